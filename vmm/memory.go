@@ -1,0 +1,148 @@
+package vmm
+
+import (
+	"fmt"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// Frame is the number of a page of physical memory.
+type Frame uint32
+
+// zeroFrame is never written or freed. It stands in for pages that hold only zeros.
+const zeroFrame Frame = 0
+
+const maxMemory = 1 << 40
+
+// Memory is a node's physical memory. It takes memory from the host only as frames are used.
+//
+// A frame that only a snapshot still needs does not count as used. So whether an application runs
+// out of memory does not depend on how quickly its image is written.
+type Memory struct {
+	arena []byte       // twice the limit, to leave room for snapshots
+	state []frameState // each entry belongs to the group that allocated the frame
+	limit uint64       // in frames
+
+	mu    sync.Mutex
+	used  uint64
+	free  []Frame
+	fresh Frame // this frame and all above it were never used
+}
+
+type frameState struct {
+	refs   uint32 // page-table entries and objects that hold the frame
+	pinned bool   // a snapshot is reading it
+}
+
+// NewMemory returns a physical memory of the given size in bytes.
+func NewMemory(size uint64) (*Memory, error) {
+	if size < PageSize || size > maxMemory {
+		return nil, fmt.Errorf("a node's memory must be between 4 KiB and 1 TiB, not %d bytes", size)
+	}
+	limit := size / PageSize
+	frames := 2*limit + 1
+	arena, err := unix.Mmap(-1, 0, int(frames*PageSize), unix.PROT_READ|unix.PROT_WRITE,
+		unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE)
+	if err != nil {
+		return nil, fmt.Errorf("reserve %d bytes for a node's memory: %w", size, err)
+	}
+	preferHugePages(arena)
+	return &Memory{arena: arena, state: make([]frameState, frames), limit: limit, fresh: zeroFrame + 1}, nil
+}
+
+// Close gives the memory back to the host. No group or snapshot of it may be used afterwards.
+func (m *Memory) Close() error { return unix.Munmap(m.arena) }
+
+// Size returns the size of the memory in bytes.
+func (m *Memory) Size() uint64 { return m.limit * PageSize }
+
+// Used returns the bytes in frames that hold pages or page tables.
+func (m *Memory) Used() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.used * PageSize
+}
+
+func (m *Memory) bytes(f Frame) *[PageSize]byte {
+	return (*[PageSize]byte)(m.arena[uint64(f)*PageSize:])
+}
+
+// allocate returns a frame with one reference and the content of source. The caller may exceed
+// the limit by spare frames that it is about to release.
+func (m *Memory) allocate(source Frame, spare uint64) (Frame, error) {
+	f, recycled, err := m.take(spare)
+	if err != nil {
+		return 0, err
+	}
+	m.state[f] = frameState{refs: 1}
+	if source != zeroFrame {
+		*m.bytes(f) = *m.bytes(source)
+	} else if recycled {
+		clear(m.bytes(f)[:])
+	}
+	return f, nil
+}
+
+func (m *Memory) take(spare uint64) (f Frame, recycled bool, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch last := len(m.free) - 1; {
+	case m.used >= m.limit+spare, last < 0 && int(m.fresh) == len(m.state):
+		return 0, false, ErrNoMemory
+	case last >= 0:
+		f, m.free, recycled = m.free[last], m.free[:last], true
+	default:
+		f = m.fresh
+		m.fresh++
+	}
+	m.used++
+	return f, recycled, nil
+}
+
+func (m *Memory) retain(f Frame) {
+	if f != zeroFrame {
+		m.state[f].refs++
+	}
+}
+
+// release drops a reference and reports whether it was the last.
+func (m *Memory) release(f Frame) bool {
+	if f == zeroFrame {
+		return false
+	}
+	state := &m.state[f]
+	if state.refs--; state.refs > 0 {
+		return false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.used--
+	if !state.pinned {
+		m.free = append(m.free, f)
+	}
+	return true
+}
+
+// exclusive reports whether a write to f would be seen by its one holder alone.
+func (m *Memory) exclusive(f Frame) bool { return m.state[f] == frameState{refs: 1} }
+
+// pin keeps the content of f as it is until unpin, and reports whether that is news.
+func (m *Memory) pin(f Frame) bool {
+	if f == zeroFrame || m.state[f].pinned {
+		return false
+	}
+	m.state[f].pinned = true
+	return true
+}
+
+func (m *Memory) unpin(frames []Frame) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, f := range frames {
+		m.state[f].pinned = false
+		if m.state[f].refs == 0 {
+			m.free = append(m.free, f)
+		}
+	}
+}

@@ -1,0 +1,65 @@
+package vmm
+
+import (
+	"iter"
+
+	"github.com/ssisim/ssisim/internal/radix"
+)
+
+// monitor records that r was added, removed or emptied. The next snapshot drops the image's
+// entries for r, and saves whatever r holds by then.
+func (s *Space) monitor(r Range) {
+	if !s.group.monitorOff {
+		s.history.open.replaced.add(r)
+	}
+}
+
+// DisableMonitor switches the region monitor off, after which incremental snapshots are wrong
+// whenever a mapping changes. It exists for the experiments that show why the monitor is needed.
+func (g *Group) DisableMonitor() { g.monitorOff = true }
+
+// rangeSet is a set of pages, kept as ranges that neither overlap nor touch.
+type rangeSet struct {
+	// Keyed by the page number of the range's end, so that the first entry at or after an
+	// address is the only one that can hold it.
+	starts radix.Tree[Addr]
+}
+
+func (s *rangeSet) from(a Addr) iter.Seq[Range] {
+	return func(yield func(Range) bool) {
+		for end, start := range s.starts.Range(a.PageNumber(), 1<<(64-pageShift)) {
+			if !yield(Range{start, PageAddr(end)}) {
+				return
+			}
+		}
+	}
+}
+
+func (s *rangeSet) all() iter.Seq[Range] { return s.from(0) }
+
+// within yields the parts of the set that lie in r.
+func (s *rangeSet) within(r Range) iter.Seq[Range] {
+	return func(yield func(Range) bool) {
+		for part := range s.from(r.Start + PageSize) {
+			if !part.Overlaps(r) || !yield(part.intersect(r)) {
+				return
+			}
+		}
+	}
+}
+
+func (s *rangeSet) add(r Range) {
+	if r.Len() == 0 {
+		return
+	}
+	for other := range s.from(r.Start) {
+		if other.Start > r.End {
+			break
+		}
+		r = Range{min(r.Start, other.Start), max(r.End, other.End)}
+	}
+	s.starts.DeleteRange(r.Start.PageNumber(), r.End.PageNumber())
+	s.starts.Set(r.End.PageNumber(), r.Start)
+}
+
+func (s *rangeSet) clone() rangeSet { return rangeSet{s.starts.Clone()} }
