@@ -1,0 +1,100 @@
+package difftest
+
+import (
+	"testing"
+
+	"github.com/ssisim/ssisim/internal/testenv"
+)
+
+// maxReports is how many mismatches a harness describes. It only counts the rest.
+const maxReports = 8
+
+// A Harness compares cases in batches, and reports mismatches to its test.
+type Harness struct {
+	tb         testing.TB
+	native     *native
+	simulator  *Simulator
+	pending    []Case
+	checked    int
+	mismatched int
+	reported   map[string]bool
+	ends       map[Exception]int
+}
+
+// New starts a harness, or skips the test if the host is not x86-64 Linux. Cases that are
+// still pending when the test ends are checked then.
+func New(tb testing.TB) *Harness {
+	tb.Helper()
+	testenv.NeedNative(tb)
+	h := &Harness{tb: tb, simulator: NewSimulator(tb), reported: map[string]bool{}, ends: map[Exception]int{}}
+	var err error
+	if h.native, err = startNative(); err != nil {
+		tb.Fatalf("start the native process: %v", err)
+	}
+	tb.Cleanup(func() {
+		if err := h.native.close(); err != nil {
+			tb.Error(err)
+		}
+	})
+	tb.Cleanup(func() {
+		h.Flush()
+		tb.Logf("%d cases, %d mismatched; native endings: %v", h.checked, h.mismatched, h.ends)
+	})
+	return h
+}
+
+// Check queues a copy of the case. Its Code must not change afterwards.
+func (h *Harness) Check(c *Case) {
+	if len(c.Code) > MaxCode {
+		h.tb.Fatalf("a case has %d bytes of code, and %d is the limit", len(c.Code), MaxCode)
+	}
+	if h.pending = append(h.pending, *c); len(h.pending) == batchSize {
+		h.Flush()
+	}
+}
+
+// Flush checks the queued cases.
+func (h *Harness) Flush() {
+	cases := h.pending
+	h.pending = h.pending[:0]
+	for i, record := range h.runNatively(cases) {
+		h.compare(&cases[i], &record.out)
+	}
+}
+
+// Native returns the outcome of one case on the host.
+func (h *Harness) Native(c *Case) Outcome { return h.runNatively([]Case{*c})[0].out }
+
+func (h *Harness) runNatively(cases []Case) []record {
+	if len(cases) == 0 {
+		return nil
+	}
+	for i := range cases {
+		h.native.records[i].load(&cases[i])
+	}
+	if err := h.native.run(len(cases)); err != nil {
+		h.tb.Fatal(err)
+	}
+	return h.native.records[:len(cases)]
+}
+
+// compare simulates the case in each of the ways that take different paths through the simulator.
+func (h *Harness) compare(c *Case, native *Outcome) {
+	h.checked++
+	h.ends[native.Exception]++
+	for _, mode := range []Mode{Cold, Warm, Stepped} {
+		if differences := mismatch(c, *native, h.simulator.Run(c, mode)); differences != "" {
+			h.report(c, mode, differences)
+			return
+		}
+	}
+}
+
+// report describes the first mismatch of each instruction, up to maxReports.
+func (h *Harness) report(c *Case, mode Mode, differences string) {
+	h.mismatched++
+	if name := mnemonic(c.Code); !h.reported[name] && len(h.reported) < maxReports {
+		h.reported[name] = true
+		h.tb.Errorf("mismatch in a %s run of\n%s\n%s", mode, describe(c), differences)
+	}
+}

@@ -1,0 +1,146 @@
+package difftest
+
+import (
+	"hash/crc32"
+	"testing"
+	"unsafe"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// Mode is a way to simulate a case. The outcome must be the same in all.
+type Mode string
+
+// Warm and Stepped repeat the case of the Cold run before them.
+const (
+	Cold    Mode = "cold"    // nothing in the TLB or the code cache
+	Warm    Mode = "warm"    // both as the last run left them
+	Stepped Mode = "stepped" // cut into runs of one to three instructions
+)
+
+// Endings that only the simulator has.
+const (
+	SystemCall Exception = 256 + iota
+	Endless              // the case outlasted maxInstructions
+)
+
+const maxInstructions = 4096
+
+var exceptions = map[cpu.Reason]Exception{
+	cpu.BudgetSpent: Endless, cpu.Syscall: SystemCall, cpu.Breakpoint: Breakpoint, cpu.DebugTrap: DebugTrap,
+	cpu.PageFault: PageFault, cpu.InvalidOpcode: InvalidOpcode, cpu.DivideError: DivideError,
+	cpu.GeneralProtection: GeneralProtection, cpu.X87Exception: X87Error, cpu.SIMDException: SIMDError,
+}
+
+var (
+	codeRange     = vmm.Range{Start: CodeAddr, End: CodeAddr + pageSize}
+	dataRange     = vmm.Range{Start: DataStart, End: DataEnd}
+	readOnlyRange = vmm.Range{Start: DataEnd, End: DataEnd + pageSize}
+	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
+)
+
+// A Simulator runs cases on the simulated processor. It works on any host.
+type Simulator struct {
+	tb       testing.TB
+	space    *vmm.Space
+	cpu      *cpu.CPU
+	executed uint64 // by the last Cold run
+	data     [DataEnd - DataStart]byte
+}
+
+// NewSimulator returns a simulator that lasts as long as the test.
+func NewSimulator(tb testing.TB) *Simulator {
+	tb.Helper()
+	s := &Simulator{tb: tb}
+	memory, err := vmm.NewMemory(64 * pageSize)
+	s.must(err)
+	group := memory.NewGroup()
+	tb.Cleanup(func() {
+		if group.Release(); memory.Used() != 0 {
+			tb.Errorf("%d bytes of frames leaked", memory.Used())
+		}
+		s.must(memory.Close())
+	})
+	s.space, err = group.NewSpace()
+	s.must(err)
+	s.must(s.space.Map(vmm.Region{Range: codeRange, Prot: vmm.Read | vmm.Write | vmm.Exec}))
+	s.must(s.space.Map(vmm.Region{Range: dataRange, Prot: vmm.Read | vmm.Write}))
+	s.must(s.space.Map(vmm.Region{Range: readOnlyRange, Prot: vmm.Read}))
+	for addr := codeRange.Start; addr < codeRange.End; addr += MaxCode {
+		s.copied(s.space.Write(addr, padding[:]))
+	}
+	s.cpu = cpu.New(cpu.NewCode(s.space))
+	return s
+}
+
+func (s *Simulator) must(err error) {
+	if err != nil {
+		s.tb.Fatal(err)
+	}
+}
+
+func (s *Simulator) copied(_ int, fault *vmm.Fault) {
+	if fault != nil {
+		s.tb.Fatalf("the case's own memory faults: %+v", *fault)
+	}
+}
+
+// Run simulates a case. It fails the test if the modes disagree on the number of instructions.
+func (s *Simulator) Run(c *Case, mode Mode) Outcome {
+	s.load(c, mode)
+	var executed uint64
+	var stop cpu.Stop
+	for stop.Reason == cpu.BudgetSpent && executed < maxInstructions {
+		budget := maxInstructions - executed
+		if mode == Stepped {
+			budget = min(budget, 1+executed%3)
+		}
+		var n uint64
+		n, stop = s.cpu.Run(budget)
+		if executed += n; n > budget || n < budget && stop.Reason == cpu.BudgetSpent {
+			s.tb.Fatalf("a budget of %d ran %d instructions of\n%s", budget, n, describe(c))
+		}
+	}
+	if mode == Cold {
+		s.executed = executed
+	} else if executed != s.executed {
+		s.tb.Errorf("a %s run counts %d instructions, a cold one %d, in\n%s", mode, executed, s.executed, describe(c))
+	}
+	return s.outcome(c, stop)
+}
+
+func (s *Simulator) load(c *Case, mode Mode) {
+	clear(s.data[:])
+	copy(s.data[c.memAt()-DataStart:], c.Mem[:])
+	s.copied(s.space.Write(DataStart, s.data[:]))
+	// A case that changed its own code needs it back, at the price of a cold code cache.
+	want, got := padded(c.Code), [MaxCode]byte{}
+	if s.copied(s.space.Read(CodeAddr, got[:])); mode == Cold || got != want {
+		s.copied(s.space.Write(CodeAddr, want[:]))
+	}
+	if mode == Cold { // A change of protection empties the TLB.
+		s.must(s.space.Protect(dataRange, vmm.Read))
+		s.must(s.space.Protect(dataRange, vmm.Read|vmm.Write))
+	}
+	s.cpu.SetState(&cpu.State{
+		GPR: c.GPR, RIP: CodeAddr, RFLAGS: c.Flags & comparedFlags, FSBase: FSBase, GSBase: GSBase,
+		FPU: *(*cpu.FPUImage)(unsafe.Pointer(&c.FX)),
+	})
+}
+
+func (s *Simulator) outcome(c *Case, stop cpu.Stop) Outcome {
+	state := s.cpu.State()
+	s.copied(s.space.Read(DataStart, s.data[:]))
+	o := Outcome{RIP: state.RIP, Exception: exceptions[stop.Reason]}
+	o.GPR, o.Flags = state.GPR, state.RFLAGS
+	*(*cpu.FPUImage)(unsafe.Pointer(&o.FX)) = state.FPU
+	window := s.data[c.memAt()-DataStart:][:MemSize]
+	copy(o.Mem[:], window)
+	clear(window)
+	o.DataCRC = uint64(crc32.Checksum(s.data[:], castagnoli))
+	if stop.Reason == cpu.PageFault {
+		o.FaultAddr, o.FaultCode = uint64(stop.Fault.Addr), uint64(stop.Fault.Code)
+	}
+	return o
+}
