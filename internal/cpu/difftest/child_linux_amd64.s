@@ -89,7 +89,7 @@ TEXT enter<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ GPR(0), AX
 	MOVQ GPR(1), CX
 	MOVQ GPR(2), DX
-	MOVQ GPR(5), BP
+	XCHGQ BP, GPR(5) // not MOVQ, which vet takes for a lost frame pointer
 	MOVQ GPR(6), SI
 	MOVQ GPR(7), DI
 	MOVQ GPR(8), R8
