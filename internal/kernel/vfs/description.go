@@ -1,0 +1,193 @@
+package vfs
+
+import (
+	"math"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+)
+
+// DescriptionID names a description within its application, also across a restart. It is never 0
+// and never reused.
+type DescriptionID uint64
+
+// Description is an open file with its flags and position. Descriptors that come from one another
+// by dup or fork share one.
+type Description struct {
+	File File
+
+	fs     *FS
+	id     DescriptionID
+	refs   int
+	flags  uint32
+	offset int64
+}
+
+const (
+	openOnlyFlags   = abi.O_CREAT | abi.O_EXCL | abi.O_NOCTTY | abi.O_TRUNC | abi.O_CLOEXEC
+	changeableFlags = abi.O_APPEND | abi.O_NONBLOCK | abi.O_ASYNC | abi.O_DIRECT | abi.O_NOATIME
+)
+
+// NewDescription describes a file opened with the given O_ flags. The caller has the one reference.
+func (fs *FS) NewDescription(file File, flags uint32) *Description {
+	fs.lastDescription++
+	d := &Description{File: file, fs: fs, id: fs.lastDescription, refs: 1, flags: flags &^ openOnlyFlags}
+	fs.descriptions[d.id] = d
+	return d
+}
+
+// Description returns the description with the given id, or nil once it is closed.
+func (fs *FS) Description(id DescriptionID) *Description { return fs.descriptions[id] }
+
+// ID returns the description's name in saved state.
+func (d *Description) ID() DescriptionID { return d.id }
+
+// Hold adds a reference. References are not saved: whoever had one takes it again after [Load].
+func (d *Description) Hold() *Description {
+	d.refs++
+	return d
+}
+
+// Release drops a reference, and closes the file with the last.
+func (d *Description) Release() {
+	if d.refs--; d.refs > 0 {
+		return
+	}
+	delete(d.fs.descriptions, d.id)
+	d.fs.locks.releaseDescription(d)
+	d.File.Close()
+}
+
+// Flags returns the access mode and status flags.
+func (d *Description) Flags() uint32 { return d.flags }
+
+// SetFlags sets those status flags that may change after open, and ignores the rest.
+func (d *Description) SetFlags(flags uint32) {
+	d.flags = d.flags&^changeableFlags | flags&changeableFlags
+}
+
+// NonBlocking reports whether calls fail with EAGAIN instead of waiting.
+func (d *Description) NonBlocking() bool { return d.flags&abi.O_NONBLOCK != 0 }
+
+// PathOnly reports whether the description only names a file, as O_PATH asks.
+func (d *Description) PathOnly() bool { return d.flags&abi.O_PATH != 0 }
+
+// CanRead reports whether the file was opened for reading.
+func (d *Description) CanRead() bool { return opensForReading(d.flags) }
+
+// CanWrite reports whether the file was opened for writing.
+func (d *Description) CanWrite() bool { return opensForWriting(d.flags) }
+
+func opensForReading(flags uint32) bool {
+	mode := flags & (abi.O_ACCMODE | abi.O_PATH)
+	return mode == abi.O_RDONLY || mode == abi.O_RDWR
+}
+
+func opensForWriting(flags uint32) bool {
+	mode := flags & (abi.O_ACCMODE | abi.O_PATH)
+	return mode == abi.O_WRONLY || mode == abi.O_RDWR
+}
+
+// Read reads at the current position and advances it.
+func (d *Description) Read(p []byte) (int, error) {
+	if !d.CanRead() {
+		return 0, abi.EBADF
+	}
+	if _, ok := d.File.(RandomAccess); !ok {
+		return d.File.Read(p)
+	}
+	n, err := d.ReadAt(p, d.offset)
+	d.offset += int64(n)
+	return n, err
+}
+
+// Write writes at the current position, or the end with O_APPEND, and advances the position.
+func (d *Description) Write(p []byte) (int, error) {
+	if !d.CanWrite() {
+		return 0, abi.EBADF
+	}
+	if _, ok := d.File.(RandomAccess); !ok {
+		return d.File.Write(p)
+	}
+	n, end, err := d.writeAt(p, d.offset)
+	if n > 0 {
+		d.offset = end
+	}
+	return n, err
+}
+
+// ReadAt reads at an offset and leaves the position alone.
+func (d *Description) ReadAt(p []byte, offset int64) (int, error) {
+	file, err := d.randomAccess(offset, len(p), d.CanRead())
+	if err != nil {
+		return 0, err
+	}
+	return file.ReadAt(p, offset)
+}
+
+// WriteAt writes at an offset and leaves the position alone. As on Linux, O_APPEND overrides the
+// offset.
+func (d *Description) WriteAt(p []byte, offset int64) (int, error) {
+	n, _, err := d.writeAt(p, offset)
+	return n, err
+}
+
+func (d *Description) writeAt(p []byte, offset int64) (n int, end int64, err error) {
+	file, err := d.randomAccess(offset, len(p), d.CanWrite())
+	if err == nil && d.flags&abi.O_APPEND != 0 {
+		offset, err = file.Size()
+	}
+	if err != nil || len(p) == 0 {
+		return 0, 0, err
+	}
+	n, err = file.WriteAt(p, offset)
+	return n, offset + int64(n), err
+}
+
+func (d *Description) randomAccess(offset int64, length int, permitted bool) (RandomAccess, error) {
+	file, ok := d.File.(RandomAccess)
+	switch {
+	case offset < 0 || offset > math.MaxInt64-int64(length):
+		return nil, abi.EINVAL
+	case !ok:
+		return nil, abi.ESPIPE
+	case !permitted:
+		return nil, abi.EBADF
+	}
+	return file, nil
+}
+
+// Seek moves the position as lseek does. A file has no holes but the one at its end.
+func (d *Description) Seek(offset int64, whence int) (int64, error) {
+	if whence < abi.SEEK_SET || whence > abi.SEEK_HOLE {
+		return 0, abi.EINVAL
+	}
+	if seeker, ok := d.File.(Seeker); ok {
+		return seeker.Seek(offset, whence)
+	}
+	file, ok := d.File.(RandomAccess)
+	if !ok {
+		return 0, abi.ESPIPE
+	}
+	var size int64
+	if whence >= abi.SEEK_END {
+		var err error
+		if size, err = file.Size(); err != nil {
+			return 0, err
+		}
+	}
+	switch {
+	case whence == abi.SEEK_CUR:
+		offset += d.offset
+	case whence == abi.SEEK_END:
+		offset += size
+	case whence >= abi.SEEK_DATA && (offset < 0 || offset >= size):
+		return 0, abi.ENXIO
+	case whence == abi.SEEK_HOLE:
+		offset = size
+	}
+	if offset < 0 {
+		return 0, abi.EINVAL
+	}
+	d.offset = offset
+	return offset, nil
+}
