@@ -1,0 +1,42 @@
+package cpu
+
+import "github.com/ssisim/ssisim/internal/cpu/softfloat"
+
+func (t *x87Table) defineFunctions() {
+	t.single(0xd9, 0xf0, replaceTop(func(x *x87State) softfloat.Value { return x.env.Exp2MinusOne(x.value(0)) }))
+	t.single(0xd9, 0xf1, ofTwoOperands((*softfloat.Env).MulLog2))
+	t.single(0xd9, 0xf2, ofAngle(fptan))
+	t.single(0xd9, 0xf3, ofTwoOperands((*softfloat.Env).Atan2))
+	t.single(0xd9, 0xf9, ofTwoOperands((*softfloat.Env).MulLog2OnePlus))
+	t.single(0xd9, 0xfb, ofAngle(func(x *x87State, a softfloat.Value) { x.replaceAndPush(x.env.Sin(a), x.env.Cos(a)) }))
+	t.single(0xd9, 0xfe, ofAngle(func(x *x87State, a softfloat.Value) { x.deliver(0, x.env.Sin(a).Float80(), 0) }))
+	t.single(0xd9, 0xff, ofAngle(func(x *x87State, a softfloat.Value) { x.deliver(0, x.env.Cos(a).Float80(), 0) }))
+}
+
+// ofTwoOperands replaces ST(1) and ST(0) by a function of them.
+func ofTwoOperands(function func(e *softfloat.Env, st1, st0 softfloat.Value) softfloat.Value) handler {
+	return onStack(func(x *x87State, _ int) {
+		x.deliver(1, function(&x.env, x.value(1), x.value(0)).Float80(), 1)
+	})
+}
+
+// ofAngle runs a trigonometric instruction, or sets C2 to say that ST(0) is too large for it.
+func ofAngle(run func(x *x87State, angle softfloat.Value)) handler {
+	return onStack(func(x *x87State, _ int) {
+		angle := x.value(0)
+		if softfloat.TooLargeAngle(angle) {
+			x.setConditions(x87C1|x87C2, x87C2)
+			return
+		}
+		x.setConditions(x87C2, 0)
+		run(x, angle)
+	})
+}
+
+func fptan(x *x87State, angle softfloat.Value) {
+	tangent, divisor := x.env.Tan(angle), softfloat.FromInt(1)
+	if tangent.Class() == softfloat.QuietNaN {
+		divisor = tangent
+	}
+	x.replaceAndPush(tangent, divisor)
+}
