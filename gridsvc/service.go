@@ -1,0 +1,89 @@
+// Package gridsvc is the grid checkpoint service. It places applications on nodes, chooses
+// between full and incremental checkpoints by the page faults that the nodes report, and restarts
+// an application whose node has died. It reaches nodes over gRPC only, and never opens the store.
+package gridsvc
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+
+	"google.golang.org/grpc"
+
+	"github.com/ssisim/ssisim/internal/membership"
+	"github.com/ssisim/ssisim/internal/rpc"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// Config describes the service.
+type Config struct {
+	// IP is the one address on which the service listens and gossips, on free ports.
+	IP netip.Addr
+	// Token must accompany every call to the service, and is what it presents to nodes.
+	Token string
+	// GossipKey has 16, 24 or 32 bytes.
+	GossipKey []byte
+}
+
+// A Service serves ssiv1.GridService.
+type Service struct {
+	member   *membership.Member
+	nodes    *roster
+	server   *grpc.Server
+	listener net.Listener
+	serving  sync.WaitGroup
+}
+
+// Start starts a service, which nodes can then join.
+func Start(config Config) (*Service, error) {
+	server, err := rpc.NewServer(config.Token)
+	if err != nil {
+		return nil, err
+	}
+	anyPort := netip.AddrPortFrom(config.IP, 0)
+	member, err := membership.Listen(membership.Config{Name: "grid", Address: anyPort, Key: config.GossipKey})
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{member: member, nodes: newRoster(member.View(), config.Token), server: server}
+	if err = member.Boot(&ssiv1.MemberInfo{BootId: membership.NewBootID()}); err == nil {
+		s.listener, err = net.Listen("tcp", anyPort.String())
+	}
+	if err != nil {
+		member.Close()
+		return nil, err
+	}
+	ssiv1.RegisterGridServiceServer(server, &gridServer{nodes: s.nodes})
+	s.serving.Go(func() { _ = server.Serve(s.listener) }) // ends with Close
+	return s, nil
+}
+
+// Address is where the service serves gRPC.
+func (s *Service) Address() string { return s.listener.Addr().String() }
+
+// GossipAddress is where nodes join the cluster.
+func (s *Service) GossipAddress() netip.AddrPort { return s.member.Address() }
+
+// AwaitNodes returns once the service knows of at least count nodes.
+func (s *Service) AwaitNodes(ctx context.Context, count int) error {
+	for {
+		nodes, changed := s.member.View().Nodes()
+		if len(nodes) >= count {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// Close ends the service's jobs and the service.
+func (s *Service) Close() {
+	s.server.Stop()
+	s.serving.Wait()
+	s.nodes.close()
+	s.member.Close()
+}
