@@ -46,6 +46,7 @@ type CPU struct {
 	mxcsr  uint32
 	x87    x87State
 
+	selectors    Selectors
 	controlFlags uint64 // the bits of RFLAGS outside status
 	rip          uint64 // while a handler runs, the address of its instruction
 	next         uint64 // while a handler runs, where execution continues
@@ -93,8 +94,12 @@ type State struct {
 	GPR            [16]uint64 // indexed by Reg
 	RIP, RFLAGS    uint64
 	FSBase, GSBase uint64
+	Selectors      Selectors
 	FPU            FPUImage
 }
+
+// Selectors are the segment registers ES, CS, SS, DS, FS and GS. CS and SS never change and are left zero.
+type Selectors [6]uint16
 
 // FPUImage is the x87, MMX and SSE state in the layout of FXSAVE64.
 type FPUImage [512]byte
@@ -102,12 +107,13 @@ type FPUImage [512]byte
 // State returns a copy of all registers.
 func (c *CPU) State() State {
 	return State{
-		GPR:    [16]uint64(c.regs[:16]),
-		RIP:    c.rip,
-		RFLAGS: c.Flags(),
-		FSBase: c.regs[FSBase],
-		GSBase: c.regs[GSBase],
-		FPU:    c.FPU(),
+		GPR:       [16]uint64(c.regs[:16]),
+		RIP:       c.rip,
+		RFLAGS:    c.Flags(),
+		FSBase:    c.regs[FSBase],
+		GSBase:    c.regs[GSBase],
+		Selectors: c.selectors,
+		FPU:       c.FPU(),
 	}
 }
 
@@ -116,6 +122,7 @@ func (c *CPU) SetState(s *State) {
 	copy(c.regs[:], s.GPR[:])
 	c.rip = s.RIP
 	c.regs[FSBase], c.regs[GSBase] = s.FSBase, s.GSBase
+	c.selectors = s.Selectors
 	c.SetFlags(s.RFLAGS)
 	c.SetFPU(&s.FPU)
 }

@@ -2,18 +2,25 @@ package cpu
 
 import (
 	"math/bits"
+	"slices"
 
 	"golang.org/x/arch/x86/x86asm"
 )
 
 const maxInstructionLength = 15
 
-// decode decodes the instruction at the start of text, which lies at addr. If text does not begin
-// with a whole instruction of the Core 2, the result has no handler.
-func decode(text []byte, addr uint64) instruction {
-	inst, ok := parse(text)
+// decode decodes the instruction at the start of text, which lies at addr. If the Core 2 has no
+// such instruction, the result has no handler; if x86asm knows none either, it has no length.
+func decode(text *instructionText, addr uint64) instruction {
+	inst, ok := parse(text[:])
 	if !ok {
-		return instruction{addr: addr}
+		rewritten := withoutAliases(*text)
+		if inst, ok = parse(rewritten[:]); !ok {
+			return instruction{addr: addr}
+		}
+	}
+	if slices.Contains(hints, inst.Op) {
+		inst.Op = x86asm.NOP
 	}
 	in := instruction{
 		run:    core2[inst.Op],
@@ -30,6 +37,9 @@ func decode(text []byte, addr uint64) instruction {
 		in.args[i] = in.decodeOperand(&inst, inst.Args[i])
 		usesMMX = usesMMX || in.args[i].kind == mmxOperand
 	}
+	if inst.Op == x86asm.ENTER {
+		in.imm = in.imm<<16 | uint64(uint16(inst.Args[0].(x86asm.Imm)))
+	}
 	if usesMMX && in.run != nil {
 		in.run = withMMX(in.run)
 	}
@@ -41,11 +51,22 @@ func parse(text []byte) (x86asm.Inst, bool) {
 	return inst, err == nil && inst.Op != 0
 }
 
+// describeInvalid returns the bytes and the disassembly of an instruction that has no handler.
+func describeInvalid(text *instructionText, addr uint64) (bytes []byte, disassembly string) {
+	if inst, ok := parse(text[:]); ok {
+		return text[:inst.Len], x86asm.IntelSyntax(inst, addr, nil)
+	}
+	const enoughToIdentify = 6
+	return text[:enoughToIdentify], "unknown instruction"
+}
+
 func (in *instruction) decodePrefixes(inst *x86asm.Inst) {
 	for _, prefix := range inst.Prefix {
 		switch prefix & 0xff {
 		case 0:
 			return
+		case x86asm.PrefixVEX2Bytes, x86asm.PrefixVEX3Bytes, x86asm.PrefixEVEX:
+			in.run = nil
 		case x86asm.PrefixFS:
 			in.mem.segment = FSBase
 		case x86asm.PrefixGS:
@@ -64,8 +85,8 @@ func (in *instruction) decodeOperand(inst *x86asm.Inst, arg x86asm.Arg) operand 
 	switch arg := arg.(type) {
 	case x86asm.Reg:
 		reg := decodeRegister(arg)
-		if reg.kind == noOperand {
-			in.run = nil
+		if reg.kind == noOperand && in.run != nil { // a control or debug register
+			in.run = refusePrivileged
 		}
 		return reg
 	case x86asm.Mem:

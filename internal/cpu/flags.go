@@ -68,6 +68,8 @@ func (f *lazyFlags) setCarryAndOverflow(carry, overflow bool) {
 	f.carries |= uint8(bitIf(carry, carryOutOfTop) | bitIf(carry != overflow, carryIntoTop))
 }
 
+func (f *lazyFlags) setCarry(carry bool) { f.setCarryAndOverflow(carry, f.overflow()) }
+
 func (f lazyFlags) carry() bool    { return f.carries&carryOutOfTop != 0 }
 func (f lazyFlags) overflow() bool { return f.carry() != (f.carries&carryIntoTop != 0) }
 func (f lazyFlags) zero() bool     { return f.result == 0 }
@@ -100,6 +102,8 @@ func (c *CPU) setStatus(flags uint64) {
 	}
 	c.status.setCarryAndOverflow(flags&flagCF != 0, flags&flagOF != 0)
 }
+
+func (c *CPU) setZeroFlag(zero bool) { c.setStatus(c.Flags()&^flagZF | bitIf(zero, flagZF)) }
 
 // A condition is what Jcc, SETcc and CMOVcc test, numbered as they encode it. The low bit negates.
 type condition uint8

@@ -10,6 +10,18 @@ type instructionSet map[x86asm.Op]handler
 
 // core2 is never changed once built.
 var core2 = newInstructionSet(
+	defineArithmetic,
+	defineShifts,
+	defineBitOperations,
+	defineMultiplyAndDivide,
+	defineMoves,
+	defineExchanges,
+	defineStack,
+	defineBranches,
+	defineStrings,
+	defineFlagControl,
+	defineSegments,
+	defineSystem,
 	defineVectorInteger,
 	defineSSEFloat,
 	defineX87,
@@ -47,6 +59,14 @@ type instruction struct {
 
 // end returns the address of the instruction that follows in memory.
 func (in *instruction) end() uint64 { return in.addr + uint64(in.length) }
+
+// condition returns what a Jcc, SETcc or CMOVcc tests: the low four bits of its opcode.
+func (in *instruction) condition() condition {
+	if in.opcode>>24 == twoByteEscape {
+		return condition(in.opcode >> 16 & 0xf)
+	}
+	return condition(in.opcode >> 24 & 0xf)
+}
 
 // An address is the recipe for a memory operand: segment + (base + index<<scale + disp).
 // Absent registers are zeroReg, and a RIP-relative address is resolved into disp.

@@ -44,6 +44,8 @@ func (c *CPU) read(in *instruction, i int) uint64 {
 		return c.regs[arg.reg] >> 8 & 0xff
 	case memoryOperand:
 		return c.load(c.address(in), arg.size())
+	case segmentOperand:
+		return c.selector(arg.reg)
 	}
 	return in.imm
 }
@@ -63,7 +65,9 @@ func (c *CPU) write(in *instruction, i int, value uint64) {
 	case gprOperand:
 		c.writeReg(arg.reg, arg.size(), value)
 	case highByteOperand:
-		c.regs[arg.reg] = c.regs[arg.reg]&^0xff00 | value&0xff<<8
+		c.writeHighByte(arg.reg, value)
+	case segmentOperand:
+		c.setSelector(arg.reg, value)
 	default:
 		c.store(c.address(in), arg.size(), value)
 	}
@@ -78,6 +82,8 @@ func (c *CPU) writeReg(r Reg, size int, value uint64) {
 		c.regs[r] = c.regs[r]&^mask | value&mask
 	}
 }
+
+func (c *CPU) writeHighByte(r Reg, value uint64) { c.regs[r] = c.regs[r]&^0xff00 | value&0xff<<8 }
 
 // readVector returns argument i, zero-extended: an XMM or MMX register, or anything that read
 // accepts, or 16 bytes of memory, which must be aligned.

@@ -19,7 +19,9 @@ func (c *CPU) runUntilFault(budget uint64) {
 		}
 	}()
 	for c.executed < budget && c.stop.Reason == BudgetSpent {
-		in := decode(c.page(c.rip, vmm.Exec), c.rip)
+		var text instructionText
+		copy(text[:], c.page(c.rip, vmm.Exec))
+		in := decode(&text, c.rip)
 		if in.run == nil {
 			c.raise(InvalidOpcode)
 		}
