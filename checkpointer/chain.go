@@ -1,0 +1,167 @@
+package checkpointer
+
+import (
+	"cmp"
+	"errors"
+	"sync"
+)
+
+// Chain is the right to add versions to an application, which one incarnation holds at a time.
+// It remembers the version that the application last committed or restarted from, on which the
+// next incremental image builds. Each method waits until the others have returned.
+type Chain struct {
+	app appDir
+
+	mu      sync.Mutex
+	running *fileLock // nil once closed
+	next    Version
+	head    head
+}
+
+// head is the version that a chain builds on. The zero head is the application's beginning.
+type head struct {
+	version      Version
+	pin          *fileLock
+	manifestSize int64
+	files        []pagesFile
+	trees        bookkeeping
+	liveBytes    int64
+	damage       error // found in one of its files since
+}
+
+func newHead(m *manifest, pin *fileLock, trees bookkeeping, live map[Version][]location) head {
+	h := head{version: m.Version, pin: pin, manifestSize: m.size(), files: m.files, trees: trees}
+	for _, blocks := range live {
+		h.liveBytes += totalSize(blocks)
+	}
+	return h
+}
+
+// Lock returns the chain of an application, at its beginning. It fails with [ErrRunning] while
+// another chain of the application is open, in this process or any other.
+func (s *Store) Lock(id AppID) (*Chain, error) {
+	a, err := s.app(id)
+	if err != nil {
+		return nil, err
+	}
+	running, err := a.lockRun()
+	if err != nil {
+		return nil, err
+	}
+	c := &Chain{app: a, running: running}
+	if err := c.open(); err != nil {
+		running.unlock()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (a appDir) lockRun() (*fileLock, error) {
+	manage, err := createLock(a.path(manageLockName), exclusive)
+	if err != nil {
+		return nil, err
+	}
+	defer manage.unlock()
+	running, err := createLock(a.path(runLockName), tryExclusive)
+	if errors.Is(err, errLocked) {
+		err = appError(a.id, ErrRunning)
+	}
+	return running, err
+}
+
+// isRunning reports whether a chain of the application is open.
+func (a appDir) isRunning() bool {
+	manage, _ := lockFile(a.path(manageLockName), shared)
+	defer manage.unlock()
+	return a.runIsLocked()
+}
+
+// runIsLocked is isRunning for a holder of the manage lock.
+func (a appDir) runIsLocked() bool {
+	running, err := lockFile(a.path(runLockName), tryShared)
+	running.unlock()
+	return errors.Is(err, errLocked)
+}
+
+func (c *Chain) open() error {
+	// A number is recorded before its directory goes, so the directories are listed first.
+	inUse, err := numbered[Version](c.app.dir, versionPrefix, "")
+	if err != nil {
+		return err
+	}
+	last, err := lastIssued(c.app.dir, inUse)
+	if err != nil {
+		return err
+	}
+	c.next = last + 1
+	if err := makeDirs(c.app.disk, c.JournalDir()); err != nil {
+		return err
+	}
+	return c.app.removeDrafts()
+}
+
+// removeDrafts is for whoever has made sure that nobody is writing.
+func (a appDir) removeDrafts() error {
+	if err := a.disk.RemoveAll(a.path(launchName + draftSuffix)); err != nil {
+		return err
+	}
+	return a.removeLeftovers(draftSuffix)
+}
+
+// Close lets another incarnation take over. Once it returns, this one can change nothing.
+func (c *Chain) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.moveHead(head{})
+	c.running.unlock()
+	c.running = nil
+	return nil
+}
+
+// App returns the application's id.
+func (c *Chain) App() AppID { return c.app.id }
+
+// JournalDir returns a directory for the application's file journal. The store makes it, and
+// removes it with the application; what is in it is the caller's.
+func (c *Chain) JournalDir() string { return c.app.path(journalName) }
+
+// Rewind takes the chain back to the beginning, for a caller that drops what it restored.
+func (c *Chain) Rewind() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.moveHead(head{})
+}
+
+func (c *Chain) moveHead(to head) {
+	c.head.pin.unlock()
+	c.head = to
+}
+
+// Parent describes what the next incremental image would build on.
+type Parent struct {
+	// Version is the one last committed or restored, or 0.
+	Version Version
+	// Problem says why the next image must be full. It is empty if there is a sound parent.
+	Problem string
+	// LiveBytes and DeadBytes are the blocks in the parent's files that it does and does not use.
+	LiveBytes, DeadBytes int64
+}
+
+// Parent looks at the names and sizes of the parent's files, and does not read them.
+func (c *Chain) Parent() Parent {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	h := c.head
+	if h.version == 0 {
+		return Parent{Problem: "first checkpoint"}
+	}
+	p := Parent{Version: h.version, LiveBytes: h.liveBytes, DeadBytes: -h.liveBytes}
+	for _, f := range h.files {
+		p.DeadBytes += f.size - pagesHeaderSize
+	}
+	manifestErr := checkFileSize(c.app.manifestPath(h.version), h.manifestSize)
+	if err := cmp.Or(h.damage, manifestErr, c.app.checkFiles(h.files)); err != nil {
+		p.Problem = "the parent image is damaged: " + err.Error()
+	}
+	return p
+}

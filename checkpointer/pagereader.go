@@ -1,0 +1,197 @@
+package checkpointer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxGap is the most dead bytes that are read past. A longer gap costs more than another call.
+const maxGap = rawBlockSize
+
+// pageReader reads one pages file, from any number of goroutines. It fails with a [DamageError].
+type pageReader struct {
+	pagesFile
+	app appDir
+	in  *os.File
+}
+
+// openPages opens the file that f describes, and checks that it is that file.
+func (a appDir) openPages(f pagesFile) (*pageReader, error) {
+	path := a.pagesPath(f.version)
+	in, size, err := openRegular(path)
+	if err != nil {
+		return nil, damaged(path, err)
+	}
+	r := &pageReader{f, a, in}
+	if err := r.checkHeader(); err != nil {
+		return nil, closeAfter(r, r.blame(err))
+	}
+	if err := checkSize(size, f.size); err != nil {
+		return nil, closeAfter(r, damaged(path, err))
+	}
+	return r, nil
+}
+
+func (r *pageReader) Close() error { return r.in.Close() }
+
+func (r *pageReader) checkHeader() error {
+	header := make([]byte, pagesHeaderSize)
+	if _, err := r.in.ReadAt(header, 0); err != nil {
+		return err
+	}
+	if _, err := recordBody(pagesMagic, header); err != nil {
+		return err
+	}
+	if !bytes.Equal(header, r.header(r.app.id)) {
+		return errors.New("it belongs to another image")
+	}
+	return nil
+}
+
+// blame names the file in err, which may be nil. It also leaves a marker, if it can, so that no
+// process builds on the file or counts on it when pruning.
+func (r *pageReader) blame(err error) error {
+	if err != nil {
+		_ = touch(r.app.disk, r.app.versionPath(r.version, damagedName))
+	}
+	return damaged(r.in.Name(), err)
+}
+
+func checkSize(size, want int64) error {
+	switch {
+	case size < want:
+		return fmt.Errorf("%w, at %d of %d bytes", errCut, size, want)
+	case size > want:
+		return fmt.Errorf("the file has %d bytes and should have %d", size, want)
+	}
+	return nil
+}
+
+func checkFileSize(path string, want int64) error {
+	info, err := os.Stat(path)
+	if err == nil {
+		err = checkSize(info.Size(), want)
+	}
+	return damaged(path, err)
+}
+
+// checkFiles finds, without reading them, a file that is missing, cut, or known to be damaged.
+func (a appDir) checkFiles(files []pagesFile) error {
+	for _, f := range files {
+		path := a.pagesPath(f.version)
+		if err := checkFileSize(path, f.size); err != nil {
+			return err
+		}
+		if exists(a.versionPath(f.version, damagedName)) {
+			return damaged(path, errors.New("it failed an earlier check"))
+		}
+	}
+	return nil
+}
+
+// readBuffers is one goroutine's space for what does not go straight into frames.
+type readBuffers struct {
+	scratch []byte
+	vector  [][]byte
+	parts   []blockParts
+}
+
+type blockParts struct{ header, content []byte }
+
+var readBufferPool = sync.Pool{New: func() any {
+	return &readBuffers{scratch: make([]byte, batchPages*(maxGap+rawBlockSize))}
+}}
+
+// readPages fills each page from its block. The blocks, at most batchPages, rise in offset.
+func (r *pageReader) readPages(blocks []location, pages [][]byte, buffers *readBuffers) error {
+	for len(blocks) > 0 {
+		n := 1
+		for n < len(blocks) && blocks[n].offset-blocks[n-1].end() <= maxGap {
+			n++
+		}
+		if err := r.readNeighbours(blocks[:n], pages[:n], buffers); err != nil {
+			return r.blame(err)
+		}
+		blocks, pages = blocks[n:], pages[n:]
+	}
+	return nil
+}
+
+// readNeighbours reads blocks with one call, which scatters uncompressed content into the pages.
+func (r *pageReader) readNeighbours(blocks []location, pages [][]byte, b *readBuffers) error {
+	b.vector, b.parts = b.vector[:0], b.parts[:0]
+	scratch, position := b.scratch, blocks[0].offset
+	for i, at := range blocks {
+		gap, content := at.offset-position, pages[i]
+		lead := scratch[:gap+blockHeaderSize]
+		if scratch = scratch[len(lead):]; at.size != rawBlockSize {
+			content, scratch = scratch[:at.size-blockHeaderSize], scratch[at.size-blockHeaderSize:]
+		}
+		b.vector = append(b.vector, lead, content)
+		b.parts = append(b.parts, blockParts{lead[gap:], content})
+		position = at.end()
+	}
+	if err := readVectorAt(r.in, b.vector, blocks[0].offset); err != nil {
+		return err
+	}
+	for i, at := range blocks {
+		if err := r.checkBlock(b.parts[i].header, b.parts[i].content, at.offset); err != nil {
+			return err
+		}
+		if at.size == rawBlockSize {
+			continue
+		}
+		if err := decompress(pages[i], b.parts[i].content); err != nil {
+			return blockError(at.offset, err)
+		}
+	}
+	return nil
+}
+
+// readVectorAt fills all the buffers, and uses up the vector.
+func readVectorAt(f *os.File, vector [][]byte, offset int64) error {
+	for len(vector) > 0 {
+		n, err := unix.Preadv(int(f.Fd()), vector, offset)
+		switch {
+		case errors.Is(err, unix.EINTR):
+			continue
+		case err != nil:
+			return err
+		case n == 0:
+			return io.ErrUnexpectedEOF
+		}
+		offset += int64(n)
+		for len(vector) > 0 && n >= len(vector[0]) {
+			n, vector = n-len(vector[0]), vector[1:]
+		}
+		if n > 0 {
+			vector[0] = vector[0][n:]
+		}
+	}
+	return nil
+}
+
+// readBatch reads and checks at most batchPages blocks, to be written elsewhere as they are.
+func (r *pageReader) readBatch(blocks []location) (*batch, error) {
+	b := newBatch()
+	for _, at := range blocks {
+		start := len(b.blocks)
+		b.blocks, b.sizes = b.blocks[:start+int(at.size)], append(b.sizes, at.size)
+		block := b.blocks[start:]
+		_, err := r.in.ReadAt(block, at.offset)
+		if err == nil {
+			err = r.checkBlock(block[:blockHeaderSize], block[blockHeaderSize:], at.offset)
+		}
+		if err != nil {
+			return nil, r.blame(err)
+		}
+		r.toggleBinding(block, at.offset)
+	}
+	return b, nil
+}

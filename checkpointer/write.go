@@ -1,0 +1,189 @@
+package checkpointer
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// Checkpoint is what goes into an image beside a snapshot's memory.
+type Checkpoint struct {
+	// Reason says why the checkpoint was taken, and of this kind.
+	Reason    string
+	GuestTime time.Duration
+	// JournalMark is the place in the file journal that a restart rolls back to.
+	JournalMark uint64
+	// State is the kernel's. A restart gets it back as it is.
+	State []byte
+	// Compress stores each page with Zstandard, where that makes it smaller.
+	Compress bool
+}
+
+// Write stores a snapshot as the next version, and returns once that is durable. It may run while
+// the application goes on. The caller must commit the snapshot if and only if Write succeeds.
+// After a failure the chain is as it was, and the next checkpoint can be tried.
+func (c *Chain) Write(ctx context.Context, snap *vmm.Snapshot, checkpoint Checkpoint) (Image, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.running == nil {
+		return Image{}, errClosed
+	}
+	d := c.newDraft(snap, checkpoint)
+	pin, err := d.write(ctx)
+	if err == nil {
+		// From here on someone may have seen the number, whatever comes of it.
+		c.next++
+		err = d.commit()
+	}
+	if err != nil {
+		pin.unlock()
+		_ = c.app.disk.RemoveAll(d.dir) // or else the next draft or chain does
+		if errors.As(err, new(*DamageError)) {
+			c.head.damage = err
+		}
+		return Image{}, err
+	}
+	c.moveHead(newHead(&d.manifest, pin, d.trees, d.live))
+	return d.Image, nil
+}
+
+// draft is a version being written, in a directory that no reader looks at.
+type draft struct {
+	manifest
+	app      appDir
+	dir      string
+	parent   head
+	snap     *vmm.Snapshot
+	compress bool
+	trees    bookkeeping
+	live     map[Version][]location
+}
+
+func (c *Chain) newDraft(snap *vmm.Snapshot, checkpoint Checkpoint) *draft {
+	image := Image{
+		App: c.app.id, Version: c.next, Parent: c.head.version, Kind: Incremental,
+		Reason: checkpoint.Reason, GuestTime: checkpoint.GuestTime, JournalMark: checkpoint.JournalMark,
+		Created: time.Now().Round(0),
+	}
+	if snap.Full || c.head.version == 0 {
+		image.Kind = Full
+	}
+	return &draft{
+		manifest: manifest{Image: image, state: checkpoint.State, layout: snap.Layout},
+		app:      c.app, dir: c.app.versionDir(c.next) + draftSuffix,
+		parent: c.head, snap: snap, compress: checkpoint.Compress,
+	}
+}
+
+// write makes the draft's directory complete and durable, and pins the version-to-be.
+func (d *draft) write(ctx context.Context) (*fileLock, error) {
+	disk := d.app.disk
+	if err := d.app.removeDrafts(); err != nil {
+		return nil, err
+	}
+	if err := disk.Mkdir(d.dir); err != nil {
+		return nil, err
+	}
+	pages, err := disk.Create(filepath.Join(d.dir, pagesName(d.Version)))
+	if err != nil {
+		return nil, err
+	}
+	if err := closeAfter(pages, d.writeFiles(ctx, pages)); err != nil {
+		return nil, err
+	}
+	if err := disk.SyncDir(d.dir); err != nil {
+		return nil, err
+	}
+	if err := d.app.checkFiles(d.files[:len(d.files)-1]); err != nil {
+		return nil, err
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return lockFile(filepath.Join(d.dir, manifestName), shared)
+}
+
+func (d *draft) writeFiles(ctx context.Context, pages diskFile) error {
+	w, err := newPageWriter(pages, d.App, d.Version)
+	if err != nil {
+		return err
+	}
+	if err := d.writeChanges(ctx, w); err != nil {
+		return err
+	}
+	if err := d.carryForward(w); err != nil {
+		return err
+	}
+	d.files = append(d.olderFiles(), w.pagesFile)
+	record, err := d.encode()
+	if err != nil {
+		return err
+	}
+	if err := writeFile(d.app.disk, filepath.Join(d.dir, manifestName), record); err != nil {
+		return err
+	}
+	return pages.Sync()
+}
+
+// writeChanges stores the snapshot's pages, each once however many processes share it.
+func (d *draft) writeChanges(ctx context.Context, w *pageWriter) error {
+	pages, indexOf := distinctPages(d.snap)
+	stored, err := w.writePages(ctx, d.snap, pages, d.compress)
+	if err != nil {
+		return err
+	}
+	w.startWriteBack(w.size)
+	d.Pages = uint64(len(stored))
+	for _, at := range stored {
+		if at.isZero() {
+			d.ZeroPages++
+		}
+	}
+	d.trees, err = d.parent.trees.next(d.snap, func(p vmm.Page) location { return stored[indexOf[p.Identity()]] })
+	d.index()
+	return err
+}
+
+// index brings the other views of the bookkeeping up to date with the trees.
+func (d *draft) index() {
+	d.sets = d.trees.runs()
+	d.live = liveBlocks(d.sets)
+}
+
+// olderFiles returns the parent's files that the draft reads.
+func (d *draft) olderFiles() []pagesFile {
+	return slices.DeleteFunc(slices.Clone(d.parent.files), func(f pagesFile) bool { return d.live[f.version] == nil })
+}
+
+// distinctPages returns one page of each identity, and from an identity to its index there.
+func distinctPages(snap *vmm.Snapshot) ([]vmm.Page, map[uint64]uint32) {
+	var largest int
+	for _, set := range snap.Sets {
+		largest = max(largest, len(set.Pages))
+	}
+	pages, indexOf := make([]vmm.Page, 0, largest), make(map[uint64]uint32, largest)
+	for _, set := range snap.Sets {
+		for _, page := range set.Pages {
+			if _, seen := indexOf[page.Identity()]; !seen {
+				indexOf[page.Identity()] = uint32(len(pages))
+				pages = append(pages, page)
+			}
+		}
+	}
+	return pages, indexOf
+}
+
+// commit makes the version visible, all at once. If that cannot be made durable it tries to take
+// it back; should that fail too, what stays is a whole version that nothing builds on.
+func (d *draft) commit() error {
+	final := d.app.versionDir(d.Version)
+	err := rename(d.app.disk, d.dir, final)
+	if err != nil {
+		_ = discard(d.app.disk, final)
+	}
+	return err
+}
