@@ -73,6 +73,9 @@ func (v conversion) run(c *CPU, in *instruction) {
 		}
 		result.setElement(i, toSize, x)
 	}
+	if in.args[0].kind == mmxOperand || in.args[1].kind == mmxOperand {
+		c.enterMMX() // even if an exception follows
+	}
 	c.reportSSE(&u)
 	c.writeVector(in, 0, result)
 }

@@ -54,6 +54,7 @@ func fcomi(quiet bool, pops int) handler {
 	return numeric(func(c *CPU, in *instruction) {
 		x := &c.x87
 		c.setStatus(orderFlags(x.env.Compare(x.value(0), x.value(in.st()), quiet)))
+		x.env.RoundedUp = x.status&x87C1 != 0 && x.env.Flags&stackUnderflow == 0 // keeps C1
 		if x.report() {
 			x.pop(pops)
 		}

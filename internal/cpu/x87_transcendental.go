@@ -5,12 +5,12 @@ import "github.com/ssisim/ssisim/internal/cpu/softfloat"
 func (t *x87Table) defineFunctions() {
 	t.single(0xd9, 0xf0, replaceTop(func(x *x87State) softfloat.Value { return x.env.Exp2MinusOne(x.value(0)) }))
 	t.single(0xd9, 0xf1, ofTwoOperands((*softfloat.Env).MulLog2))
-	t.single(0xd9, 0xf2, ofAngle(fptan))
+	t.single(0xd9, 0xf2, ofAngle(fptan, 1))
 	t.single(0xd9, 0xf3, ofTwoOperands((*softfloat.Env).Atan2))
 	t.single(0xd9, 0xf9, ofTwoOperands((*softfloat.Env).MulLog2OnePlus))
-	t.single(0xd9, 0xfb, ofAngle(func(x *x87State, a softfloat.Value) { x.replaceAndPush(x.env.Sin(a), x.env.Cos(a)) }))
-	t.single(0xd9, 0xfe, ofAngle(func(x *x87State, a softfloat.Value) { x.deliver(0, x.env.Sin(a).Float80(), 0) }))
-	t.single(0xd9, 0xff, ofAngle(func(x *x87State, a softfloat.Value) { x.deliver(0, x.env.Cos(a).Float80(), 0) }))
+	t.single(0xd9, 0xfb, ofAngle(fsincos, 1))
+	t.single(0xd9, 0xfe, ofAngle(fsin, 0))
+	t.single(0xd9, 0xff, ofAngle(fcos, 0))
 }
 
 // ofTwoOperands replaces ST(1) and ST(0) by a function of them.
@@ -21,9 +21,12 @@ func ofTwoOperands(function func(e *softfloat.Env, st1, st0 softfloat.Value) sof
 }
 
 // ofAngle runs a trigonometric instruction, or sets C2 to say that ST(0) is too large for it.
-func ofAngle(run func(x *x87State, angle softfloat.Value)) handler {
+func ofAngle(run func(x *x87State, angle softfloat.Value), pushes int) handler {
 	return onStack(func(x *x87State, _ int) {
 		angle := x.value(0)
+		if pushes > 0 && x.overflows() {
+			angle = softfloat.Indefinite() // the stack fault comes first
+		}
 		if softfloat.TooLargeAngle(angle) {
 			x.setConditions(x87C1|x87C2, x87C2)
 			return
@@ -31,6 +34,14 @@ func ofAngle(run func(x *x87State, angle softfloat.Value)) handler {
 		x.setConditions(x87C2, 0)
 		run(x, angle)
 	})
+}
+
+func fsin(x *x87State, angle softfloat.Value) { x.deliver(0, x.env.Sin(angle).Float80(), 0) }
+
+func fcos(x *x87State, angle softfloat.Value) { x.deliver(0, x.env.Cos(angle).Float80(), 0) }
+
+func fsincos(x *x87State, angle softfloat.Value) {
+	x.replaceAndPush(x.env.Sin(angle), x.env.Cos(angle))
 }
 
 func fptan(x *x87State, angle softfloat.Value) {

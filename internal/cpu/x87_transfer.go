@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/ssisim/ssisim/internal/cpu/softfloat"
+	"github.com/ssisim/ssisim/vmm"
 )
 
 func (t *x87Table) defineTransfers() {
@@ -87,13 +88,14 @@ func toInteger(env *softfloat.Env, v softfloat.Value, size int) uint64 {
 // Inexact leaves memory and stack as they were.
 func (c *CPU) storeX87(in *instruction, result vector, size, pops int) {
 	x := &c.x87
+	head, tail := c.span(c.address(in), size, vmm.Write)
 	if x.env.Flags&x.env.Unmasked&^softfloat.Inexact != 0 {
 		x.report()
 		return
 	}
 	var buf [16]byte
 	putVector(buf[:], result)
-	c.storeBytes(c.address(in), buf[:size])
+	copy(tail, buf[copy(head, buf[:]):])
 	x.report()
 	x.pop(pops)
 }
@@ -115,10 +117,11 @@ func fld80(c *CPU, in *instruction) {
 	c.x87.push(getFloat80(buf[:]))
 }
 
-func fstp80(c *CPU, in *instruction) {
-	value := c.x87.raw(0)
-	c.storeX87(in, vector{value.Significand, uint64(value.SignExp)}, float80Size, 1)
+func float80Vector(value softfloat.Float80) vector {
+	return vector{value.Significand, uint64(value.SignExp)}
 }
+
+func fstp80(c *CPU, in *instruction) { c.storeX87(in, float80Vector(c.x87.raw(0)), float80Size, 1) }
 
 // Packed decimal has 18 digits, two to a byte from the lowest up, and then a byte with the sign.
 const (
@@ -140,8 +143,7 @@ func fbstp(c *CPU, in *instruction) {
 	value := c.x87.value(0)
 	n, ok := c.x87.env.ToInt(value, -largestDecimal, largestDecimal)
 	if !ok {
-		indefinite := softfloat.Indefinite().Float80()
-		c.storeX87(in, vector{indefinite.Significand, uint64(indefinite.SignExp)}, float80Size, 1)
+		c.storeX87(in, float80Vector(softfloat.Indefinite().Float80()), float80Size, 1)
 		return
 	}
 	result := vector{0, bitIf(value.Negative(), softfloat.SignBit)}

@@ -97,6 +97,9 @@ func describe(c *Case) string {
 	for i, v := range c.GPR {
 		fmt.Fprintf(&text, " %v=%#x", x86asm.RAX+x86asm.Reg(i), v)
 	}
+	if strings.HasPrefix(mnemonic(c.Code), "F") {
+		fmt.Fprintf(&text, " tags=%#x ST0=%v ST1=%v", c.FX.Tags, c.FX.ST[0], c.FX.ST[1])
+	}
 	operands := strings.Fields(strings.NewReplacer("[", " ", "]", " ").Replace(mentioned.String()))
 	for _, operand := range operands {
 		var i int

@@ -81,7 +81,7 @@ func (w wide) sub(x wide) wide { return w.add(x.withSign(!x.neg)) }
 
 func (w wide) mul(x wide) wide {
 	hi, lo := bits.Mul64(w.hi, x.hi)
-	if w.lo|x.lo != 0 {
+	if w.lo|x.lo != 0 && hi != 0 {
 		left, _ := bits.Mul64(w.hi, x.lo)
 		right, _ := bits.Mul64(w.lo, x.hi)
 		cross, carry1 := bits.Add64(left, right, 0)
