@@ -1,0 +1,236 @@
+package journal
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// Journal is an open journal. It has one writer, which the store's lock on the application ensures.
+type Journal struct {
+	dir      string
+	head     head
+	headFile *os.File
+	// headStale is set while the head on disk is deliberately unreadable; see Abandon.
+	headStale bool
+
+	segment   *os.File // the last one, until it is sealed by a mark
+	abandoned bool     // until the next mark
+	buffer    []byte   // records that follow head.Length and are not yet written
+	slot      [slotSize]byte
+
+	synced     Mark // the first segment that no Syncer has covered
+	headSynced bool
+}
+
+// Slot is the place of an [Outcome] in the current segment.
+type Slot int64
+
+// Start opens the journal in dir, or makes an empty one if there is none.
+func Start(dir string) (*Journal, error) {
+	j, err := Open(dir)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return j, err
+	}
+	if numbers, _ := segments(dir); len(numbers) > 0 {
+		return nil, err
+	}
+	return create(dir, head{Magic: magic, Version: formatVersion})
+}
+
+// Open opens the journal in dir.
+func Open(dir string) (*Journal, error) {
+	path := filepath.Join(dir, headName)
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, damage(path, err)
+	}
+	j := &Journal{dir: dir, headFile: file}
+	if err := j.head.readFrom(file); err != nil {
+		j.Close()
+		return nil, damage(path, err)
+	}
+	j.synced = j.head.Next - min(j.head.Next, 1)
+	return j, nil
+}
+
+// Restart makes the present state of the files stand for a mark, and gives up all other marks.
+// It needs nothing of what dir holds.
+func Restart(dir string, mark Mark) (*Journal, error) {
+	// Without a head, the clock gives a number beyond the marks that images may still hold.
+	h := head{Next: Mark(time.Now().UnixMicro())}
+	if old, err := Open(dir); err == nil {
+		h.Next = old.head.Next
+		old.Close()
+	}
+	h.Next = max(h.Next, mark) + 1
+	h.cutOff("an earlier restart left them as they were")
+	h.Left, h.LeftAt = true, mark
+	j, err := create(dir, h)
+	if err == nil {
+		_ = Drop(dir, h.Floor) // only frees space
+	}
+	return j, err
+}
+
+func create(dir string, h head) (*Journal, error) {
+	if err := h.create(dir); err != nil {
+		return nil, damage(dir, err)
+	}
+	return Open(dir)
+}
+
+// Close closes the journal's files. It writes nothing.
+func (j *Journal) Close() {
+	j.seal()
+	_ = j.headFile.Close() // every write was checked
+}
+
+func (j *Journal) seal() {
+	if j.segment != nil {
+		_ = j.segment.Close() // every write was checked
+	}
+	j.segment, j.buffer = nil, j.buffer[:0]
+}
+
+// Mark ends the current segment and returns the instant after it.
+func (j *Journal) Mark() (Mark, error) {
+	j.seal()
+	if j.headStale {
+		if err := j.writeHead(); err != nil {
+			return 0, err
+		}
+	}
+	j.abandoned, j.headStale = false, false
+	return j.head.Next, nil
+}
+
+// Recording reports whether changes are to be recorded. After [Journal.Abandon] they are not, until
+// the next mark.
+func (j *Journal) Recording() bool { return !j.abandoned }
+
+// Abandon gives up every mark so far, because a change cannot be recorded.
+func (j *Journal) Abandon(reason string) {
+	j.seal()
+	j.abandoned, j.headSynced = true, false
+	j.head.Next++
+	j.head.cutOff(reason)
+	_ = Drop(j.dir, j.head.Floor) // only frees space
+	if j.writeHead() != nil {
+		// The old head must not outlive its truth, and emptying it needs no space.
+		j.headStale = true
+		_ = j.headFile.Truncate(0)
+	}
+}
+
+func (j *Journal) writeHead() error {
+	_, err := j.headFile.WriteAt(j.head.encode(), 0)
+	return err
+}
+
+// Append adds a record, which counts only after [Journal.Commit]. It returns the slot of r.After.
+func (j *Journal) Append(r *Record) Slot {
+	if j.segment == nil && len(j.buffer) == 0 {
+		first := Record{Fields: Fields{Kind: begin, Offset: int64(j.head.Next), Length: j.head.Length}}
+		j.buffer = appendFrame(j.buffer, first.appendTo)
+	}
+	j.buffer = appendFrame(j.buffer, r.appendTo)
+	if !r.Kind.hasOutcome() {
+		return 0
+	}
+	j.buffer = append(j.buffer, make([]byte, paddingBeforeSlot(j.end()))...)
+	slot := Slot(j.end())
+	j.buffer = r.After.appendTo(j.buffer)
+	return slot
+}
+
+// end returns where in its segment the next record goes.
+func (j *Journal) end() int64 {
+	if j.segment == nil {
+		return int64(len(j.buffer))
+	}
+	return j.head.Length + int64(len(j.buffer))
+}
+
+// Commit writes the appended records.
+func (j *Journal) Commit() error { return j.commit(0) }
+
+// Intend writes the records of one change that may fail, which [Journal.Settle] must follow. At
+// least one other record must precede them in the segment. It returns the slot of the last.
+func (j *Journal) Intend(records ...Record) (slot Slot, err error) {
+	pending := j.end()
+	for i := range records {
+		slot = j.Append(&records[i])
+	}
+	return slot, j.commit(pending)
+}
+
+// Settle says whether the intended change happened.
+func (j *Journal) Settle(happened bool) error {
+	if j.head.Pending == 0 {
+		return nil
+	}
+	if !happened {
+		j.head.Length = j.head.Pending
+	}
+	j.head.Pending = 0
+	return j.writeHead()
+}
+
+func (j *Journal) commit(pending int64) error {
+	if len(j.buffer) == 0 {
+		return nil
+	}
+	end, records := j.end(), j.buffer
+	j.buffer = j.buffer[:0]
+	if j.segment == nil {
+		file, err := os.OpenFile(segmentPath(j.dir, j.head.Next), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, ownerOnlyFile)
+		if err != nil {
+			return err
+		}
+		j.segment = file
+		j.head.Next++
+	}
+	if _, err := j.segment.WriteAt(records, end-int64(len(records))); err != nil {
+		return err
+	}
+	j.head.Length, j.head.Pending = end, pending
+	return j.writeHead()
+}
+
+// Update rewrites a committed outcome.
+func (j *Journal) Update(slot Slot, outcome *Outcome) error {
+	_, err := j.segment.WriteAt(outcome.appendTo(j.slot[:0]), int64(slot))
+	return err
+}
+
+// Syncer returns a function that makes the journal durable up to the last mark. It may be called
+// on any goroutine.
+func (j *Journal) Syncer() func() error {
+	var paths []string
+	for number := max(j.synced, j.head.Floor); number < j.head.Next; number++ {
+		paths = append(paths, segmentPath(j.dir, number))
+	}
+	if len(paths) > 0 || !j.headSynced {
+		paths = append(paths, j.headFile.Name(), j.dir, filepath.Dir(j.dir))
+	}
+	j.synced, j.headSynced = j.head.Next, true
+	return func() error {
+		for _, path := range paths {
+			if err := syncPath(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func syncPath(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
