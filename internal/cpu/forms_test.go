@@ -19,12 +19,15 @@ func (table formTable) check(t *testing.T, perForm int, prepare func(difftest.Ra
 			h, r := difftest.New(t), difftest.NewRand(t)
 			for _, text := range table[family] {
 				form := difftest.ParseForm(text)
-				for range difftest.Scale(perForm) {
+				for left := difftest.Scale(perForm); left > 0; {
 					in := r.Instance(form)
 					if prepare != nil {
 						prepare(r, in)
 					}
-					h.Check(&in.Case)
+					if !in.Unfit {
+						h.Check(&in.Case)
+						left--
+					}
 				}
 			}
 		})

@@ -11,6 +11,30 @@ type Instance struct {
 	Reg, RM int    // the register numbers in ModRM or the opcode, with their REX bits
 	IsMem   bool   // the r/m operand is memory
 	Addr    uint64 // and this is its address
+
+	// Unfit is for a test to mark an instance that it cannot use, and wants drawn again.
+	Unfit bool
+
+	addressRegs []int
+}
+
+// Set gives a register a value. That makes the instance unfit if the memory operand's address
+// depends on it.
+func (in *Instance) Set(reg int, value uint64) {
+	in.GPR[reg] = value
+	in.Unfit = in.Unfit || in.AddressUses(reg)
+}
+
+// AddressUses reports whether the memory operand's address may depend on a register.
+func (in *Instance) AddressUses(reg int) bool { return slices.Contains(in.addressRegs, reg) }
+
+// Store puts a word in memory, as far as it lies in Mem.
+func (in *Instance) Store(addr, value uint64) {
+	for i, b := range littleEndian(value, 8) {
+		if offset := addr + uint64(i) - in.memAt(); offset < MemSize {
+			in.Mem[offset] = b
+		}
+	}
 }
 
 // MemOffset returns where the memory operand lies in Mem, if its first size bytes do.
@@ -27,6 +51,7 @@ func (r Rand) Instance(f *Form) *Instance {
 	if e.isMem {
 		in.Addr = r.Target(&in.Case)
 		e.aim(r, &in.State, in.Addr)
+		in.addressRegs = e.addressRegs()
 	}
 	in.Code, in.Reg, in.RM, in.IsMem = e.bytes(), e.reg, e.rm, e.isMem
 	return in
@@ -177,6 +202,16 @@ func (e *encoding) aimWithoutBase(r Rand, s *State, addr uint64) {
 		addr -= s.GPR[e.index] << (e.sib[0] >> 6)
 	}
 	e.disp = littleEndian(addr, 4)
+}
+
+func (e *encoding) addressRegs() []int {
+	switch {
+	case e.sib == nil:
+		return []int{e.rm}
+	case e.index == RSP:
+		return []int{e.base}
+	}
+	return []int{e.base, e.index}
 }
 
 func (e *encoding) bytes() []byte {

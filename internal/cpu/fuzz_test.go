@@ -1,0 +1,45 @@
+package cpu_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/ssisim/ssisim/internal/cpu/difftest"
+)
+
+// runArbitrary executes any bytes. They must not panic the simulator, and must do the same however
+// the run is cut.
+func runArbitrary(t *testing.T, simulator *difftest.Simulator, code []byte, seed uint64) {
+	r := difftest.Rand{Rand: rand.New(rand.NewPCG(seed, 0))}
+	c := &difftest.Case{Code: code[:min(len(code), difftest.MaxCode)], State: r.State()}
+	for i := range c.GPR {
+		c.GPR[i] = difftest.Pick(r, c.GPR[i], r.Target(c), r.Target(c))
+	}
+	cold := simulator.Run(c, difftest.Cold)
+	if stepped := simulator.Run(c, difftest.Stepped); stepped != cold {
+		t.Errorf("% x with seed %d ends differently when stepped:\n%+v\n%+v", code, seed, stepped, cold)
+	}
+}
+
+func FuzzRun(f *testing.F) {
+	for _, code := range []string{"", "\xeb\xfe", "\xf3\xa4", "\x0f", "\xc5", "\x66\x0f\x38\x00\x03", "\xd9\xf8", "\x0f\xae\x0b", "\x9d\x90"} {
+		f.Add([]byte(code), uint64(1))
+	}
+	f.Fuzz(func(t *testing.T, code []byte, seed uint64) {
+		runArbitrary(t, difftest.NewSimulator(t), code, seed)
+	})
+}
+
+func TestArbitraryBytes(t *testing.T) {
+	r, simulator := difftest.NewRand(t), difftest.NewSimulator(t)
+	for range difftest.Scale(20000) {
+		code := make([]byte, 1+r.IntN(24))
+		for i := range code {
+			code[i] = byte(r.Uint32())
+			if r.OneIn(4) {
+				code[i] = difftest.Pick[byte](r, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48)
+			}
+		}
+		runArbitrary(t, simulator, code, r.Uint64())
+	}
+}
