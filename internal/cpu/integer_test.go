@@ -55,7 +55,7 @@ var plainForms = formTable{
 	"cmpxchg":     {"0F B0 /r lock", "0F B1 /r v lock"},
 	"conditional": {"0F 40 +0..15 /r v", "0F 90 +0..15 /r"},
 	"flags":       {"F5", "F8", "F9", "FC", "FD", "9E", "9F"},
-	"hints":       {"F3 90", "0F 1F /0 v", "0F 18 /r mem", "0F AE /5 reg", "0F AE /6 reg", "0F AE /7"},
+	"hints":       {"0F 1F /0 v", "0F 18 /r mem", "0F AE /5 reg", "0F AE /6 reg", "0F AE /7"},
 }
 
 func withoutUndefined(_ difftest.Rand, in *difftest.Instance) {

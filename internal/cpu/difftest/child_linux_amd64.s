@@ -49,6 +49,8 @@ TEXT ·serve(SB), NOSPLIT|NOFRAME, $0-0
 	MOVL $const_GSBase, SI
 	CALL_KERNEL(SYS_arch_prctl)
 	FILL($const_CodeAddr, const_pageSize, const_int3)
+	MOVL $const_DataEnd, AX
+	MOVB (AX), AX // No case shall be the first to touch a page.
 	JMP  awaitBatch<>(SB)
 
 TEXT awaitBatch<>(SB), NOSPLIT|NOFRAME, $0-0

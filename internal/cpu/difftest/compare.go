@@ -1,6 +1,7 @@
 package difftest
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -83,7 +84,7 @@ func (o *Outcome) fields(memAt uint64) []field {
 // describe disassembles a case, and gives the flags and the registers that it starts from.
 func describe(c *Case) string {
 	var text, mentioned strings.Builder
-	for code := c.Code; len(code) > 0; {
+	for code := c.Code; bytes.Count(code, []byte{int3}) < len(code); {
 		inst, err := x86asm.Decode(code, 64)
 		if err != nil || inst.Op == 0 {
 			fmt.Fprintf(&text, "  % x\n", code)

@@ -1,6 +1,7 @@
 package difftest
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/ssisim/ssisim/internal/testenv"
@@ -54,11 +55,26 @@ func (h *Harness) Check(c *Case) {
 }
 
 // Flush checks the queued cases.
+//
+// A hypervisor may raise an exception of its own when it interrupts code in an odd state, such as
+// with a non-canonical RSP. So a case that differs is run natively once more, and that run counts.
 func (h *Harness) Flush() {
 	cases := h.pending
 	h.pending = h.pending[:0]
-	for i, record := range h.runNatively(cases) {
-		h.compare(&cases[i], &record.out)
+	h.checked += len(cases)
+	var suspects []Case
+	records := h.runNatively(cases)
+	for i := range records {
+		h.ends[records[i].out.Exception]++
+		if h.compare(&cases[i], &records[i].out) != "" {
+			suspects = append(suspects, cases[i])
+		}
+	}
+	records = h.runNatively(suspects)
+	for i := range records {
+		if differences := h.compare(&suspects[i], &records[i].out); differences != "" {
+			h.report(&suspects[i], differences)
+		}
 	}
 }
 
@@ -78,23 +94,22 @@ func (h *Harness) runNatively(cases []Case) []record {
 	return h.native.records[:len(cases)]
 }
 
-// compare simulates the case in each of the ways that take different paths through the simulator.
-func (h *Harness) compare(c *Case, native *Outcome) {
-	h.checked++
-	h.ends[native.Exception]++
+// compare simulates the case in each of the ways that take different paths through the simulator,
+// and describes the first that differs from the native outcome.
+func (h *Harness) compare(c *Case, native *Outcome) string {
 	for _, mode := range []Mode{Cold, Warm, Stepped} {
 		if differences := mismatch(c, *native, h.simulator.Run(c, mode)); differences != "" {
-			h.report(c, mode, differences)
-			return
+			return fmt.Sprintf("  in a %s run:\n%s", mode, differences)
 		}
 	}
+	return ""
 }
 
 // report describes the first mismatch of each instruction, up to maxReports.
-func (h *Harness) report(c *Case, mode Mode, differences string) {
+func (h *Harness) report(c *Case, differences string) {
 	h.mismatched++
 	if name := mnemonic(c.Code); !h.reported[name] && len(h.reported) < maxReports {
 		h.reported[name] = true
-		h.tb.Errorf("mismatch in a %s run of\n%s\n%s", mode, describe(c), differences)
+		h.tb.Errorf("mismatch:\n%s\n%s", describe(c), differences)
 	}
 }

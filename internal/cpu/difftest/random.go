@@ -87,6 +87,7 @@ func (r Rand) State() State {
 		s.GPR[i] = next()
 		s.FX.XMM[i] = Vector{next(), next()}
 	}
+	s.GPR[RSP] = uint64(int64(s.GPR[RSP]<<17) >> 17) // canonical, which hypervisors prefer
 	for i := range s.FX.ST {
 		s.FX.ST[i] = Vector{next(), next() & 0xffff}
 	}
