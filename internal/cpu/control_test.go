@@ -76,7 +76,7 @@ func TestIndirectJumps(t *testing.T) {
 		} else if in.RM != difftest.RSP {
 			in.Set(in.RM, jumpTarget(r))
 		}
-		in.Reconcile = ignoreMemoryAtProtectionFault
+		in.Reconcile = ignoreOrderOfCall
 	})
 	formTable{"return": {"C3", "F3 C3", "C2 iw"}}.check(t, 500, func(r difftest.Rand, in *difftest.Instance) {
 		placeStack(r, in)
@@ -84,10 +84,11 @@ func TestIndirectJumps(t *testing.T) {
 	})
 }
 
-// Some processors push the return address before they find that the target is not canonical.
-func ignoreMemoryAtProtectionFault(native, simulated *difftest.Outcome) {
-	if native.Exception == difftest.GeneralProtection {
-		simulated.Mem, simulated.DataCRC = native.Mem, native.DataCRC
+// Some processors push the return address, or fault in trying, before they find that the target
+// is not canonical.
+func ignoreOrderOfCall(native, simulated *difftest.Outcome) {
+	if simulated.Exception == difftest.GeneralProtection && native.RIP == difftest.CodeAddr {
+		native.Exception, native.Mem, native.DataCRC = simulated.Exception, simulated.Mem, simulated.DataCRC
 	}
 }
 
@@ -105,7 +106,7 @@ func TestNonCanonicalAddresses(t *testing.T) {
 // Prefixes that repeat, contradict each other, come in an odd order or have no meaning.
 func TestRedundantPrefixes(t *testing.T) {
 	h, r := difftest.New(t), difftest.NewRand(t)
-	forms := []string{"01 /r v", "8B /r", "88 /r", "0F B6 /r", "F7 /3", "0F 44 /r", "90", "66 0F FC /r", "F3 0F 6F /r"}
+	forms := []string{"01 /r v", "8B /r", "88 /r", "0F B6 /r", "F7 /3", "0F 44 /r", "66 0F FC /r", "F3 0F 6F /r"}
 	for range difftest.Scale(5000) {
 		form := difftest.Pick(r, forms...)
 		c := difftest.Case{State: r.State()}

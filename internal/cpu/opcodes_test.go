@@ -67,39 +67,54 @@ func encodingsOf(opcode []byte) (all []encoding) {
 	return all
 }
 
-// An exception to the rule that an encoding does here what it does on the host.
-type exception struct {
-	reason string
-	names  *regexp.Regexp // matches the start of a name
-	ends   []difftest.Exception
-}
+// A verdict says what an encoding must do in the simulator: end with the exception of that number,
+// or one of these.
+type verdict int
 
-func except(reason string, ends []difftest.Exception, patterns ...string) exception {
-	return exception{reason, regexp.MustCompile("^(" + strings.Join(patterns, "|") + ")"), ends}
-}
+const (
+	likeHost              verdict = -1
+	likeHostWithoutPrefix verdict = -2
 
-var (
-	completes = []difftest.Exception{difftest.Breakpoint}
-	invalid   = []difftest.Exception{difftest.InvalidOpcode}
-	refused   = []difftest.Exception{difftest.GeneralProtection}
+	completes = verdict(difftest.Breakpoint)
+	invalid   = verdict(difftest.InvalidOpcode)
+	refused   = verdict(difftest.GeneralProtection)
 )
 
-// The first match decides. An entry without endings hands its encodings back to the host.
-var exceptions = []exception{
-	except("SSSE3", nil, `(NP|66) 0F (38 (0[0-9AB]|1[CDE])|3A 0F)`),
-	except("SSE4, AES, SHA, MOVBE and the rest of the three-byte maps", invalid, `.. 0F 3[8A]`),
-	except("VEX, EVEX, XOP and REX2", invalid, `.. (C[45]|62|8F /[1-7]|D5)`),
-	except("POPCNT, RDRAND, RDSEED, RDPID, XSAVE and TSX", invalid, `.. 0F (B8|C7 /[3-7]|AE /[4-6] m)`, `.. C[67] /7`),
-	except("FSGSBASE, CLFLUSHOPT, CET and WAITPKG", invalid, `(66|F2|F3) 0F AE`),
-	except("AMD's 3DNow! and SSE4a, and VMX", invalid, `.. 0F (0[EF]|7[89])`, `F[23] 0F 2B`),
-	except("AMD reads LOCK MOV CR0 as CR8", invalid, `F0 0F 2[02]`),
-	except("LOCK on a system instruction", invalid, `F0 0F (0[0-5]|3.)`),
-	except("XGETBV, RDTSCP, RDPKRU, MONITOR, SVM and the like", invalid, `.. 0F 01 /([0-35] r|5 m|7 r[1-7])`),
-	except("TZCNT and LZCNT run as BSF and BSR", completes, `F3 0F B[CD]`),
-	except("CET and MPX run as NOP", completes, `(66|F2|F3|NP) 0F 1[ABE]`),
-	except("CPUID and RDTSC describe the simulated machine", completes, `(NP|66|F2|F3) 0F (A2|31)`),
-	except("the host's kernel would serve it", []difftest.Exception{difftest.SystemCall}, `.. 0F 05`),
-	except("the host's kernel may allow RDPMC", refused, `.. 0F 33`),
+type rule struct {
+	verdict verdict
+	reason  string
+	names   *regexp.Regexp // matches the start of a name
+}
+
+func newRule(v verdict, reason string, patterns ...string) rule {
+	return rule{v, reason, regexp.MustCompile("^(" + strings.Join(patterns, "|") + ")")}
+}
+
+// rules says where a Core 2 differs from the processors that run this test. The first match decides.
+var rules = []rule{
+	newRule(likeHost, "SSSE3", `(NP|66) 0F (38 (0[0-9AB]|1[CDE])|3A 0F)`),
+	newRule(invalid, "SSE4, AES, SHA, MOVBE and the rest of the three-byte maps", `.. 0F 3[8A]`),
+	newRule(invalid, "VEX, EVEX, XOP and REX2", `.. (C[45]|62|8F /[1-7]|D5)`),
+	newRule(invalid, "POPCNT, RDRAND, RDSEED, RDPID, XSAVE and TSX", `.. 0F (B8|C7 /[3-7]|AE /[4-6] m)`, `.. C[67] /7`),
+	newRule(invalid, "FSGSBASE, CLFLUSHOPT, CET and WAITPKG", `(66|F2|F3) 0F AE`),
+	newRule(invalid, "XGETBV, RDTSCP, RDPKRU, MONITOR, SVM and the like", `.. 0F 01 /([0-35] r|5 m|7 r[1-7])`),
+	newRule(invalid, "AMD's 3DNow! and SSE4a, VMX, GETSEC and LKGS", `.. 0F (0[EF]|37|7[89]|00 /6)`, `F[23] 0F 2B`),
+	newRule(invalid, "LOCK on a system instruction, which AMD reads as CR8 in MOV", `F0 0F (0.|2[02]|3.)`),
+	newRule(likeHost, "LOCK elsewhere", `F0`),
+
+	newRule(likeHostWithoutPrefix, "TZCNT and LZCNT run as BSF and BSR", `F3 0F B[CD]`),
+	newRule(likeHostWithoutPrefix, "CET and MPX run as NOP", `(66|F2|F3) 0F 1[ABE]`),
+	newRule(likeHostWithoutPrefix, "only AMD has 16-bit near branches", `66 (7.|C[23]|E[0-389B]|FF /[24]|0F 8.)`),
+	newRule(likeHostWithoutPrefix, "only AMD lets REP change the condition of LOOP", `F[23] E[01]`),
+
+	newRule(completes, "only AMD rejects PREFETCHW of a register", `.. 0F 0D /. r`),
+	newRule(completes, "CPUID and RDTSC describe the simulated machine", `.. 0F (A2|31)`),
+	newRule(completes, "the host's kernel may hide its tables or show them", `.. 0F (00 /[01]|01 /([01] m|4))`),
+	newRule(refused, "the host's kernel may allow RDPMC and SYSENTER, and AMD lacks SYSEXIT", `.. 0F 3[345]`),
+	newRule(refused, "AMD faults on the released stack before it rejects a null selector", `.. CA`),
+	newRule(verdict(difftest.PageFault), "an ENTER that faults may have stored some of its frame", `.. C8`),
+	newRule(verdict(difftest.SystemCall), "the host's kernel would serve SYSCALL", `.. 0F 05`),
+	newRule(likeHost, "all else", ``),
 }
 
 // inOpcodeState returns a case in which every register but RCX points at zeros. The INT3 after
@@ -120,7 +135,7 @@ func ignoreFloatResults(native, simulated *difftest.Outcome) {
 	simulated.FX, simulated.Mem, simulated.DataCRC = native.FX, native.Mem, native.DataCRC
 }
 
-// Every encoding either does what it does on the host, be that an exception, or is listed above.
+// Every encoding either does what it does on the host, be that an exception, or has a rule.
 func TestOpcodeSpace(t *testing.T) {
 	h, r, simulator := difftest.New(t), difftest.NewRand(t), difftest.NewSimulator(t)
 	used, sample := map[string]bool{}, 100/difftest.Scale(100)
@@ -128,22 +143,36 @@ func TestOpcodeSpace(t *testing.T) {
 		if !r.OneIn(sample) {
 			continue
 		}
-		i := slices.IndexFunc(exceptions, func(x exception) bool { return x.names.MatchString(e.name) })
+		rule := rules[slices.IndexFunc(rules, func(x rule) bool { return x.names.MatchString(e.name) })]
+		used[rule.reason] = true
 		for _, rex := range [][]byte{{}, {0x48}} {
 			c := inOpcodeState(slices.Concat(e.prefix, rex, e.opcodeAndRest))
-			if i < 0 || exceptions[i].ends == nil {
+			switch want := difftest.Exception(rule.verdict); rule.verdict {
+			case likeHost:
 				checkEncoding(h, e.name, c)
-			} else if got := simulator.Run(c, difftest.Cold).Exception; !slices.Contains(exceptions[i].ends, got) {
-				t.Errorf("%s (% x) ends with %v, want %v: %s", e.name, c.Code, got, exceptions[i].ends, exceptions[i].reason)
+			case likeHostWithoutPrefix:
+				checkWithoutPrefix(h, c)
+			default:
+				if got := simulator.Run(c, difftest.Cold).Exception; got != want {
+					t.Errorf("%s (% x) ends with %v, want %v: %s", e.name, c.Code, got, want, rule.reason)
+				}
 			}
 		}
-		if i >= 0 {
-			used[exceptions[i].reason] = true
-		}
 	}
-	if sample == 1 && len(used) != len(exceptions) {
-		t.Errorf("only %d of the %d exceptions match an encoding", len(used), len(exceptions))
+	if sample == 1 && len(used) != len(rules) {
+		t.Errorf("only %d of the %d rules match an encoding", len(used), len(rules))
 	}
+}
+
+// checkWithoutPrefix compares the case with the host's run of one whose first byte is a prefix
+// that means nothing.
+func checkWithoutPrefix(h *difftest.Harness, c *difftest.Case) {
+	plain := *c
+	plain.Code = slices.Concat([]byte{0x2e}, c.Code[1:])
+	maskUndefined(&plain)
+	want := h.Native(&plain)
+	c.Undefined, c.Reconcile = plain.Undefined, func(native, _ *difftest.Outcome) { *native = want }
+	h.Check(c)
 }
 
 var aliases = regexp.MustCompile(`^.. ((C[01]|D[0-3]) /6|F[67] /1)`)

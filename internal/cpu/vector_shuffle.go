@@ -113,7 +113,7 @@ func (c *CPU) shuffleDwords(in *instruction, order uint64) {
 func shuffleSingles(c *CPU, in *instruction) {
 	bLow, bHigh := c.source(in)
 	aLow, aHigh := c.destination(in)
-	c.setDestination(in, pickDwords(aLow, aHigh, in.imm), pickDwords(bLow, bHigh, in.imm>>2))
+	c.setDestination(in, pickDwords(aLow, aHigh, in.imm), pickDwords(bLow, bHigh, in.imm>>4))
 }
 
 func shuffleDoubles(c *CPU, in *instruction) {

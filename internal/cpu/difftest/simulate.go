@@ -123,6 +123,7 @@ func (s *Simulator) load(c *Case, mode Mode) {
 		s.must(s.space.Protect(dataRange, vmm.Read))
 		s.must(s.space.Protect(dataRange, vmm.Read|vmm.Write))
 	}
+	s.cpu.SetTimeStamp(0)
 	s.cpu.SetState(&cpu.State{
 		GPR: c.GPR, RIP: CodeAddr, RFLAGS: c.Flags & comparedFlags, FSBase: FSBase, GSBase: GSBase,
 		FPU: *(*cpu.FPUImage)(unsafe.Pointer(&c.FX)),
