@@ -43,7 +43,7 @@ func (s *Space) writeProtectAll() {
 			*e &^= writable
 		}
 	}
-	clear(s.writeTLB[:])
+	clear(s.tlbs.Write[:])
 }
 
 // newSet starts a set, and returns with it the changes to capture, given all that it could hold.

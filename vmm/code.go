@@ -11,11 +11,11 @@ func (s *Space) beforeFetch(page Addr, e *entry) {
 		return
 	}
 	*e |= code
-	s.writeTLB.evict(page)
+	s.tlbs.Write.Evict(uint64(page))
 	if o, offset := s.lender(page, e); o != nil {
 		o.holdsCode = true
 		if o.storedTo {
-			o.eachBorrower(offset, func(s *Space, page Addr, _ *entry) { s.writeTLB.evict(page) })
+			o.eachBorrower(offset, func(s *Space, page Addr, _ *entry) { s.tlbs.Write.Evict(uint64(page)) })
 		}
 	}
 }

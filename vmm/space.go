@@ -3,11 +3,13 @@ package vmm
 import (
 	"fmt"
 	"slices"
+
+	"github.com/ssisim/ssisim/internal/tlb"
 )
 
 // Space is the virtual address space of a process.
 type Space struct {
-	readTLB, writeTLB tlb
+	tlbs tlb.Pair
 
 	group       *Group
 	id          ID
@@ -124,12 +126,12 @@ func (s *Space) Release() {
 
 func (s *Space) writeProtect(page Addr, e *entry) {
 	*e &^= writable
-	s.writeTLB.evict(page)
+	s.tlbs.Write.Evict(uint64(page))
 }
 
 func (s *Space) evict(page Addr) {
-	s.readTLB.evict(page)
-	s.writeTLB.evict(page)
+	s.tlbs.Read.Evict(uint64(page))
+	s.tlbs.Write.Evict(uint64(page))
 }
 
 // dropEntry makes the page fault again, as if it had never been touched.

@@ -23,12 +23,12 @@ func (s *Space) Translate(a Addr, access Prot) ([]byte, *Fault) {
 	}
 	*e |= accessed
 	bytes := s.group.mem.bytes(e.frame())
-	s.readTLB.fill(page, bytes)
+	s.tlbs.Read.Fill(uint64(page), bytes)
 	switch access {
 	case Write:
 		*e |= dirty
 		s.beforeStore(page, e)
-		s.writeTLB.fill(page, bytes)
+		s.tlbs.Write.Fill(uint64(page), bytes)
 	case Exec:
 		s.beforeFetch(page, e)
 	}
