@@ -17,7 +17,7 @@ func runArbitrary(t *testing.T, simulator *difftest.Simulator, code []byte, seed
 	}
 	cold := simulator.Run(c, difftest.Cold)
 	if stepped := simulator.Run(c, difftest.Stepped); stepped != cold {
-		t.Errorf("% x with seed %d ends differently when stepped:\n%+v\n%+v", code, seed, stepped, cold)
+		t.Fatalf("% x with seed %d ends differently when stepped:\n%+v\n%+v", code, seed, stepped, cold)
 	}
 }
 

@@ -15,8 +15,8 @@ func group(format string, extensions ...int) (forms []string) {
 	return forms
 }
 
-// arithmeticForms returns the forms of the nth of ADD, OR, ADC, SBB, AND, SUB, XOR and CMP.
-func arithmeticForms(n int) (forms []string) {
+// aluForms returns the forms of the nth of ADD, OR, ADC, SBB, AND, SUB, XOR and CMP.
+func aluForms(n int) (forms []string) {
 	for i, operands := range []string{"/r lock", "/r v lock", "/r lock", "/r v lock", "ib", "iz v"} {
 		forms = append(forms, fmt.Sprintf("%02X %s", 8*n+i, operands))
 	}
@@ -35,8 +35,8 @@ func shiftForms(extensions ...int) (forms []string) {
 
 // plainForms need nothing of the state that they start from.
 var plainForms = formTable{
-	"add": arithmeticForms(0), "or": arithmeticForms(1), "adc": arithmeticForms(2), "sbb": arithmeticForms(3),
-	"and": arithmeticForms(4), "sub": arithmeticForms(5), "xor": arithmeticForms(6), "cmp": arithmeticForms(7),
+	"add": aluForms(0), "or": aluForms(1), "adc": aluForms(2), "sbb": aluForms(3),
+	"and": aluForms(4), "sub": aluForms(5), "xor": aluForms(6), "cmp": aluForms(7),
 
 	"test":         {"84 /r", "85 /r v", "A8 ib", "A9 iz v", "F6 /0 ib", "F7 /0 iz v"},
 	"inc dec":      append(group("FE /%d lock", 0, 1), group("FF /%d v lock", 0, 1)...),

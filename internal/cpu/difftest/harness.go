@@ -18,6 +18,7 @@ type Harness struct {
 	pending    []Case
 	checked    int
 	mismatched int
+	disturbed  int // native runs that a repetition did not confirm
 	reported   map[string]bool
 	ends       map[Exception]int
 }
@@ -39,7 +40,7 @@ func New(tb testing.TB) *Harness {
 	})
 	tb.Cleanup(func() {
 		h.Flush()
-		tb.Logf("%d cases, %d mismatched; native endings: %v", h.checked, h.mismatched, h.ends)
+		tb.Logf("%d cases, %d mismatched, %d repeated; native endings: %v", h.checked, h.mismatched, h.disturbed, h.ends)
 	})
 	return h
 }
@@ -55,31 +56,42 @@ func (h *Harness) Check(c *Case) {
 }
 
 // Flush checks the queued cases.
-//
-// A hypervisor may raise an exception of its own when it interrupts code in an odd state, such as
-// with a non-canonical RSP. So a case that differs is run natively once more, and that run counts.
 func (h *Harness) Flush() {
 	cases := h.pending
 	h.pending = h.pending[:0]
 	h.checked += len(cases)
-	var suspects []Case
+	var suspects []*Case
 	records := h.runNatively(cases)
 	for i := range records {
 		h.ends[records[i].out.Exception]++
 		if h.compare(&cases[i], &records[i].out) != "" {
-			suspects = append(suspects, cases[i])
+			suspects = append(suspects, &cases[i])
 		}
 	}
-	records = h.runNatively(suspects)
-	for i := range records {
-		if differences := h.compare(&suspects[i], &records[i].out); differences != "" {
-			h.report(&suspects[i], differences)
+	for _, c := range suspects {
+		native := h.Native(c)
+		if differences := h.compare(c, &native); differences != "" {
+			h.report(c, differences)
+		} else {
+			h.disturbed++
 		}
 	}
 }
 
-// Native returns the outcome of one case on the host.
-func (h *Harness) Native(c *Case) Outcome { return h.runNatively([]Case{*c})[0].out }
+// Native returns the outcome of one case on the host. A hypervisor may raise an exception of its
+// own when it interrupts code in an odd state, such as with a non-canonical RSP. So the case is
+// repeated until it ends in the same way three times in a row.
+func (h *Harness) Native(c *Case) Outcome {
+	for range 10 {
+		runs := h.runNatively([]Case{*c, *c, *c})
+		first, second, third := &runs[0].out, &runs[1].out, &runs[2].out
+		if first.Exception == second.Exception && second.Exception == third.Exception {
+			return *third
+		}
+	}
+	h.tb.Fatalf("the host ends this differently each time:\n%s", describe(c))
+	return Outcome{}
+}
 
 func (h *Harness) runNatively(cases []Case) []record {
 	if len(cases) == 0 {
