@@ -39,6 +39,8 @@ func withoutAliases(text instructionText) instructionText {
 		body[1] = body[1]&^modRMRegField | 4<<3
 	case opcode&^1 == 0xf6 && body[1]&modRMRegField == 1<<3: // a second TEST
 		body[1] &^= modRMRegField
+	case opcode&^7 == firstEscape:
+		body[0], body[1] = withoutX87Alias(opcode, body[1])
 	}
 	copy(text[start:], body[:])
 	return text

@@ -47,6 +47,26 @@ func (t *x87Table) run(c *CPU, in *instruction) {
 	run(c, in)
 }
 
+// withoutX87Alias maps the encodings that processors keep from the 8087 to those of the manual.
+func withoutX87Alias(escape, modRM byte) (byte, byte) {
+	i := modRM & 7
+	switch opcode := uint16(escape)<<8 | uint16(modRM); opcode &^ 7 {
+	case 0xdcd0: // FCOM
+		return 0xd8, 0xd0 + i
+	case 0xdcd8, 0xded0: // FCOMP
+		return 0xd8, 0xd8 + i
+	case 0xddc8, 0xdfc8: // FXCH
+		return 0xd9, 0xc8 + i
+	case 0xd9d8, 0xdfd0, 0xdfd8: // FSTP
+		return 0xdd, 0xd8 + i
+	case 0xdbe0:
+		if i == 0 || i == 1 || i == 4 { // FENI, FDISI and FSETPM do nothing, like FNOP.
+			return 0xd9, 0xd0
+		}
+	}
+	return escape, modRM
+}
+
 // memory defines the form that the manual writes "escape /digit".
 func (t *x87Table) memory(escape, digit int, run handler) {
 	for modRM := range firstRegisterForm {

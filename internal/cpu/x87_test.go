@@ -153,3 +153,27 @@ func TestX87RemainderToTheEnd(t *testing.T) {
 		h.Check(&c)
 	}
 }
+
+// Every encoding with an escape byte is the host's instruction, or invalid as it is there.
+func TestX87OpcodeSpace(t *testing.T) {
+	h, r := difftest.New(t), difftest.NewRand(t)
+	for opcode := 0xd800; opcode < 0xe000; opcode++ {
+		escape, modRM := byte(opcode>>8), byte(opcode)
+		if modRM < 0xc0 && modRM&^0x38 != 0 { // One addressing form will do: [RAX].
+			continue
+		}
+		c := difftest.Case{Code: []byte{escape, modRM}, State: difftest.NewState()}
+		c.GPR[difftest.RAX], c.FX.Tags = savedAt, 0x7f
+		for i := range c.FX.ST {
+			c.FX.ST[i] = extendedLayout.encode(r, extendedLayout.bias-3, r.Uint64())
+			c.FX.ST[i][0] |= 1 << 63
+			c.FX.ST[i][1] &^= 0x8000
+		}
+		c.Reconcile = func(native, simulated *difftest.Outcome) {
+			ignoreConditions(c0|c1|c2|c3)(native, simulated)
+			allowLastPlace(native, simulated)
+			ignoringBytes(12, 26)(native, simulated) // the last instruction, in a saved environment
+		}
+		h.Check(&c)
+	}
+}

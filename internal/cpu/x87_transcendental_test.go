@@ -31,11 +31,7 @@ func TestX87Transcendentals(t *testing.T) {
 			confine(r, &in.FX.ST[0], function.maxExponent)
 			in.Reconcile = func(native, simulated *difftest.Outcome) {
 				ignoreConditions(function.undefined)(native, simulated)
-				for i := range 2 {
-					if neighbours(native.FX.ST[i], simulated.FX.ST[i]) {
-						simulated.FX.ST[i] = native.FX.ST[i]
-					}
-				}
+				allowLastPlace(native, simulated)
 			}
 		})
 	}
@@ -53,6 +49,15 @@ func nearMultipleOfHalfPi(r difftest.Rand) difftest.Vector {
 func confine(r difftest.Rand, v *difftest.Vector, limit int) {
 	if exponent := int(v[1] & 0x7fff); exponent != 0x7fff && exponent > extendedLayout.bias+limit {
 		v[1] = v[1]&0x8000 | uint64(extendedLayout.bias+limit-r.IntN(4))
+	}
+}
+
+// allowLastPlace lets the two top registers differ by one unit in the last place.
+func allowLastPlace(native, simulated *difftest.Outcome) {
+	for i := range 2 {
+		if neighbours(native.FX.ST[i], simulated.FX.ST[i]) {
+			simulated.FX.ST[i] = native.FX.ST[i]
+		}
 	}
 }
 
