@@ -1,13 +1,13 @@
 package cpu
 
-import "github.com/ssisim/ssisim/vmm"
+import "math"
 
 // Run executes exactly budget instructions, unless something stops it first. It returns how many
 // it completed, and why it ended. How a program is cut into runs changes neither its count nor its
 // result. A repeated string instruction counts once for each stretch that stays within its pages.
 func (c *CPU) Run(budget uint64) (executed uint64, stop Stop) {
 	c.executed, c.stop = 0, Stop{}
-	c.runUntilFault(budget)
+	c.runUntilFault(min(budget, math.MaxInt64))
 	c.timeStampBase += c.executed
 	return c.executed, c.stop
 }
@@ -18,16 +18,67 @@ func (c *CPU) runUntilFault(budget uint64) {
 			panic(cause)
 		}
 	}()
-	for c.executed < budget && c.stop.Reason == BudgetSpent {
-		var text instructionText
-		copy(text[:], c.page(c.rip, vmm.Exec))
-		in := decode(&text, c.rip)
-		if in.run == nil {
-			c.raise(InvalidOpcode)
+	var unlinked *microOp // the direct branch that led to RIP
+	for c.executed < budget && !c.stopped() {
+		b := c.currentBlock()
+		if unlinked != nil {
+			b.link(unlinked)
+			unlinked = nil
 		}
+		switch remaining := budget - c.executed; {
+		case c.controlFlags&flagTF != 0:
+			c.singleStep(b)
+		case remaining < maxBlockLength:
+			c.runGeneral(b, 0, min(int(remaining), len(b.instructions)))
+		default:
+			unlinked = c.runFast(b, budget)
+		}
+	}
+}
+
+func (c *CPU) stopped() bool { return c.stop.Reason != BudgetSpent }
+
+func (c *CPU) singleStep(b *block) {
+	if c.runGeneral(b, 0, 1); !c.stopped() {
+		c.trap(DebugTrap)
+	}
+}
+
+// runGeneral executes instructions first to done-1 of b with their general handlers, and reports
+// whether the rest of the block is what comes next.
+func (c *CPU) runGeneral(b *block, first, done int) bool {
+	c.rip = b.addressOf(first)
+	for i := first; i < done; i++ {
+		in := &b.instructions[i]
 		c.next = in.end()
-		in.run(c, &in)
+		in.run(c, in)
 		c.rip = c.next
 		c.executed++
+		if c.rip != in.successor() || b.dropped || c.stopped() {
+			return false
+		}
 	}
+	return true
+}
+
+// runFast runs the generated loop from b on, and the general handlers for what the loop declines,
+// until they lead to another block. If that was a direct branch without a link, it returns it.
+//
+// The loop counts instructions only as it leaves a block, and enters one only if the longest would
+// fit the budget: spare is by how much, and is negative if not.
+func (c *CPU) runFast(b *block, budget uint64) (unlinked *microOp) {
+	op, spare := &b.ops[0], int64(budget-c.executed-maxBlockLength)
+	for {
+		op, spare = c.loop(c.space.TLBs(), op, spare)
+		b = c.code.numbered[op.block]
+		c.executed = budget - maxBlockLength - uint64(spare) + uint64(op.first)
+		if !c.runGeneral(b, int(op.first), int(op.done)) || op == &b.ops[len(b.ops)-1] {
+			break
+		}
+		op = op.next()
+	}
+	if op.link == nil && microTraits[op.code].links && !b.dropped {
+		return op
+	}
+	return nil
 }
