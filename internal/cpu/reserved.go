@@ -19,7 +19,7 @@ func isReserved(inst *x86asm.Inst) bool {
 		x86asm.RCPPS, x86asm.RSQRTPS:
 		return hasPrefix(inst, x86asm.PrefixDataSize, x86asm.PrefixREP, x86asm.PrefixREPN)
 	case x86asm.MOV:
-		return isAbsentRegister(inst.Args[0]) || isAbsentRegister(inst.Args[1])
+		return hasPrefix(inst, x86asm.PrefixLOCK) || isAbsentRegister(inst.Args[0]) || isAbsentRegister(inst.Args[1])
 	}
 	return false
 }
@@ -36,4 +36,18 @@ func isAbsentRegister(arg x86asm.Arg) bool {
 		return false
 	}
 	return x86asm.CR0 <= r && r <= x86asm.CR15 || x86asm.DR8 <= r && r <= x86asm.TR7
+}
+
+// isTooLong reports whether text, which does not decode, starts an instruction that surplus
+// prefixes stretch beyond the limit. That is a protection fault, not an invalid opcode.
+func isTooLong(text *instructionText) bool {
+	for surplus := 1; surplus <= len(text) && isPrefix(text[surplus-1]); surplus++ {
+		var rest instructionText
+		copy(rest[:], text[surplus:])
+		rest = withoutAliases(rest)
+		if inst, ok := parse(rest[:]); ok {
+			return surplus+inst.Len > maxInstructionLength
+		}
+	}
+	return false
 }
