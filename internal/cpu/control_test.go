@@ -35,6 +35,18 @@ func TestPopFlags(t *testing.T) {
 	})
 }
 
+// The trap comes after the instruction that follows POPF.
+func TestTrapFlag(t *testing.T) {
+	const trap, popf = 1 << 8, 0x9d
+	h, r := difftest.New(t), difftest.NewRand(t)
+	for _, code := range [][]byte{{0x90, 0x90}, {0x39, 0xc8, 0x74, 0x10}, {0xeb, 0x10}, {0x9c}, {popf, 0x90}, {0x0f, 0x0b}} {
+		in := difftest.Instance{Case: difftest.Case{Code: append([]byte{popf}, code...), State: difftest.NewState()}}
+		in.GPR[difftest.RSP] = difftest.MemAddr
+		in.Store(difftest.MemAddr, r.Uint64()&allStatus|trap)
+		h.Check(&in.Case)
+	}
+}
+
 func TestFrames(t *testing.T) {
 	formTable{"leave": {"C9 v"}}.check(t, 300, func(r difftest.Rand, in *difftest.Instance) {
 		in.GPR[difftest.RBP] = r.Target(&in.Case)
