@@ -86,6 +86,11 @@ func (l floatLayout) pair(r difftest.Rand) (a, b difftest.Vector) {
 	return l.encode(r, expA, fracA), l.encode(r, l.clamp(expB), fracB)
 }
 
+// ordinaryPair returns operands that the host's arithmetic can take, in every element of a vector.
+func (l floatLayout) ordinaryPair(r difftest.Rand) (a, b difftest.Vector) {
+	return l.encode(r, l.bias+r.IntN(8), fraction(r)), l.encode(r, l.bias+r.IntN(60)-30, fraction(r))
+}
+
 func (l floatLayout) one(r difftest.Rand) difftest.Vector {
 	return l.encode(r, l.exponent(r), fraction(r))
 }

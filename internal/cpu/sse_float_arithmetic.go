@@ -44,56 +44,80 @@ func defineSSEArithmetic(set instructionSet) {
 	set[x86asm.RSQRTPS] = reciprocalOf(singles, math.Sqrt)
 }
 
-// verticalFloat combines like elements of the two operands, by one operation for the even
-// elements and one for the odd.
+// A floatKernel combines like elements of two vectors, by one operation for the even elements
+// and one for the odd.
+type floatKernel struct {
+	floatShape
+	even, odd floatOp
+}
+
 func verticalFloat(shape floatShape, even, odd floatOp) handler {
-	ops, size := [2]floatOp{even, odd}, shape.size()
+	k := &floatKernel{shape, even, odd}
 	return func(c *CPU, in *instruction) {
-		a, b := c.xmm[in.args[0].reg], c.readVector(in, 1)
-		var u sseUnit
-		u.begin(c.mxcsr)
-		for i := range shape.count {
-			a.setElement(i, size, u.compute(ops[i&1], shape.floatType, a.element(i, size), b.element(i, size)))
-		}
-		c.reportSSE(&u)
-		c.xmm[in.args[0].reg] = a
+		bLow, bHigh := c.source(in)
+		x := &c.xmm[in.args[0].reg%16]
+		x[0], x[1] = k.apply(c, x[0], x[1], bLow, bHigh)
 	}
 }
 
 // horizontalFloat combines neighbours: the first operand's make the low half, the second's the high.
 func horizontalFloat(shape floatShape, op floatOp) handler {
-	size := shape.size()
+	k := &floatKernel{shape, op, op}
 	return func(c *CPU, in *instruction) {
-		operands := [2]vector{c.xmm[in.args[0].reg], c.readVector(in, 1)}
-		var result vector
-		var u sseUnit
-		u.begin(c.mxcsr)
-		for i := range shape.count {
-			from, left := &operands[2*i/shape.count], 2*i%shape.count
-			result.setElement(i, size, u.compute(op, shape.floatType, from.element(left, size), from.element(left+1, size)))
+		bLow, bHigh := c.source(in)
+		x := &c.xmm[in.args[0].reg%16]
+		if l := dwordLanes; shape.floatType == singleFloat {
+			x[0], x[1] = k.apply(c, l.evens(x[0], x[1]), l.evens(bLow, bHigh), l.odds(x[0], x[1]), l.odds(bLow, bHigh))
+		} else {
+			x[0], x[1] = k.apply(c, x[0], bLow, x[1], bHigh)
 		}
-		c.reportSSE(&u)
-		c.xmm[in.args[0].reg] = result
 	}
 }
 
-func (u *sseUnit) compute(op floatOp, t floatType, a, b uint64) uint64 {
-	x, moderateX := t.moderate(a)
-	y, moderateY := t.moderate(b)
-	if (moderateX || op == floatSqrt) && moderateY && u.Rounding == softfloat.ToNearest {
-		if wide, exact, ok := op.onHost(x, y); ok {
-			result, fits := t.fromHost(wide)
-			u.noteRounding(exact && fits)
-			return result
-		}
+// apply tries the host's arithmetic. If that declines any element, softfloat computes them all.
+func (k *floatKernel) apply(c *CPU, aLow, aHigh, bLow, bHigh uint64) (low, high uint64) {
+	if !c.hostCanRound() {
+		return k.inSoftware(c, vector{aLow, aHigh}, vector{bLow, bHigh})
 	}
-	return t.format().Pack(op.inSoftware(&u.Env, t.format(), u.unpack(t, a), u.unpack(t, b)))
+	var lowOutcome, highOutcome hostOutcome
+	switch high = aHigh; {
+	case k.floatType == doubleFloat:
+		low, lowOutcome = k.even.onDoubles(aLow, bLow)
+		if k.count > 1 {
+			high, highOutcome = k.odd.onDoubles(aHigh, bHigh)
+		}
+	case k.count == 1:
+		low, lowOutcome = k.even.onSingles(aLow, bLow)
+		low |= aLow &^ math.MaxUint32
+	default:
+		low, lowOutcome = k.onPairOfSingles(aLow, bLow)
+		high, highOutcome = k.onPairOfSingles(aHigh, bHigh)
+	}
+	outcome := lowOutcome | highOutcome
+	if outcome&hostDeclined != 0 {
+		return k.inSoftware(c, vector{aLow, aHigh}, vector{bLow, bHigh})
+	}
+	c.mxcsr |= uint32(outcome)
+	return low, high
 }
 
-func (u *sseUnit) noteRounding(exact bool) {
-	if !exact {
-		u.Flags |= softfloat.Inexact
+func (k *floatKernel) onPairOfSingles(a, b uint64) (uint64, hostOutcome) {
+	even, evenOutcome := k.even.onSingles(a, b)
+	odd, oddOutcome := k.odd.onSingles(a>>32, b>>32)
+	return odd<<32 | even, evenOutcome | oddOutcome
+}
+
+func (k *floatKernel) inSoftware(c *CPU, a, b vector) (low, high uint64) {
+	t, size := k.floatType, k.size()
+	var u sseUnit
+	u.begin(c.mxcsr)
+	for i := range k.count {
+		op := [2]floatOp{k.even, k.odd}[i&1]
+		result := op.inSoftware(&u.Env, t.format(), u.unpack(t, a.element(i, size)), u.unpack(t, b.element(i, size)))
+		a.setElement(i, size, t.format().Pack(result))
 	}
+	c.reportSSE(&u)
+	return a[0], a[1]
 }
 
 func (op floatOp) inSoftware(e *softfloat.Env, f softfloat.Format, a, b softfloat.Value) softfloat.Value {

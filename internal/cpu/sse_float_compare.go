@@ -94,7 +94,8 @@ func compareFloatToFlags(t floatType, quiet bool) handler {
 	return func(c *CPU, in *instruction) {
 		var u sseUnit
 		u.begin(c.mxcsr)
-		order := u.compare(t, c.xmm[in.args[0].reg][0], c.readVector(in, 1)[0], quiet)
+		b, _ := c.source(in)
+		order := u.compare(t, c.xmm[in.args[0].reg][0], b, quiet)
 		c.reportSSE(&u)
 		c.setStatus(orderFlags(order))
 	}

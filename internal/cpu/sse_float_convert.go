@@ -49,8 +49,9 @@ func defineSSEConversions(set instructionSet) {
 	}
 }
 
-func (v conversion) run(c *CPU, in *instruction) {
-	source := c.readVector(in, 1)
+func (v *conversion) run(c *CPU, in *instruction) {
+	var source vector
+	source[0], source[1] = c.source(in)
 	var result vector
 	if v.merge {
 		result = c.xmm[in.args[0].reg]
@@ -80,7 +81,7 @@ func (v conversion) run(c *CPU, in *instruction) {
 	c.writeVector(in, 0, result)
 }
 
-func (v conversion) elementSize(t floatType, arg operand) int {
+func (v *conversion) elementSize(t floatType, arg operand) int {
 	switch {
 	case t != 0:
 		return t.size()
@@ -118,4 +119,10 @@ func (u *sseUnit) convert(from, to floatType, encoding uint64) uint64 {
 		}
 	}
 	return to.format().Pack(u.Convert(to.format(), u.unpack(from, encoding)))
+}
+
+func (u *sseUnit) noteRounding(exact bool) {
+	if !exact {
+		u.Flags |= softfloat.Inexact
+	}
 }

@@ -7,6 +7,12 @@ import "math"
 // The only exception left is Inexact, which the functions below detect exactly. Every product is
 // converted explicitly or made by math.FMA, so a compiler has nothing to fuse.
 
+// hostCanRound reports whether MXCSR rounds to nearest and masks Inexact.
+func (c *CPU) hostCanRound() bool {
+	const inexactMasked = mxcsrInexact << mxcsrMaskShift
+	return c.mxcsr&(3<<mxcsrRoundingShift|inexactMasked) == inexactMasked
+}
+
 // moderateDouble reports whether a double is zero, or of a magnitude from 2^-256 up to 2^256.
 func moderateDouble(x uint64) bool { return x<<1-(1023-256)<<53 < 512<<53 || x<<1 == 0 }
 
@@ -36,20 +42,51 @@ func exactSum(a, b, sum float64) bool { return sum-a == b && sum-b == a }
 
 func exactProduct(a, b, product float64) bool { return math.FMA(a, b, -product) == 0 }
 
-// onHost computes on moderate operands. It declines a pole or an invalid operation.
-func (op floatOp) onHost(a, b float64) (result float64, exact, ok bool) {
-	switch op {
-	case floatAdd:
-		return a + b, exactSum(a, b, a+b), true
-	case floatSub:
-		return a - b, exactSum(a, -b, a-b), true
-	case floatMul:
-		result = float64(a * b)
-		return result, exactProduct(a, b, result), true
-	case floatDiv:
-		result = a / b
-		return result, exactProduct(result, b, a), b != 0
+// A hostOutcome is the flags that an operation adds to MXCSR, unless the host declined it.
+type hostOutcome uint32
+
+const (
+	hostInexact  = hostOutcome(mxcsrInexact)
+	hostDeclined = hostOutcome(mxcsrBits + 1)
+)
+
+func (op floatOp) onDoubles(a, b uint64) (uint64, hostOutcome) {
+	if !moderateDouble(b) || !moderateDouble(a) && op != floatSqrt {
+		return 0, hostDeclined
 	}
-	result = math.Sqrt(b)
-	return result, exactProduct(result, result, b), b >= 0
+	result, outcome := op.onHost(math.Float64frombits(a), math.Float64frombits(b))
+	return math.Float64bits(result), outcome
 }
+
+// onSingles takes the low halves of a and b.
+func (op floatOp) onSingles(a, b uint64) (uint64, hostOutcome) {
+	x, moderateX := singleFloat.moderate(a)
+	y, moderateY := singleFloat.moderate(b)
+	if !moderateY || !moderateX && op != floatSqrt {
+		return 0, hostDeclined
+	}
+	double, outcome := op.onHost(x, y)
+	result, exact := singleFloat.fromHost(double)
+	return result, outcome | outcomeOf(exact)
+}
+
+// onHost computes on moderate operands. It declines a pole or an invalid operation.
+func (op floatOp) onHost(a, b float64) (float64, hostOutcome) {
+	switch {
+	case op == floatAdd:
+		return a + b, outcomeOf(exactSum(a, b, a+b))
+	case op == floatSub:
+		return a - b, outcomeOf(exactSum(a, -b, a-b))
+	case op == floatMul:
+		product := float64(a * b)
+		return product, outcomeOf(exactProduct(a, b, product))
+	case op == floatDiv && b != 0:
+		return a / b, outcomeOf(exactProduct(a/b, b, a))
+	case op == floatSqrt && b >= 0:
+		root := math.Sqrt(b)
+		return root, outcomeOf(exactProduct(root, root, b))
+	}
+	return 0, hostDeclined
+}
+
+func outcomeOf(exact bool) hostOutcome { return hostOutcome(bitIf(!exact, uint64(hostInexact))) }

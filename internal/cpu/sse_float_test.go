@@ -102,13 +102,14 @@ func randomMXCSR(r difftest.Rand, in *difftest.Instance) {
 func (l floatLayout) prepareSSE(r difftest.Rand, in *difftest.Instance) {
 	randomMXCSR(r, in)
 	var a, b difftest.Vector
-	x, y := l.pair(r)
+	pair := difftest.Pick(r, l.pair, l.pair, l.pair, l.ordinaryPair)
+	x, y := pair(r)
 	alike := r.OneIn(2) // so that one element's flags do not always hide another's
 	for bit := 0; bit < 128; bit += 8 * l.size {
 		a[bit/64] |= x[0] << (bit % 64)
 		b[bit/64] |= y[0] << (bit % 64)
 		if !alike {
-			x, y = l.pair(r)
+			x, y = pair(r)
 		}
 	}
 	in.FX.XMM[in.Reg], in.FX.XMM[in.RM] = a, b

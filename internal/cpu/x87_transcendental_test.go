@@ -29,8 +29,15 @@ func TestX87Transcendentals(t *testing.T) {
 				in.FX.ST[0] = nearMultipleOfHalfPi(r)
 			}
 			confine(r, &in.FX.ST[0], function.maxExponent)
+			undefined := function.undefined
+			if function.name == "fyl2x" && in.FX.ST[0][0]&(in.FX.ST[0][0]-1) == 0 {
+				// The logarithm of a power of two is exact, which a processor need not notice.
+				const underflowAndInexact = 0x30
+				in.FX.FCW |= underflowAndInexact
+				undefined |= underflowAndInexact
+			}
 			in.Reconcile = func(native, simulated *difftest.Outcome) {
-				ignoreConditions(function.undefined)(native, simulated)
+				ignoreConditions(undefined)(native, simulated)
 				allowLastPlace(native, simulated)
 			}
 		})
