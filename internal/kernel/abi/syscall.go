@@ -22,8 +22,9 @@ func (s Syscall) String() string {
 	return "syscall " + strconv.FormatUint(uint64(s), 10)
 }
 
-// Syscalls is one more than the highest number that has a name.
-const Syscalls = 463
+// Syscalls is one more than the highest number that has a name. The last is not Linux's: it is
+// how libkrgcb talks to this kernel.
+const Syscalls = 1001
 
 var syscallNames = [Syscalls]string{
 	0: "read", "write", "open", "close", "stat",
@@ -102,4 +103,6 @@ var syscallNames = [Syscalls]string{
 	450: "set_mempolicy_home_node", "cachestat", "fchmodat2", "map_shadow_stack", "futex_wake",
 	455: "futex_wait", "futex_requeue", "statmount", "listmount", "lsm_get_self_attr",
 	460: "lsm_set_self_attr", "lsm_list_modules", "mseal",
+
+	1000: "ssi_callback",
 }

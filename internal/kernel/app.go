@@ -1,0 +1,175 @@
+// Package kernel is the Linux that guest programs run on: processes, threads, signals, timers,
+// files and IPC, over a [vmm.Group] and simulated time.
+//
+// An [App] is one application. It has no goroutines or locks and never waits: its owner calls
+// [App.Run] with a limit, and between two calls everything it is can be saved as plain data.
+// What the application does next depends only on that data and on its input, never on where
+// Run was cut, so a restart repeats exactly what was lost.
+//
+// System calls are the methods of [Task] that syscalls.go lists; call.go explains how they block.
+package kernel
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// Config is what a node gives an application.
+type Config struct {
+	// ID is the application's id and its first pid: a multiple of [PIDsPerApp]. Load ignores it.
+	ID PID
+	// Memory is the node's memory.
+	Memory *vmm.Memory
+	// ClockHz, Cores and MaxTasks default to 3 GHz, 2 and 1024. Load keeps the saved values.
+	ClockHz  uint64
+	Cores    int
+	MaxTasks int
+}
+
+// Errors of [Start] that are the program's fault and not the node's.
+var (
+	ErrNotFound      = errors.New("program not found")
+	ErrNotExecutable = errors.New("program cannot be run")
+)
+
+// App is an application: a first process and all its descendants.
+type App struct {
+	id      PID
+	machine machine
+	creds   credentials
+	group   *vmm.Group
+	clock   clock
+	random  random
+	scheduler
+
+	processes []*Process // in the order of creation, zombies included
+	lastPID   PID
+	outcome   outcome
+
+	streams *stdio.Streams
+	files   appFiles
+	ipc     appIPC
+}
+
+// machine is the hardware that the guest sees.
+type machine struct {
+	hz       uint64
+	cores    int
+	memory   uint64
+	maxTasks int
+}
+
+func (m machine) check() error {
+	if m.hz < 1e6 || m.hz > 1e11 || m.cores < 1 || m.cores > 64 || m.maxTasks < 1 || m.maxTasks > PIDsPerApp {
+		return fmt.Errorf("a machine of %d cores at %d Hz for %d tasks is not supported", m.cores, m.hz, m.maxTasks)
+	}
+	return nil
+}
+
+// credentials are the same for all processes, and fixed: the host checks access as its own user.
+type credentials struct {
+	uid, gid uint32
+	groups   []uint32
+}
+
+func credentialsOf(c *ssiv1.Credentials) credentials {
+	return credentials{c.GetUid(), c.GetGid(), slices.Clone(c.GetGroups())}
+}
+
+func newApp(id PID, m machine, start int64) (*App, error) {
+	if id <= 0 || id%PIDsPerApp != 0 || id > abi.FUTEX_TID_MASK-PIDsPerApp {
+		return nil, fmt.Errorf("%d is not an application id", id)
+	}
+	if start < 0 {
+		return nil, errors.New("the start date is before 1970")
+	}
+	a := &App{id: id, machine: m, lastPID: id, clock: clock{hz: m.hz, start: time.Duration(start)}}
+	a.retryAt, a.lookAt = never, never
+	return a, m.check()
+}
+
+// Start makes an application that is about to execute its program's first instruction.
+// If the program is at fault, the error is [ErrNotFound] or [ErrNotExecutable].
+func Start(config Config, launch *ssiv1.Launch) (*App, error) {
+	a, err := newApp(config.ID, machine{
+		hz:       cmp.Or(config.ClockHz, 3e9),
+		cores:    cmp.Or(config.Cores, 2),
+		memory:   config.Memory.Size(),
+		maxTasks: cmp.Or(config.MaxTasks, 1024),
+	}, launch.GetStartUnixNanos())
+	if err != nil {
+		return nil, err
+	}
+	a.group = config.Memory.NewGroup()
+	a.creds = credentialsOf(launch.GetCredentials())
+	a.random.seed = launch.GetSeed()
+	a.streams = stdio.New(launch.GetStreams())
+	if err := a.startRoot(config, launch); err != nil {
+		a.Close()
+		return nil, err
+	}
+	return a, nil
+}
+
+func (a *App) startRoot(config Config, launch *ssiv1.Launch) error {
+	root := &Process{
+		app: a, pid: a.id, group: a.id, session: outsidePID,
+		exitSignal: abi.SIGCHLD, limits: a.defaultLimits(),
+	}
+	a.processes = append(a.processes, root)
+	t := root.addThread(&Task{id: a.id, affinity: a.allCores()})
+	if err := a.startFiles(config, launch, root); err != nil {
+		return err
+	}
+	if err := a.startIPC(launch, root); err != nil {
+		return err
+	}
+	text := func(b []byte) string { return string(b) }
+	return t.launch(convert(launch.GetArgs(), text), convert(launch.GetEnv(), text))
+}
+
+// Close ends the application as the loss of its node would: nothing is written back, no lock is
+// marked as abandoned, and no process learns of another's end. It releases the group.
+func (a *App) Close() {
+	a.group.Release()
+	a.closeIPC()
+	a.closeFiles()
+	a.processes, a.ready, a.waiting = nil, nil, nil
+}
+
+// ID returns the application's id.
+func (a *App) ID() PID { return a.id }
+
+// Group returns the application's memory, for snapshots.
+func (a *App) Group() *vmm.Group { return a.group }
+
+// Streams returns the standard streams, which the owner drains and feeds between runs.
+func (a *App) Streams() *stdio.Streams { return a.streams }
+
+// Signal sends a signal to a process or, if pid is negative, to a process group. Like a
+// terminal, a caller that interrupts the application should name the group -ID.
+// The signal takes effect in the next Run.
+func (a *App) Signal(pid PID, signal abi.Signal) error {
+	if !signal.Valid() {
+		return abi.EINVAL
+	}
+	return sendToAll(a.processesOf(pid), abi.Siginfo{Signo: signal, Code: abi.SI_USER})
+}
+
+// Kill ends every process by SIGKILL, even in a stalled application.
+func (a *App) Kill() {
+	a.stalled = nil
+	for _, p := range slices.Clone(a.processes) {
+		if !p.zombie() {
+			p.exit(abi.Killed(abi.SIGKILL))
+		}
+	}
+}

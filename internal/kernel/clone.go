@@ -1,0 +1,163 @@
+package kernel
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+const (
+	// threadFlags is what the threads of a process share, all or nothing.
+	threadFlags = abi.CLONE_THREAD | abi.CLONE_SIGHAND | abi.CLONE_VM | abi.CLONE_FS | abi.CLONE_FILES
+	cloneFlags  = threadFlags | abi.CLONE_VFORK | abi.CLONE_PARENT | abi.CLONE_SYSVSEM | abi.CLONE_SETTLS |
+		abi.CLONE_PARENT_SETTID | abi.CLONE_CHILD_SETTID | abi.CLONE_CHILD_CLEARTID | abi.CLONE_CLEAR_SIGHAND |
+		abi.CLONE_PTRACE | abi.CLONE_UNTRACED | abi.CLONE_DETACHED | abi.CLONE_IO
+)
+
+func (t *Task) sysFork(args) (uint64, error) {
+	return t.clone(abi.CloneArgs{ExitSignal: uint64(abi.SIGCHLD)})
+}
+
+func (t *Task) sysVfork(args) (uint64, error) {
+	return t.clone(abi.CloneArgs{Flags: abi.CLONE_VM | abi.CLONE_VFORK, ExitSignal: uint64(abi.SIGCHLD)})
+}
+
+func (t *Task) sysClone(a args) (uint64, error) {
+	return t.clone(abi.CloneArgs{
+		Flags: uint64(uint32(a[0])) &^ abi.CSIGNAL, ExitSignal: a[0] & abi.CSIGNAL,
+		Stack: a[1], ParentTID: a[2], ChildTID: a[3], TLS: a[4],
+	})
+}
+
+func (t *Task) sysClone3(a args) (uint64, error) {
+	if t.call.resumed {
+		return t.awaitVforkChild() // which may have overwritten the arguments
+	}
+	var request abi.CloneArgs
+	known := binary.Size(request)
+	switch {
+	case a[1] < uint64(known):
+		return 0, abi.EINVAL
+	case a[1] > vmm.PageSize:
+		return 0, abi.E2BIG
+	}
+	encoded := make([]byte, a[1])
+	if err := t.copyIn(a.addr(0), encoded); err != nil {
+		return 0, err
+	}
+	if slices.ContainsFunc(encoded[known:], func(b byte) bool { return b != 0 }) {
+		return 0, abi.E2BIG
+	}
+	if _, err := binary.Decode(encoded, order, &request); err != nil || (request.Stack == 0) != (request.StackSize == 0) {
+		return 0, abi.EINVAL
+	}
+	return t.clone(request)
+}
+
+func (t *Task) clone(request abi.CloneArgs) (uint64, error) {
+	if t.call.resumed {
+		return t.awaitVforkChild()
+	}
+	if err := t.checkClone(request); err != nil {
+		return 0, err
+	}
+	id, err := t.app.newPID()
+	if err != nil {
+		return 0, err
+	}
+	p := t.proc
+	if request.Flags&abi.CLONE_THREAD == 0 {
+		if p, err = t.forkProcess(id, request); err != nil {
+			return 0, err
+		}
+	}
+	t.startChild(p, id, request)
+	if request.Flags&abi.CLONE_VFORK == 0 {
+		return uint64(id), nil
+	}
+	t.call.vforkChild = id
+	return t.awaitVforkChild()
+}
+
+func (t *Task) checkClone(request abi.CloneArgs) error {
+	flags, count := request.Flags, t.app.taskCount()
+	switch {
+	case flags&abi.CloneNamespaces != 0:
+		return abi.EPERM
+	case flags&^cloneFlags != 0, request.ExitSignal > uint64(abi.SIGRTMAX):
+		return abi.EINVAL
+	case flags&(abi.CLONE_THREAD|abi.CLONE_SIGHAND) != 0 && flags&(threadFlags|abi.CLONE_VFORK) != threadFlags:
+		return abi.EINVAL
+	case flags&abi.CLONE_SETTLS != 0 && vmm.Addr(request.TLS) >= vmm.UserLimit:
+		return abi.EPERM
+	case count >= t.app.machine.maxTasks, uint64(count) >= t.proc.limits[abi.RLIMIT_NPROC].Cur:
+		return abi.EAGAIN
+	}
+	return nil
+}
+
+// forkProcess returns a copy of t's process that has no thread yet.
+func (t *Task) forkProcess(pid PID, request abi.CloneArgs) (*Process, error) {
+	parent, flags := t.proc, request.Flags
+	mm := parent.mm
+	if flags&abi.CLONE_VM == 0 {
+		var err error
+		if mm, err = mm.fork(); err != nil {
+			return nil, err
+		}
+	}
+	p := &Process{
+		app: t.app, pid: pid, group: parent.group, session: parent.session, parent: parent, name: t.name,
+		actions: parent.actions, limits: parent.limits, settings: parent.settings,
+		exitSignal: abi.Signal(request.ExitSignal), started: t.app.clock.now,
+	}
+	p.parentDeathSignal, p.subreaper = 0, false
+	if flags&abi.CLONE_PARENT != 0 {
+		p.parent, p.exitSignal = parent.parent, parent.exitSignal
+	}
+	if flags&abi.CLONE_CLEAR_SIGHAND != 0 {
+		p.resetHandlers()
+	}
+	t.app.processes = append(t.app.processes, p)
+	p.enter(mm)
+	p.forkFiles(parent, flags&abi.CLONE_FILES != 0, flags&abi.CLONE_FS != 0)
+	p.forkIPC(parent, flags)
+	return p, nil
+}
+
+// startChild adds a copy of t to p. As on Linux, a bad pointer for a thread id is ignored.
+func (t *Task) startChild(p *Process, id PID, request abi.CloneArgs) {
+	flags := request.Flags
+	child := p.addThread(&Task{id: id, name: t.name, cpu: t.cpu.Clone(p.mm.code), mask: t.mask, affinity: t.affinity})
+	child.cpu.SetReg(cpu.RAX, 0)
+	if request.Stack != 0 {
+		child.cpu.SetReg(cpu.RSP, request.Stack+request.StackSize)
+	}
+	if flags&(abi.CLONE_VM|abi.CLONE_VFORK) != abi.CLONE_VM {
+		child.altStack = t.altStack
+	}
+	if flags&abi.CLONE_SETTLS != 0 {
+		child.cpu.SetReg(cpu.FSBase, request.TLS)
+	}
+	if flags&abi.CLONE_CHILD_CLEARTID != 0 {
+		child.clearTID = vmm.Addr(request.ChildTID)
+	}
+	if flags&abi.CLONE_CHILD_SETTID != 0 {
+		_ = child.store(vmm.Addr(request.ChildTID), id)
+	}
+	if flags&abi.CLONE_PARENT_SETTID != 0 {
+		_ = t.store(vmm.Addr(request.ParentTID), id)
+	}
+}
+
+// awaitVforkChild blocks, whatever handler is due, until the child has left its address space.
+func (t *Task) awaitVforkChild() (uint64, error) {
+	if t.call.woken {
+		return uint64(t.call.vforkChild), nil
+	}
+	t.call.asleep = true
+	return 0, errBlocked
+}

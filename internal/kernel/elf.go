@@ -1,0 +1,188 @@
+package kernel
+
+import (
+	"bytes"
+	"debug/elf"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+const (
+	programHeaderSize = 56
+	maxProgramHeaders = 1 << 16 / programHeaderSize
+	maxPathSize       = 4096
+)
+
+// programError is why a file cannot be run: an errno for the guest, and words for a person.
+type programError struct {
+	errno abi.Errno
+	why   string
+}
+
+func (e programError) Error() string { return e.why }
+
+func (e programError) Unwrap() error { return e.errno }
+
+func badFormat(format string, values ...any) error {
+	return programError{abi.ENOEXEC, fmt.Sprintf(format, values...)}
+}
+
+var errTruncated = badFormat("the ELF file is truncated")
+
+// elfFile is an executable whose headers have been checked.
+type elfFile struct {
+	mappable
+	header    elf.Header64
+	segments  []elf.Prog64 // those to load, none of them empty
+	extent    vmm.Range    // their pages, before relocation
+	loader    string       // the path of the dynamic loader, if it needs one
+	execStack bool
+}
+
+func readELF(file mappable) (*elfFile, error) {
+	f := &elfFile{mappable: file, extent: vmm.Range{Start: vmm.UserLimit}}
+	var magic [len(elf.ELFMAG)]byte
+	if f.read(0, &magic) != nil || string(magic[:]) != elf.ELFMAG {
+		return nil, badFormat("it is neither an ELF file nor a #! script")
+	}
+	if err := f.read(0, &f.header); err != nil {
+		return nil, err
+	}
+	if err := checkHeader(&f.header); err != nil {
+		return nil, err
+	}
+	headers := make([]elf.Prog64, f.header.Phnum)
+	if err := f.read(f.header.Phoff, headers); err != nil {
+		return nil, err
+	}
+	for _, header := range headers {
+		if err := f.note(header); err != nil {
+			return nil, err
+		}
+	}
+	if len(f.segments) == 0 {
+		return nil, badFormat("the ELF file has nothing to load")
+	}
+	return f, nil
+}
+
+func (f *elfFile) read(offset uint64, value any) error {
+	size := int64(binary.Size(value))
+	if !f.holds(offset, uint64(size)) {
+		return errTruncated
+	}
+	return binary.Read(io.NewSectionReader(f.object, int64(offset), size), order, value)
+}
+
+func (f *elfFile) holds(offset, length uint64) bool {
+	size := uint64(f.object.Size())
+	return offset <= size && length <= size-offset
+}
+
+func checkHeader(h *elf.Header64) error {
+	machine := elf.Machine(h.Machine)
+	if elf.Data(h.Ident[elf.EI_DATA]) == elf.ELFDATA2MSB {
+		machine = machine<<8 | machine>>8
+	}
+	switch kind := elf.Type(h.Type); {
+	case machine != elf.EM_X86_64:
+		return badFormat("it is built for another architecture (%s), not x86-64", strings.TrimPrefix(machine.String(), "EM_"))
+	case elf.Class(h.Ident[elf.EI_CLASS]) != elf.ELFCLASS64:
+		return badFormat("it is built for a 32-bit architecture, not x86-64")
+	case kind != elf.ET_EXEC && kind != elf.ET_DYN:
+		return badFormat("the ELF file is not an executable but of type %v", kind)
+	case h.Phentsize != programHeaderSize || h.Phnum > maxProgramHeaders:
+		return badFormat("the ELF file's header is damaged")
+	}
+	return nil
+}
+
+// note checks and records a program header.
+func (f *elfFile) note(h elf.Prog64) error {
+	switch elf.ProgType(h.Type) {
+	case elf.PT_GNU_STACK:
+		f.execStack = elf.ProgFlag(h.Flags)&elf.PF_X != 0
+	case elf.PT_INTERP:
+		name := make([]byte, min(h.Filesz, maxPathSize))
+		if err := f.read(h.Off, name); err != nil {
+			return err
+		}
+		name, _, ended := bytes.Cut(name, []byte{0})
+		if f.loader = string(name); !ended || f.loader == "" {
+			return badFormat("the name of the ELF file's loader is damaged")
+		}
+	case elf.PT_LOAD:
+		pages, ok := vmm.Addr(h.Vaddr).Span(h.Memsz)
+		switch {
+		case h.Filesz > 0 && !f.holds(h.Off, h.Filesz):
+			return errTruncated
+		case !ok, pages.End > vmm.UserLimit, h.Filesz > h.Memsz, h.Filesz > 0 && (h.Vaddr-h.Off)%vmm.PageSize != 0:
+			return badFormat("a segment of the ELF file is damaged")
+		case h.Memsz > 0:
+			f.segments = append(f.segments, h)
+			f.extent = vmm.Range{Start: min(f.extent.Start, pages.Start), End: max(f.extent.End, pages.End)}
+		}
+	}
+	return nil
+}
+
+// load maps the file, at the hint if it is relocatable and fits there. It returns how far that
+// is from the file's own addresses.
+func (f *elfFile) load(mm *addressSpace, hint vmm.Addr) (bias vmm.Addr, err error) {
+	start := f.extent.Start
+	if elf.Type(f.header.Type) == elf.ET_DYN {
+		start, err = mm.place(hint, f.extent.Len())
+	}
+	if err != nil || !mm.isFree(rangeAt(start, f.extent.Len())) {
+		return 0, badFormat("the ELF file does not fit in the address space")
+	}
+	bias = start - f.extent.Start
+	for _, segment := range f.segments {
+		if err := f.loadSegment(mm.space, segment, vmm.Addr(segment.Vaddr)+bias); err != nil {
+			return 0, err
+		}
+	}
+	return bias, nil
+}
+
+// loadSegment maps the bytes that the file has, and zeros for the rest.
+func (f *elfFile) loadSegment(space *vmm.Space, segment elf.Prog64, start vmm.Addr) error {
+	pages, _ := start.Span(segment.Memsz)
+	if err := space.Map(vmm.Region{Range: pages, Prot: vmm.Write}); err != nil {
+		return err
+	}
+	if segment.Filesz > 0 {
+		stored, _ := start.Span(segment.Filesz)
+		offset := segment.Off - start.PageOffset()
+		if err := space.Map(vmm.Region{Range: stored, Prot: vmm.Write, Object: f.object.ID(), Offset: offset, Name: f.path}); err != nil {
+			return err
+		}
+		if end := start + vmm.Addr(segment.Filesz); segment.Memsz > segment.Filesz {
+			if _, fault := space.Write(end, make([]byte, stored.End-end)); fault != nil {
+				return vmm.ErrNoMemory
+			}
+		}
+	}
+	var prot vmm.Prot
+	for flag, right := range map[elf.ProgFlag]vmm.Prot{elf.PF_R: vmm.Read, elf.PF_W: vmm.Write, elf.PF_X: vmm.Exec} {
+		if elf.ProgFlag(segment.Flags)&flag != 0 {
+			prot |= right
+		}
+	}
+	return space.Protect(pages, prot)
+}
+
+// headersAddr returns the address of the program headers before relocation.
+func (f *elfFile) headersAddr() vmm.Addr {
+	for _, s := range f.segments {
+		if skip := f.header.Phoff - s.Off; skip < s.Filesz {
+			return vmm.Addr(s.Vaddr + skip)
+		}
+	}
+	return 0
+}

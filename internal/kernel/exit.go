@@ -1,0 +1,104 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+)
+
+func (t *Task) sysExit(a args) (uint64, error) {
+	if len(t.proc.threads) == 1 {
+		return t.sysExitGroup(a)
+	}
+	t.end()
+	return 0, errNoResult
+}
+
+func (t *Task) sysExitGroup(a args) (uint64, error) {
+	t.proc.exit(abi.Exited(uint8(a[0])))
+	return 0, errNoResult
+}
+
+// end removes a thread from its process.
+func (t *Task) end() {
+	a, p := t.app, t.proc
+	a.unready(t)
+	a.waiting = without(a.waiting, t)
+	t.gone, t.call = true, call{}
+	t.releaseFutexes()
+	p.threads = without(p.threads, t)
+	a.changed = true
+}
+
+// exit ends all threads, and leaves a zombie if the parent wants one.
+func (p *Process) exit(status abi.WaitStatus) {
+	a := p.app
+	linked := slices.DeleteFunc(a.stoppedGroups(), a.orphaned)
+	for !p.zombie() {
+		p.threads[0].end()
+	}
+	p.leaveAddressSpace()
+	p.exitFiles()
+	p.exitIPC()
+	p.timers, p.pending, p.stopped = nil, signalQueue{}, false
+	if p.pid == a.id {
+		a.outcome.ended, a.outcome.status = true, status
+	}
+	p.giveUpChildren()
+	p.report(status)
+	for _, group := range linked {
+		if a.orphaned(group) { // nobody is left who would continue it
+			for _, member := range a.processesOf(-group) {
+				member.raise(abi.SIGHUP)
+				member.raise(abi.SIGCONT)
+			}
+		}
+	}
+}
+
+// giveUpChildren hands the children to the nearest ancestor that takes orphans, or to the outside.
+func (p *Process) giveUpChildren() {
+	reaper := p.parent
+	for reaper != nil && !reaper.subreaper {
+		reaper = reaper.parent
+	}
+	for _, child := range p.children() {
+		child.parent, child.exitSignal = reaper, abi.SIGCHLD
+		if child.raise(child.parentDeathSignal); child.zombie() {
+			child.report(*child.status)
+		}
+	}
+}
+
+// report tells the parent that the process has ended, stopped or continued.
+func (p *Process) report(status abi.WaitStatus) {
+	p.status, p.app.changed = &status, true
+	if p.parent == nil {
+		if p.zombie() {
+			p.remove()
+		}
+		return
+	}
+	action := p.parent.actions[abi.SIGCHLD-1]
+	ignored := action.Handler == abi.SIG_IGN
+	signal := p.exitSignal
+	if !p.zombie() {
+		signal, ignored = abi.SIGCHLD, ignored || action.Flags&abi.SA_NOCLDSTOP != 0
+	}
+	if signal != abi.SIGCHLD || !ignored {
+		_ = p.parent.send(p.statusInfo(signal)) // a positive code is never refused
+	}
+	if p.zombie() && signal == abi.SIGCHLD && (ignored || action.Flags&abi.SA_NOCLDWAIT != 0) {
+		p.remove()
+	}
+}
+
+func (p *Process) statusInfo(signal abi.Signal) abi.Siginfo {
+	code, value := p.status.Decode()
+	return abi.Siginfo{
+		Signo: signal, Code: code,
+		Fields: [4]uint64{abi.Pair(uint32(p.pid), p.app.creds.uid), uint64(value), p.app.ticks(p.cycles)},
+	}
+}
+
+func (p *Process) remove() { p.app.processes = without(p.app.processes, p) }

@@ -1,0 +1,231 @@
+package kernel
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+)
+
+// turnLength is how many instructions a task runs before the next one that is ready.
+const turnLength = 200_000
+
+// scheduler is round robin. A thread of a stopped process is not ready, but may be waiting.
+type scheduler struct {
+	ready    []*Task // the first is running
+	waiting  []*Task // blocked in a system call, longest first
+	turnUsed uint64
+	// changed is set by whatever might end a blocked call or let a signal through.
+	changed bool
+	retryAt time.Duration // see wakeAt
+	lookAt  time.Duration // when to ask the client again for input that is awaited
+	stalled *Task         // whose call waits for the client
+	round   []*Task       // scratch space for settle
+}
+
+// Limits bound one call of [App.Run]. The zero value of each field sets no bound.
+type Limits struct {
+	// Until is the guest time at which to stop.
+	Until time.Duration
+	// Instructions is how many instructions to execute.
+	Instructions uint64
+	// Syscall stops after the next system call has ended or blocked.
+	Syscall bool
+}
+
+// Reason is why [App.Run] returned.
+type Reason uint8
+
+// The reasons.
+const (
+	// AtLimit means that one of the Limits was reached.
+	AtLimit Reason = iota
+	// Idle means that no task can run until a timer expires or input comes.
+	Idle
+	// Stalled means that the streams must be drained, or their request fed. No guest time passes.
+	Stalled
+	// Exited means that every process has ended.
+	Exited
+)
+
+// Stop is the result of [App.Run].
+type Stop struct {
+	Reason Reason
+	// AfterSyscall says that the limit reached was Limits.Syscall.
+	AfterSyscall bool
+	// NextTimer is the guest time at which an idle application wakes, or 0 if there is none.
+	NextTimer time.Duration
+	// WantsInput says that an idle application also waits for input, and should not be hurried.
+	WantsInput bool
+}
+
+// Run executes the application until it reaches a limit or has nothing to do. Processes that
+// outlive the first one go on for as long as anything can wake them.
+func (a *App) Run(limits Limits) Stop {
+	until, left := limits.Until, limits.Instructions
+	if until == 0 {
+		until = never
+	}
+	if left == 0 {
+		left = math.MaxUint64
+	}
+	for atSyscall := false; ; {
+		next := a.catchUp()
+		switch {
+		case a.stalled != nil:
+			return Stop{Reason: Stalled}
+		case len(a.processes) == 0:
+			return Stop{Reason: Exited}
+		case atSyscall, left == 0, a.clock.now >= until:
+			return Stop{Reason: AtLimit, AfterSyscall: atSyscall}
+		case len(a.ready) > 0:
+			executed, called := a.runTask(min(next, a.lookAt, until), left)
+			left, atSyscall = left-executed, called && limits.Syscall
+			if a.stalled != nil {
+				return Stop{Reason: Stalled}
+			}
+		case next != never:
+			return Stop{Reason: Idle, NextTimer: min(next, a.lookAt), WantsInput: a.lookAt != never}
+		case a.streams.Idle(a.clock.now):
+			a.changed = true
+			return Stop{Reason: Stalled}
+		case a.outcome.ended:
+			a.Kill()
+		default:
+			return Stop{Reason: Idle}
+		}
+	}
+}
+
+// SkipIdle advances the clock of an application that Run found idle to the given guest time, or
+// to its next timer if that comes first.
+func (a *App) SkipIdle(to time.Duration) {
+	to = min(to, a.catchUp(), a.lookAt)
+	if len(a.ready) == 0 && a.stalled == nil && to > a.clock.now && to != never {
+		a.clock.skipTo(to)
+	}
+}
+
+// catchUp does all that is due at this instant, and returns the time of the next timer.
+func (a *App) catchUp() time.Duration {
+	for {
+		a.settle()
+		next := a.nextTimer()
+		if due := min(next, a.lookAt); a.stalled != nil || due > a.clock.now || due == never {
+			return next
+		}
+		for _, p := range a.processes {
+			p.expireTimers(false)
+		}
+		a.changed = true
+	}
+}
+
+// settle lets blocked calls and signals take effect until nothing more changes. After a stall it
+// goes on exactly where it was, so that the client's pace leaves no trace in the guest.
+func (a *App) settle() {
+	if t := a.stalled; t != nil {
+		if a.stalled = nil; t.call.resumed {
+			a.runRound(slices.Index(a.waiting, t))
+		} else {
+			t.tryCall()
+		}
+	}
+	for a.changed && a.stalled == nil {
+		a.changed, a.retryAt = false, never
+		a.runRound(0)
+	}
+}
+
+// runRound tries the blocked calls from the given one on, and then delivers signals.
+func (a *App) runRound(first int) {
+	a.round = append(a.round[:0], a.waiting[first:]...)
+	for _, t := range a.round {
+		if t.retryCall(); a.stalled != nil {
+			return
+		}
+	}
+	a.round = a.round[:0]
+	for _, p := range a.processes {
+		if p.hasPendingSignals() {
+			a.round = append(a.round, p.threads...)
+		}
+	}
+	for _, t := range a.round {
+		t.takeSignals()
+	}
+	a.lookAt = never
+	if at, awaited := a.streams.NextLook(); awaited && at > a.clock.now {
+		a.lookAt = at
+	}
+}
+
+func (a *App) nextTimer() time.Duration {
+	next := a.retryAt
+	for _, t := range a.waiting {
+		if !t.proc.stopped {
+			next = min(next, t.call.deadline)
+		}
+	}
+	for _, p := range a.processes {
+		next = min(next, p.nextExpiry())
+	}
+	return next
+}
+
+// wakeAt has blocked calls tried again at a future guest time. It holds only until the next
+// try, so a call that depends on the time says so at each try that fails.
+func (a *App) wakeAt(at time.Duration) {
+	if at > a.clock.now {
+		a.retryAt = min(a.retryAt, at)
+	}
+}
+
+// runTask runs the first ready task, and reports whether it stopped at a system call.
+func (a *App) runTask(until time.Duration, budget uint64) (executed uint64, called bool) {
+	t := a.ready[0]
+	busy := uint64(min(len(a.ready), a.machine.cores))
+	budget = min(budget, turnLength-a.turnUsed, a.clock.instructionsUntil(until, busy), t.cpuBudget())
+	t.cpu.SetTimeStamp(a.clock.timeStamp())
+	executed, stop := t.cpu.Run(budget)
+	a.clock.advance(executed, busy)
+	t.cycles += executed
+	t.proc.cycles += executed
+	if a.turnUsed += executed; a.turnUsed >= turnLength {
+		a.endTurn()
+	}
+	if executed > 0 {
+		t.proc.expireTimers(true)
+		t.proc.enforceCPULimit()
+	}
+	t.handle(stop)
+	return executed, stop.Reason == cpu.Syscall
+}
+
+// endTurn sends the running task to the back of the queue.
+func (a *App) endTurn() {
+	running := a.ready[0]
+	a.ready[copy(a.ready, a.ready[1:])] = running
+	a.turnUsed = 0
+}
+
+func (a *App) makeReady(t *Task) {
+	if !t.proc.stopped {
+		a.ready = append(a.ready, t)
+	}
+}
+
+func (a *App) unready(t *Task) {
+	if len(a.ready) > 0 && a.ready[0] == t {
+		a.turnUsed = 0
+	}
+	a.ready = without(a.ready, t)
+}
+
+func without[T comparable](list []T, item T) []T {
+	if i := slices.Index(list, item); i >= 0 {
+		return slices.Delete(list, i, i+1)
+	}
+	return list
+}

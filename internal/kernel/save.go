@@ -1,0 +1,132 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// Save returns all of the application but its memory, of which the caller takes a snapshot before
+// the next Run. The state shares nothing with the application, which is unharmed if Save fails.
+func (a *App) Save() (*ssiv1.AppState, error) {
+	m, c := a.machine, a.clock
+	state := &ssiv1.AppState{
+		Id:      int32(a.id),
+		Machine: &ssiv1.GuestMachine{ClockHz: m.hz, Cores: uint32(m.cores), MemoryBytes: m.memory, MaxTasks: uint32(m.maxTasks)},
+		Clock: &ssiv1.GuestClock{
+			StartUnixNanos: int64(c.start), Now: int64(c.now), Fraction: c.fraction, Carry: c.carry,
+			Instructions: c.instructions, IdleCycles: c.idleCycles,
+		},
+		Random:      &ssiv1.GuestRandom{Seed: a.random.seed, Draws: a.random.draws},
+		Scheduler:   a.saveScheduler(),
+		Credentials: &ssiv1.Credentials{Uid: a.creds.uid, Gid: a.creds.gid, Groups: slices.Clone(a.creds.groups)},
+		LastPid:     int32(a.lastPID),
+		Spaces:      convert(a.addressSpaces(), (*addressSpace).save),
+		Processes:   convert(a.processes, (*Process).save),
+		Outcome:     a.Outcome(),
+		Streams:     a.streams.Save(),
+	}
+	if err := a.saveFiles(state); err != nil {
+		return nil, err
+	}
+	if err := a.saveIPC(state); err != nil {
+		return nil, err
+	}
+	return state, nil
+}
+
+func convert[From, To any](list []From, to func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, item := range list {
+		converted[i] = to(item)
+	}
+	return converted
+}
+
+func (a *App) saveScheduler() *ssiv1.SchedulerState {
+	id := func(t *Task) int32 { return int32(t.id) }
+	saved := &ssiv1.SchedulerState{
+		Ready: convert(a.ready, id), Waiting: convert(a.waiting, id),
+		TurnUsed: a.turnUsed, Changed: a.changed, RetryAt: int64(a.retryAt), LookAt: int64(a.lookAt),
+	}
+	if a.stalled != nil {
+		saved.Stalled = id(a.stalled)
+	}
+	return saved
+}
+
+func (mm *addressSpace) save() *ssiv1.AddressSpaceState {
+	return &ssiv1.AddressSpaceState{
+		Id: uint64(mm.space.ID()), HeapStart: uint64(mm.heapStart), HeapEnd: uint64(mm.heapEnd), MapTop: uint64(mm.mapTop),
+		ArgsStart: uint64(mm.argsStart), EnvStart: uint64(mm.envStart), EnvEnd: uint64(mm.envEnd),
+		Executable: []byte(mm.executable), Auxv: slices.Clone(mm.auxv),
+	}
+}
+
+func (p *Process) save() *ssiv1.ProcessState {
+	saved := &ssiv1.ProcessState{
+		Pid: int32(p.pid), Group: int32(p.group), Session: int32(p.session), Name: []byte(p.name),
+		Threads: convert(p.threads, (*Task).save),
+		Actions: convert(p.actions[:], func(a abi.Sigaction) *ssiv1.SignalAction {
+			return &ssiv1.SignalAction{Handler: a.Handler, Flags: a.Flags, Restorer: a.Restorer, Mask: uint64(a.Mask)}
+		}),
+		Pending: p.pending.save(),
+		Timers:  convert(p.timers, (*timer).save),
+		Limits: convert(p.limits[:], func(l abi.Rlimit) *ssiv1.ResourceLimit {
+			return &ssiv1.ResourceLimit{Soft: l.Cur, Hard: l.Max}
+		}),
+		ExitSignal: uint32(p.exitSignal), Stopped: p.stopped, Executed: p.executed,
+		Started: int64(p.started), Cycles: p.cycles, ChildCycles: p.childCycles,
+		Settings: &ssiv1.ProcessSettings{
+			ParentDeathSignal: uint32(p.parentDeathSignal), Subreaper: p.subreaper, Undumpable: p.undumpable,
+			NoNewPrivileges: p.noNewPrivileges, Nice: p.nice, Personality: p.personality,
+		},
+	}
+	if p.parent != nil {
+		saved.Parent = int32(p.parent.pid)
+	}
+	if p.mm != nil {
+		saved.Space = uint64(p.mm.space.ID())
+	}
+	if p.status != nil {
+		saved.WaitStatus = new(uint32(*p.status))
+	}
+	return saved
+}
+
+func (q *signalQueue) save() [][]byte {
+	return convert(q.infos, func(info abi.Siginfo) []byte { return encode(&info) })
+}
+
+func (tm *timer) save() *ssiv1.TimerState {
+	return &ssiv1.TimerState{
+		Id: tm.id, Clock: tm.clock, ClockThread: int32(tm.clockThread), Next: int64(tm.next), Interval: int64(tm.interval),
+		Signal: uint32(tm.signal), Value: tm.value, Target: int32(tm.target), Overrun: tm.overrun,
+	}
+}
+
+func (t *Task) save() *ssiv1.ThreadState {
+	r := t.cpu.State()
+	saved := &ssiv1.ThreadState{
+		Tid: int32(t.id), Name: []byte(t.name),
+		Registers: &ssiv1.ThreadRegisters{
+			General: r.GPR[:], Rip: r.RIP, Rflags: r.RFLAGS, FsBase: r.FSBase, GsBase: r.GSBase, Fxsave: r.FPU[:],
+			Selectors: convert(r.Selectors[:], func(s uint16) uint32 { return uint32(s) }),
+		},
+		SignalMask: uint64(t.mask), Pending: t.pending.save(),
+		StackBase: t.altStack.Base, StackSize: t.altStack.Size, StackFlags: t.altStack.Flags,
+		ClearTid: uint64(t.clearTID), RobustList: uint64(t.robustList), Cycles: t.cycles, Affinity: t.affinity,
+	}
+	if t.savedMask != nil {
+		saved.SavedMask = new(uint64(*t.savedMask))
+	}
+	if c := t.call; c.resumed || t == t.app.stalled {
+		saved.Call = &ssiv1.BlockedCall{
+			Deadline: int64(c.deadline), Progress: c.progress, Note: c.note, Asleep: c.asleep, Woken: c.woken,
+			FutexOwner: uint64(c.futex.owner), FutexOffset: c.futex.offset, FutexBits: c.futexBits,
+			VforkChild: int32(c.vforkChild),
+		}
+	}
+	return saved
+}

@@ -1,0 +1,241 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+)
+
+var (
+	unblockable      = abi.SetOf(abi.SIGKILL, abi.SIGSTOP)
+	stopSignals      = abi.SetOf(abi.SIGSTOP, abi.SIGTSTP, abi.SIGTTIN, abi.SIGTTOU)
+	ignoredByDefault = abi.SetOf(abi.SIGCHLD, abi.SIGCONT, abi.SIGURG, abi.SIGWINCH)
+)
+
+// signalQueue holds pending signals in the order of their arrival.
+type signalQueue struct {
+	set   abi.Sigset
+	infos []abi.Siginfo
+}
+
+func (q *signalQueue) add(info abi.Siginfo) {
+	q.set |= abi.SetOf(info.Signo)
+	q.infos = append(q.infos, info)
+}
+
+// take removes the oldest instance of a pending signal.
+func (q *signalQueue) take(signal abi.Signal) abi.Siginfo {
+	matches := func(info abi.Siginfo) bool { return info.Signo == signal }
+	i := slices.IndexFunc(q.infos, matches)
+	info := q.infos[i]
+	if q.infos = slices.Delete(q.infos, i, i+1); !slices.ContainsFunc(q.infos[i:], matches) {
+		q.set &^= abi.SetOf(signal)
+	}
+	return info
+}
+
+func (q *signalQueue) discard(match func(abi.Siginfo) bool) {
+	kept := slices.DeleteFunc(q.infos, match)
+	*q = signalQueue{infos: kept[:0]}
+	for _, info := range kept {
+		q.add(info)
+	}
+}
+
+// queues returns the process's own queue and those of its threads.
+func (p *Process) queues() []*signalQueue {
+	queues := []*signalQueue{&p.pending}
+	for _, t := range p.threads {
+		queues = append(queues, &t.pending)
+	}
+	return queues
+}
+
+func (p *Process) discardSignals(set abi.Sigset) {
+	for _, q := range p.queues() {
+		q.discard(func(info abi.Siginfo) bool { return set.Has(info.Signo) })
+	}
+}
+
+func (p *Process) hasPendingSignals() bool {
+	return p.pending.set != 0 || slices.ContainsFunc(p.threads, func(t *Task) bool { return t.pending.set != 0 })
+}
+
+// send makes a signal pending for the process. Nothing else happens before the caller's system
+// call has ended, so a handler may send even SIGKILL to its own process.
+func (p *Process) send(info abi.Siginfo) error { return p.enqueue(&p.pending, info) }
+
+// send makes a signal pending for the thread.
+func (t *Task) send(info abi.Siginfo) error { return t.proc.enqueue(&t.pending, info) }
+
+// raise sends the process a signal from the kernel, which cannot fail.
+func (p *Process) raise(signal abi.Signal) {
+	_ = p.send(abi.Siginfo{Signo: signal, Code: abi.SI_KERNEL})
+}
+
+// raise sends the thread a signal that its own system call caused, which cannot fail.
+func (t *Task) raise(signal abi.Signal) { _ = t.send(t.sentByMe(signal, abi.SI_USER)) }
+
+func (t *Task) sentByMe(signal abi.Signal, code int32) abi.Siginfo {
+	return abi.Siginfo{Signo: signal, Code: code, Fields: [4]uint64{abi.Pair(uint32(t.proc.pid), t.app.creds.uid)}}
+}
+
+// enqueue fails only for a real-time signal with a negative code, when too many are pending.
+// Signal 0 is not sent.
+func (p *Process) enqueue(q *signalQueue, info abi.Siginfo) error {
+	signal := info.Signo
+	if signal == 0 || p.zombie() {
+		return nil
+	}
+	p.app.changed = true
+	switch {
+	case signal == abi.SIGCONT:
+		p.discardSignals(stopSignals)
+		p.resume()
+	case stopSignals.Has(signal):
+		p.discardSignals(abi.SetOf(abi.SIGCONT))
+	}
+	queues := signal >= abi.SIGRTMIN && p.hasSignalRoom()
+	switch {
+	case signal >= abi.SIGRTMIN && !queues && info.Code < 0:
+		return abi.EAGAIN
+	case queues || !q.set.Has(signal):
+		q.add(info)
+	}
+	return nil
+}
+
+func (p *Process) hasSignalRoom() bool {
+	used := 0
+	for _, q := range p.queues() {
+		used += len(q.infos)
+	}
+	return uint64(used) < p.limits[abi.RLIMIT_SIGPENDING].Cur
+}
+
+func sendToAll(targets []*Process, info abi.Siginfo) error {
+	var err error = abi.ESRCH
+	for _, p := range targets {
+		err = p.send(info)
+	}
+	return err
+}
+
+// handles reports whether the process has a handler for the signal.
+func (p *Process) handles(signal abi.Signal) bool { return p.actions[signal-1].Handler > abi.SIG_IGN }
+
+func (p *Process) ignores(signal abi.Signal) bool {
+	handler := p.actions[signal-1].Handler
+	return handler == abi.SIG_IGN || handler == abi.SIG_DFL && ignoredByDefault.Has(signal)
+}
+
+// handled returns those of the signals that have a handler.
+func (p *Process) handled(set abi.Sigset) (handled abi.Sigset) {
+	for ; set != 0; set &= set - 1 {
+		if p.handles(set.Lowest()) {
+			handled |= abi.SetOf(set.Lowest())
+		}
+	}
+	return handled
+}
+
+// pendingSet returns the signals that are pending for the thread or its process.
+func (t *Task) pendingSet() abi.Sigset { return t.pending.set | t.proc.pending.set }
+
+// deliverable returns the pending signals that t is to act on. One that was sent to the process
+// goes to the oldest thread that can take it.
+func (t *Task) deliverable() abi.Sigset {
+	shared := t.proc.pending.set &^ t.mask
+	for _, older := range t.proc.threads {
+		if older == t || shared == 0 {
+			break
+		}
+		if older.call.vforkChild == 0 {
+			shared &= older.mask
+		}
+	}
+	return t.pending.set&^t.mask | shared
+}
+
+// firstOf returns the signal of a pending set that is taken first, and the queue that holds it.
+func (t *Task) firstOf(set abi.Sigset) (abi.Signal, *signalQueue) {
+	if own := set & t.pending.set; own != 0 {
+		return own.Lowest(), &t.pending
+	}
+	return set.Lowest(), &t.proc.pending
+}
+
+// dequeue takes one pending signal of the set, if there is one.
+func (t *Task) dequeue(set abi.Sigset) (abi.Siginfo, bool) {
+	if set &= t.pendingSet(); set == 0 {
+		return abi.Siginfo{}, false
+	}
+	signal, q := t.firstOf(set)
+	info := q.take(signal)
+	t.proc.noteTimerSignal(info)
+	return info, true
+}
+
+// dueHandler returns the action of the first handler that t would run if it left its call.
+func (t *Task) dueHandler() (abi.Sigaction, bool) {
+	set := t.proc.handled(t.deliverable())
+	if set == 0 {
+		return abi.Sigaction{}, false
+	}
+	signal, _ := t.firstOf(set)
+	return t.proc.actions[signal-1], true
+}
+
+// takeSignals acts on all the signals that t can act on. A blocked call is left alone unless the
+// process dies: only a handler interrupts it, and then by way of block.
+func (t *Task) takeSignals() {
+	p := t.proc
+	for !t.gone {
+		if t.pendingSet().Has(abi.SIGKILL) {
+			p.exit(abi.Killed(abi.SIGKILL))
+			return
+		}
+		set := t.deliverable()
+		if t.call.resumed {
+			set &^= p.handled(set)
+		}
+		if set == 0 || p.stopped {
+			return
+		}
+		info, _ := t.dequeue(set)
+		t.act(info)
+	}
+}
+
+func (t *Task) act(info abi.Siginfo) {
+	switch p, signal := t.proc, info.Signo; {
+	case p.handles(signal):
+		t.runHandler(info, trap{})
+	case p.ignores(signal):
+	case !stopSignals.Has(signal):
+		p.exit(abi.Killed(signal))
+	case signal == abi.SIGSTOP || !p.app.orphaned(p.group):
+		p.stop(signal)
+	}
+}
+
+func (p *Process) stop(signal abi.Signal) {
+	p.stopped = true
+	for _, t := range p.threads {
+		p.app.unready(t)
+	}
+	p.report(abi.Stopped(signal))
+}
+
+func (p *Process) resume() {
+	if !p.stopped {
+		return
+	}
+	p.stopped = false
+	for _, t := range p.threads {
+		if !t.call.resumed {
+			p.app.makeReady(t)
+		}
+	}
+	p.report(abi.Continued)
+}

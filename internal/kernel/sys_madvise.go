@@ -1,0 +1,102 @@
+package kernel
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// flagAdvice is the advice that only changes a region's flags, or nothing at all.
+var flagAdvice = map[int32]struct{ set, unset vmm.Flags }{
+	abi.MADV_DONTFORK: {set: vmm.NoFork}, abi.MADV_DOFORK: {unset: vmm.NoFork},
+	abi.MADV_WIPEONFORK: {set: vmm.WipeOnFork}, abi.MADV_KEEPONFORK: {unset: vmm.WipeOnFork},
+	abi.MADV_DONTSAVE: {set: vmm.Unsaved}, abi.MADV_DOSAVE: {unset: vmm.Unsaved},
+
+	abi.MADV_NORMAL: {}, abi.MADV_RANDOM: {}, abi.MADV_SEQUENTIAL: {}, abi.MADV_WILLNEED: {},
+	abi.MADV_MERGEABLE: {}, abi.MADV_UNMERGEABLE: {}, abi.MADV_HUGEPAGE: {}, abi.MADV_NOHUGEPAGE: {},
+	abi.MADV_DONTDUMP: {}, abi.MADV_DODUMP: {}, abi.MADV_COLD: {}, abi.MADV_PAGEOUT: {},
+}
+
+func (t *Task) sysMadvise(a args) (uint64, error) {
+	advice := a.int(2)
+	change, known := flagAdvice[advice]
+	discards := advice == abi.MADV_DONTNEED || advice == abi.MADV_FREE
+	if !known && !discards {
+		return 0, abi.EINVAL
+	}
+	r, err := pageRange(a.addr(0), a[1])
+	if err != nil || r.Len() == 0 {
+		return 0, err
+	}
+	if advice == abi.MADV_FREE || advice == abi.MADV_WIPEONFORK { // these are for private anonymous memory
+		if slices.ContainsFunc(t.space().RegionsIn(r), func(region vmm.Region) bool { return region.Object != 0 }) {
+			return 0, abi.EINVAL
+		}
+	}
+	if discards {
+		return 0, t.space().Discard(r)
+	}
+	return 0, t.space().SetFlags(r, change.set, change.unset)
+}
+
+// mappedRange is pageRange for calls that fail with ENOMEM if there is a hole.
+func (t *Task) mappedRange(start vmm.Addr, length uint64) (vmm.Range, error) {
+	r, err := pageRange(start, length)
+	if err != nil {
+		return r, err
+	}
+	if total, _ := t.proc.mm.sizes(r); total != r.Len() {
+		return r, abi.ENOMEM
+	}
+	return r, nil
+}
+
+func (t *Task) sysMsync(a args) (uint64, error) {
+	const both = abi.MS_ASYNC | abi.MS_SYNC
+	if flags := a.int(2); flags&^(both|abi.MS_INVALIDATE) != 0 || flags&both == both {
+		return 0, abi.EINVAL
+	}
+	r, err := t.mappedRange(a.addr(0), a[1])
+	if err != nil {
+		return 0, err
+	}
+	for _, region := range t.space().RegionsIn(r) {
+		if region.Flags&vmm.MapShared == 0 {
+			continue
+		}
+		if err := t.app.group.Object(region.Object).Flush(); err != nil {
+			return 0, err
+		}
+	}
+	return 0, nil
+}
+
+// sysMincore calls every page resident: which of them have frames depends on past restarts.
+func (t *Task) sysMincore(a args) (uint64, error) {
+	r, err := t.mappedRange(a.addr(0), a[1])
+	ones := bytes.Repeat([]byte{1}, vmm.PageSize)
+	for done, pages := uint64(0), r.Len()/vmm.PageSize; err == nil && done < pages; done += vmm.PageSize {
+		err = t.copyOut(a.addr(2)+vmm.Addr(done), ones[:min(pages-done, vmm.PageSize)])
+	}
+	return 0, err
+}
+
+// sysMlock only checks its range: nothing is ever swapped out.
+func (t *Task) sysMlock(a args) (uint64, error) {
+	_, err := t.mappedRange(a.addr(0).RoundDown(), a[1]+a.addr(0).PageOffset())
+	return 0, err
+}
+
+// sysMembarrier has nothing to order, since one instruction runs at a time.
+func (*Task) sysMembarrier(a args) (uint64, error) {
+	const query, commands = 0, 0x7f
+	switch command := a.int(0); {
+	case a.int(1) != 0, command&^commands != 0, command&(command-1) != 0:
+		return 0, abi.EINVAL
+	case command == query:
+		return commands, nil
+	}
+	return 0, nil
+}

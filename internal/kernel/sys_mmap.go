@@ -1,0 +1,147 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+const allProt = vmm.Read | vmm.Write | vmm.Exec
+
+// pageRange returns the pages that cover length bytes from a page boundary.
+func pageRange(start vmm.Addr, length uint64) (vmm.Range, error) {
+	r, ok := start.Span(length)
+	switch {
+	case start.PageOffset() != 0:
+		return r, abi.EINVAL
+	case !ok || r.End > vmm.UserLimit:
+		return r, abi.ENOMEM
+	}
+	return r, nil
+}
+
+func rangeAt(start vmm.Addr, length uint64) vmm.Range {
+	return vmm.Range{Start: start, End: start + vmm.Addr(length)}
+}
+
+func (t *Task) sysBrk(a args) (uint64, error) {
+	mm, end := t.proc.mm, a.addr(0)
+	if end >= mm.heapStart && end < vmm.UserLimit && t.proc.resizeHeap(end) {
+		mm.heapEnd = end
+	}
+	return uint64(mm.heapEnd), nil
+}
+
+func (p *Process) resizeHeap(end vmm.Addr) bool {
+	space := p.mm.space
+	old, _ := p.mm.heapEnd.RoundUp()
+	end, _ = end.RoundUp()
+	if end <= old {
+		return end == old || space.Unmap(vmm.Range{Start: end, End: old}) == nil
+	}
+	more := vmm.Region{Range: vmm.Range{Start: old, End: end}, Prot: vmm.Read | vmm.Write, Name: "[heap]"}
+	return p.mm.isFree(vmm.Range{Start: old, End: end + vmm.PageSize}) && p.admit(more, true) == nil && space.Map(more) == nil
+}
+
+func (t *Task) sysMmap(a args) (uint64, error) {
+	flags, offset := uint32(a[3]), a[5]
+	kind := flags & abi.MAP_TYPE
+	if a[1] == 0 || offset%vmm.PageSize != 0 || kind == 0 || kind > abi.MAP_SHARED_VALIDATE {
+		return 0, abi.EINVAL
+	}
+	var file mappable
+	var err error
+	if flags&abi.MAP_ANONYMOUS == 0 {
+		if file, err = t.openMappable(a.int(4)); err != nil {
+			return 0, err
+		}
+	}
+	if file.object != nil {
+		defer file.object.Release()
+	}
+	region := vmm.Region{Prot: vmm.Prot(a[2]) & allProt}
+	if region.Range, err = t.proc.mm.placeMapping(a.addr(0), a[1], flags); err != nil {
+		return 0, err
+	}
+	if kind != abi.MAP_PRIVATE {
+		region.Flags |= vmm.MapShared
+	}
+	if flags&abi.MAP_GROWSDOWN != 0 {
+		region.Flags |= vmm.GrowsDown
+	}
+	return uint64(region.Start), t.proc.mapRegion(region, file, offset, flags&abi.MAP_NORESERVE == 0)
+}
+
+// placeMapping applies those of mmap's flags that say where a mapping may go.
+func (mm *addressSpace) placeMapping(addr vmm.Addr, length uint64, flags uint32) (vmm.Range, error) {
+	if flags&(abi.MAP_FIXED|abi.MAP_FIXED_NOREPLACE) != 0 {
+		r, err := pageRange(addr, length)
+		switch {
+		case err != nil:
+			return r, err
+		case addr < userSpace.Start:
+			return r, abi.EPERM
+		case flags&abi.MAP_FIXED_NOREPLACE != 0 && !mm.isFree(r):
+			return r, abi.EEXIST
+		}
+		return r, nil
+	}
+	size, err := pageRange(0, length)
+	switch {
+	case err != nil, flags&abi.MAP_HUGETLB != 0:
+		err = abi.ENOMEM
+	case flags&abi.MAP_32BIT != 0:
+		addr, err = mm.placeWithin(vmm.Range{Start: 1 << 30, End: 1 << 31}, size.Len())
+	default:
+		addr, err = mm.place(addr, size.Len())
+	}
+	return rangeAt(addr, size.Len()), err
+}
+
+// mapRegion maps a file or, if that has no object, fresh memory.
+func (p *Process) mapRegion(region vmm.Region, file mappable, offset uint64, reserve bool) error {
+	shared := region.Flags&vmm.MapShared != 0
+	if err := p.admit(region, reserve && (isData(region) || shared && file.object == nil)); err != nil {
+		return err
+	}
+	switch {
+	case file.object != nil && offset > math.MaxInt64-region.Len():
+		return abi.EOVERFLOW
+	case file.object != nil:
+		region.Object, region.Offset, region.Name = file.object.ID(), offset, file.path
+	case shared:
+		object := p.app.group.NewObject(int64(region.Len()))
+		defer object.Release()
+		region.Object, region.Name = object.ID(), "/dev/zero (deleted)"
+	}
+	if shared && file.readOnly {
+		region.Flags |= vmm.NeverWrite
+	}
+	return p.mm.space.Map(region)
+}
+
+func (t *Task) sysMunmap(a args) (uint64, error) {
+	r, err := pageRange(a.addr(0), a[1])
+	if err != nil {
+		return 0, abi.EINVAL
+	}
+	return 0, t.space().Unmap(r)
+}
+
+func (t *Task) sysMprotect(a args) (uint64, error) {
+	r, err := pageRange(a.addr(0), a[1])
+	switch {
+	case err != nil || r.Len() == 0:
+		return 0, err
+	case a[2]&^(uint64(allProt)|abi.PROT_SEM|abi.PROT_GROWSDOWN) != 0:
+		return 0, abi.EINVAL
+	}
+	if region, ok := t.space().RegionAt(r.Start); ok && a[2]&abi.PROT_GROWSDOWN != 0 {
+		if region.Flags&vmm.GrowsDown == 0 {
+			return 0, abi.EINVAL
+		}
+		r.Start = region.Start
+	}
+	return 0, t.space().Protect(r, vmm.Prot(a[2])&allProt)
+}

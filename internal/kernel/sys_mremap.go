@@ -1,0 +1,101 @@
+package kernel
+
+import (
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+func (t *Task) sysMremap(a args) (uint64, error) {
+	p, flags := t.proc, a[3]
+	old, length, err := remapArguments(a)
+	if err != nil {
+		return 0, err
+	}
+	region, mapped := t.space().RegionAt(old.Start)
+	mustMove := flags&(abi.MREMAP_FIXED|abi.MREMAP_DONTUNMAP) != 0
+	kept := rangeAt(old.Start, min(old.Len(), length))
+	switch {
+	case !mapped:
+		return 0, abi.EFAULT
+	case old.Len() == 0 && region.Flags&vmm.MapShared == 0:
+		return 0, abi.EINVAL
+	case length <= old.Len() && !mustMove:
+		return uint64(old.Start), p.mm.unmapAny(vmm.Range{Start: kept.End, End: old.End})
+	case kept.End > region.End:
+		return 0, abi.EFAULT
+	}
+	to, err := p.mm.remapTarget(old, length, flags, a.addr(4))
+	if err != nil {
+		return 0, err
+	}
+	more := continuation(region, kept.End, rangeAt(to+vmm.Addr(kept.Len()), length-kept.Len()))
+	if more.Len() > 0 {
+		if err := p.admit(more, isData(more)); err != nil {
+			return 0, err
+		}
+		if err := p.mm.space.Map(more); err != nil {
+			return 0, err
+		}
+	}
+	if to != old.Start && kept.Len() > 0 {
+		if err := p.mm.space.Move(kept, to); err != nil {
+			_ = p.mm.unmapAny(more.Range) // it was mapped just now
+			return 0, err
+		}
+	}
+	if flags&abi.MREMAP_DONTUNMAP != 0 {
+		return uint64(to), p.mm.space.Map(continuation(region, old.Start, old))
+	}
+	return uint64(to), p.mm.unmapAny(vmm.Range{Start: kept.End, End: old.End})
+}
+
+// remapArguments returns mremap's old range and new length, in whole pages.
+func remapArguments(a args) (vmm.Range, uint64, error) {
+	old, errOld := pageRange(a.addr(0), a[1])
+	size, errNew := pageRange(0, a[2])
+	flags := a[3]
+	switch {
+	case errOld != nil, errNew != nil, size.Len() == 0,
+		flags&^(abi.MREMAP_MAYMOVE|abi.MREMAP_FIXED|abi.MREMAP_DONTUNMAP) != 0,
+		flags != 0 && flags&abi.MREMAP_MAYMOVE == 0,
+		flags&abi.MREMAP_DONTUNMAP != 0 && old.Len() != size.Len():
+		return old, 0, abi.EINVAL
+	}
+	return old, size.Len(), nil
+}
+
+// remapTarget returns where a mapping that grows or must move will start.
+func (mm *addressSpace) remapTarget(old vmm.Range, length, flags uint64, wanted vmm.Addr) (vmm.Addr, error) {
+	switch {
+	case flags&abi.MREMAP_FIXED != 0:
+		target, err := pageRange(wanted, length)
+		if err != nil || target.Overlaps(old) || target.Contains(old.Start) || wanted < userSpace.Start {
+			return 0, abi.EINVAL
+		}
+		return wanted, nil
+	case flags&abi.MREMAP_DONTUNMAP != 0:
+		return mm.place(wanted, length)
+	case mm.isFree(vmm.Range{Start: old.End, End: old.Start + vmm.Addr(length)}):
+		return old.Start, nil
+	case flags&abi.MREMAP_MAYMOVE != 0:
+		return mm.place(0, length)
+	}
+	return 0, abi.ENOMEM
+}
+
+// continuation returns a region at r that maps what region maps, or would, from the address from.
+func continuation(region vmm.Region, from vmm.Addr, r vmm.Range) vmm.Region {
+	if region.Object != 0 {
+		region.Offset += uint64(from - region.Start)
+	}
+	region.Range = r
+	return region
+}
+
+// unmapAny unmaps a range that may be empty.
+func (mm *addressSpace) unmapAny(r vmm.Range) error {
+	if r.Len() == 0 {
+		return nil
+	}
+	return mm.space.Unmap(r)
+}

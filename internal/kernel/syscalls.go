@@ -1,0 +1,169 @@
+package kernel
+
+import "github.com/ssisim/ssisim/internal/kernel/abi"
+
+// syscallRow is one system call. Its note says how it differs from Linux's, if it does.
+type syscallRow struct {
+	name    string
+	handler handler
+	note    string
+}
+
+type syscallFamily struct {
+	title string
+	calls []syscallRow
+}
+
+// always makes the handler of a call that has the same error, or success, whatever it is asked.
+func always(err error) handler {
+	return func(*Task, args) (uint64, error) { return 0, err }
+}
+
+// syscallTable lists every system call that the kernel knows; docs/syscalls.md is made from it.
+// Any other fails with ENOSYS and is named in the summary of the run.
+func syscallTable() []syscallFamily {
+	const (
+		unchanged  = "Only to the present value."
+		absent     = "ENOSYS, as on a Linux built without it."
+		privileged = "EPERM, as for an ordinary user."
+	)
+	return []syscallFamily{
+		{"Memory", []syscallRow{
+			{"brk", (*Task).sysBrk, ""},
+			{"mmap", (*Task).sysMmap, "No huge pages. Addresses are not randomised."},
+			{"munmap", (*Task).sysMunmap, ""},
+			{"mprotect", (*Task).sysMprotect, "Changes nothing if the range has a hole."},
+			{"mremap", (*Task).sysMremap, ""},
+			{"madvise", (*Task).sysMadvise, "No MADV_REMOVE or MADV_POPULATE. Advice 0x5351 leaves a private range out of checkpoints; 0x5352 undoes that."},
+			{"msync", (*Task).sysMsync, ""},
+			{"mincore", (*Task).sysMincore, "Every mapped page counts as resident."},
+			{"mlock", (*Task).sysMlock, "No limit: nothing is ever swapped."},
+			{"mlock2", (*Task).sysMlock, "As mlock."},
+			{"munlock", (*Task).sysMlock, ""},
+			{"mlockall", always(nil), "As mlock."},
+			{"munlockall", always(nil), ""},
+			{"membarrier", (*Task).sysMembarrier, "Needs no registration."},
+		}},
+		{"Files", []syscallRow{}},
+
+		{"Pipes, sockets and polling", []syscallRow{}},
+
+		{"Processes and threads", []syscallRow{
+			{"fork", (*Task).sysFork, ""},
+			{"vfork", (*Task).sysVfork, ""},
+			{"clone", (*Task).sysClone, "No namespaces or pidfds. Only threads share signal handlers, and they share files too."},
+			{"clone3", (*Task).sysClone3, "As clone."},
+			{"execve", (*Task).sysExecve, "x86-64 ELF and #! scripts. No set-user-ID and no vDSO."},
+			{"execveat", (*Task).sysExecveat, "As execve."},
+			{"exit", (*Task).sysExit, ""},
+			{"exit_group", (*Task).sysExitGroup, ""},
+			{"wait4", (*Task).sysWait4, ""},
+			{"waitid", (*Task).sysWaitid, "No pidfds."},
+			{"setpgid", (*Task).sysSetpgid, ""},
+			{"getpgid", (*Task).sysGetpgid, ""},
+			{"getpgrp", (*Task).sysGetpgrp, ""},
+			{"setsid", (*Task).sysSetsid, ""},
+			{"getsid", (*Task).sysGetsid, ""},
+			{"futex", (*Task).sysFutex, "No requeueing to a priority-inheriting futex."},
+			{"set_tid_address", (*Task).sysSetTidAddress, ""},
+			{"set_robust_list", (*Task).sysSetRobustList, ""},
+			{"get_robust_list", (*Task).sysGetRobustList, ""},
+			{"arch_prctl", (*Task).sysArchPrctl, "The FS and GS bases."},
+			{"prctl", (*Task).sysPrctl, "Names, parent-death signal, subreaper, dumpable and no-new-privileges."},
+			{"personality", (*Task).sysPersonality, "Kept, but has no effect."},
+			{"getrlimit", (*Task).sysGetrlimit, ""},
+			{"setrlimit", (*Task).sysSetrlimit, "No hard limit can be raised."},
+			{"prlimit64", (*Task).sysPrlimit, "As setrlimit."},
+		}},
+		{"Scheduling", []syscallRow{
+			{"sched_yield", (*Task).sysSchedYield, ""},
+			{"sched_getaffinity", (*Task).sysSchedGetaffinity, ""},
+			{"sched_setaffinity", (*Task).sysSchedSetaffinity, "Kept, but has no effect."},
+			{"sched_getscheduler", (*Task).sysSchedGetscheduler, "Always SCHED_OTHER."},
+			{"sched_setscheduler", (*Task).sysSchedSetscheduler, "Real-time policies are refused; the others have no effect."},
+			{"sched_getparam", (*Task).sysSchedGetparam, ""},
+			{"sched_setparam", (*Task).sysSchedSetparam, ""},
+			{"sched_get_priority_min", priorityBound(1), ""},
+			{"sched_get_priority_max", priorityBound(99), ""},
+			{"sched_rr_get_interval", (*Task).sysSchedRrGetInterval, ""},
+			{"getpriority", (*Task).sysGetpriority, "A group or user stands for the calling process."},
+			{"setpriority", (*Task).sysSetpriority, "As getpriority. Kept, but has no effect."},
+			{"getcpu", (*Task).sysGetcpu, "The lowest core of the affinity mask."},
+		}},
+		{"Signals", []syscallRow{
+			{"rt_sigaction", (*Task).sysRtSigaction, "No signal dumps core."},
+			{"rt_sigprocmask", (*Task).sysRtSigprocmask, ""},
+			{"rt_sigreturn", (*Task).sysRtSigreturn, ""},
+			{"rt_sigpending", (*Task).sysRtSigpending, ""},
+			{"rt_sigsuspend", (*Task).sysRtSigsuspend, ""},
+			{"rt_sigtimedwait", (*Task).sysRtSigtimedwait, ""},
+			{"rt_sigqueueinfo", (*Task).sysRtSigqueueinfo, ""},
+			{"rt_tgsigqueueinfo", (*Task).sysRtTgsigqueueinfo, ""},
+			{"sigaltstack", (*Task).sysSigaltstack, ""},
+			{"pause", (*Task).sysPause, ""},
+			{"kill", (*Task).sysKill, "Reaches only the application's own processes."},
+			{"tkill", (*Task).sysTkill, ""},
+			{"tgkill", (*Task).sysTgkill, ""},
+		}},
+		{"Time", []syscallRow{
+			{"clock_gettime", (*Task).sysClockGettime, "Guest time."},
+			{"clock_getres", (*Task).sysClockGetres, ""},
+			{"gettimeofday", (*Task).sysGettimeofday, ""},
+			{"time", (*Task).sysTime, ""},
+			{"nanosleep", (*Task).sysNanosleep, ""},
+			{"clock_nanosleep", (*Task).sysClockNanosleep, "Not on clocks of CPU time."},
+			{"alarm", (*Task).sysAlarm, ""},
+			{"getitimer", (*Task).sysGetitimer, ""},
+			{"setitimer", (*Task).sysSetitimer, ""},
+			{"timer_create", (*Task).sysTimerCreate, "Not on another process's CPU time."},
+			{"timer_settime", withTimer((*Task).sysTimerSettime), ""},
+			{"timer_gettime", withTimer((*Task).sysTimerGettime), ""},
+			{"timer_getoverrun", withTimer((*Task).sysTimerGetoverrun), ""},
+			{"timer_delete", withTimer((*Task).sysTimerDelete), ""},
+			{"times", (*Task).sysTimes, "System calls take no time."},
+			{"getrusage", (*Task).sysGetrusage, "User time only."},
+		}},
+		{"Identity", []syscallRow{
+			{"getpid", (*Task).sysGetpid, ""},
+			{"gettid", (*Task).sysGettid, ""},
+			{"getppid", (*Task).sysGetppid, "1 for the first process."},
+			{"getuid", (*Task).sysGetuid, ""},
+			{"geteuid", (*Task).sysGetuid, ""},
+			{"getgid", (*Task).sysGetgid, ""},
+			{"getegid", (*Task).sysGetgid, ""},
+			{"getresuid", (*Task).sysGetresuid, ""},
+			{"getresgid", (*Task).sysGetresgid, ""},
+			{"getgroups", (*Task).sysGetgroups, ""},
+			{"setuid", keepID((*Task).sysGetuid, 1), unchanged},
+			{"setreuid", keepID((*Task).sysGetuid, 2), unchanged},
+			{"setresuid", keepID((*Task).sysGetuid, 3), unchanged},
+			{"setfsuid", (*Task).sysGetuid, unchanged},
+			{"setgid", keepID((*Task).sysGetgid, 1), unchanged},
+			{"setregid", keepID((*Task).sysGetgid, 2), unchanged},
+			{"setresgid", keepID((*Task).sysGetgid, 3), unchanged},
+			{"setfsgid", (*Task).sysGetgid, unchanged},
+			{"capget", (*Task).sysCapget, "No capabilities."},
+			{"uname", (*Task).sysUname, "The host is called ssi on every node."},
+			{"sysinfo", (*Task).sysSysinfo, "All memory counts as free."},
+			{"getrandom", (*Task).sysGetrandom, "From the seed, so not secret."},
+		}},
+		{"Refused", []syscallRow{
+			{"rseq", always(abi.ENOSYS), absent},
+			{"pidfd_open", always(abi.ENOSYS), absent},
+			{"pidfd_send_signal", always(abi.ENOSYS), absent},
+			{"io_uring_setup", always(abi.ENOSYS), absent},
+			{"seccomp", always(abi.ENOSYS), absent},
+			{"landlock_create_ruleset", always(abi.ENOSYS), absent},
+			{"get_mempolicy", always(abi.ENOSYS), absent},
+			{"set_mempolicy", always(abi.ENOSYS), absent},
+			{"mbind", always(abi.ENOSYS), absent},
+			{"setgroups", always(abi.EPERM), privileged},
+			{"capset", always(abi.EPERM), privileged},
+			{"sethostname", always(abi.EPERM), privileged},
+			{"setdomainname", always(abi.EPERM), privileged},
+			{"settimeofday", always(abi.EPERM), privileged},
+			{"clock_settime", always(abi.EPERM), privileged},
+			{"reboot", always(abi.EPERM), privileged},
+		}},
+	}
+}
