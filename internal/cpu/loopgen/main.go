@@ -120,5 +120,5 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 	for _, op := range t.ops {
 		fmt.Fprintf(out, "case op%s:\n%s\n", op.name, op.text())
 	}
-	out.WriteString("}\n}\nleave:\nreturn op, spare\n}\n")
+	out.WriteString("default:\ngoto leave\n}\n}\nleave:\nreturn op, spare\n}\n")
 }

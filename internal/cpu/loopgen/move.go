@@ -10,7 +10,8 @@ func (t *table) addMoves() {
 	}
 	t.addMove("Mov", "MOV", reg(8), high, "%s")
 	t.addMove("Mov", "MOV", mem(8), high, "%s")
-	for _, from := range []operand{reg(8), reg(16), mem(8), mem(16), base(8), base(16), high} {
+	t.addMove("Movzx", "MOVZX", reg(32), high, "%s")
+	for _, from := range []operand{reg(8), reg(16), mem(8), mem(16), base(8), base(16)} {
 		for _, bits := range wideSizes {
 			t.addMove("Movzx", "MOVZX", reg(bits), from, "%s")
 			t.addMove("Movsx", "MOVSX", reg(bits), from, fmt.Sprintf("int%d(%%s)", from.bits))

@@ -1,0 +1,89 @@
+package cpu
+
+import (
+	"bytes"
+	"testing"
+
+	"github.com/ssisim/ssisim/vmm"
+)
+
+func TestStoreIntoTheRunningBlock(t *testing.T) {
+	m := newMachine(t)
+	m.start(textStart,
+		"b9 64000000",   // mov ecx, 100
+		"880d 01000000", // loop: mov [the next immediate], cl
+		"b8 00000000",   // mov eax, 0
+		"01c3",          // add ebx, eax
+		"ffc9",          // dec ecx
+		"75ef",          // jnz loop
+		int3)
+	m.runTo(Breakpoint)
+	m.expect("the sum", m.regs[RBX], 5050)
+}
+
+func TestChangedCodeIsUnlinkedFromItsCallers(t *testing.T) {
+	const callee = textStart + vmm.PageSize
+	m := newMachine(t)
+	m.regs[RSI] = callee
+	m.start(textStart, "e8 fb0f0000", "ffd6", "e2f7", int3) // loop: call callee; call rsi; loop loop
+	for addend, code := range []string{"83c000 c3", "83c001 c3", "83c002 c3"} {
+		m.start(callee, code)
+		m.rip, m.regs[RAX], m.regs[RCX] = textStart, 0, 10
+		m.runTo(Breakpoint)
+		m.expect("the sum", m.regs[RAX], 20*uint64(addend))
+	}
+	m.must(m.space.Protect(vmm.Range{Start: callee, End: textEnd}, vmm.Read))
+	m.rip = textStart
+	m.runTo(PageFault)
+	m.expect("RIP", m.rip, callee)
+}
+
+func TestInstructionStraddlesPages(t *testing.T) {
+	const second = textStart + vmm.PageSize
+	m := newMachine(t)
+	m.start(second-3, "90", "b8 01020304", int3)
+	m.runTo(Breakpoint)
+	m.expect("RAX", m.regs[RAX], 0x04030201)
+
+	m.poke(second, []byte{0xff})
+	m.rip = second - 3
+	m.runTo(Breakpoint)
+	m.expect("RAX after a change in the second page", m.regs[RAX], 0x0403ff01)
+
+	m.must(m.space.Unmap(vmm.Range{Start: second, End: textEnd}))
+	m.rip = second - 3
+	_, stop := m.runTo(PageFault)
+	m.expect("RIP", m.rip, second-2)
+	m.expect("the address", uint64(stop.Fault.Addr), second)
+}
+
+func TestDecodingFetchesNoPageAhead(t *testing.T) {
+	m := newMachine(t)
+	m.start(textStart+vmm.PageSize-4, "39c0", "74f0") // cmp eax, eax; je back; then an untouched page
+	m.poke(textStart+vmm.PageSize-16, []byte{0xcc})
+	m.runTo(Breakpoint)
+	m.expect("fetch faults", m.space.Stats().FetchFaults, 0)
+}
+
+func TestJumpToAnAddressOfNoBlock(t *testing.T) {
+	m := newMachine(t)
+	for _, target := range []uint64{0, 1, ^uint64(0)} {
+		m.start(textStart, "ffe0") // jmp rax
+		m.regs[RAX] = target
+		m.runTo(PageFault)
+		m.expect("RIP", m.rip, target)
+	}
+}
+
+func TestCacheIsBounded(t *testing.T) {
+	const start, length = 0x100_0000, maxCachedInstructions + 8*vmm.PageSize
+	m := newMachine(t)
+	m.must(m.space.Map(vmm.Region{Range: vmm.Range{Start: start, End: start + length}, Prot: vmm.Read | vmm.Write | vmm.Exec}))
+	m.poke(start, bytes.Repeat([]byte{0xf5}, length)) // cmc
+	m.rip = start
+	executed, _ := m.runTo(PageFault)
+	m.expect("the count", executed, length)
+	if held := len(m.code.blocks) * maxBlockLength; held > maxCachedInstructions/2 {
+		t.Errorf("the cache still has room for %d instructions in use", held)
+	}
+}
