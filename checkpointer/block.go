@@ -103,11 +103,15 @@ func appendBlock(blocks []byte, page vmm.Page, content []byte, compress bool) []
 	return blocks
 }
 
-// decompress fills page, and never writes or allocates beyond it.
-func decompress(page, content []byte) error {
+// unpackBlock checks a block and, if it is compressed, fills page from it. It never writes or
+// allocates beyond the page.
+func (f pagesFile) unpackBlock(page, header, content []byte, offset int64) error {
+	if err := f.checkBlock(header, content, offset); err != nil || len(content) == vmm.PageSize {
+		return err
+	}
 	out, err := decompressor().DecodeAll(content, page[:0:vmm.PageSize])
 	if err != nil || len(out) != vmm.PageSize {
-		return errors.New("content that is not one compressed page")
+		return blockError(offset, errors.New("content that is not one compressed page"))
 	}
 	copy(page, out)
 	return nil

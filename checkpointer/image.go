@@ -48,4 +48,3 @@ type Image struct {
 	// Bytes is the size of the version's own two files.
 	Bytes int64 `json:"bytes"`
 }
-

@@ -1,9 +1,6 @@
 package checkpointer
 
-import (
-	"errors"
-	"fmt"
-)
+import "errors"
 
 // App describes an application and what the store holds of it.
 type App struct {
@@ -78,25 +75,4 @@ func (a appDir) eachVersion(visit func(Version, *manifest, error)) error {
 		pin.unlock()
 	}
 	return err
-}
-
-// manifest reads the manifest of a version, or with 0 that of the newest.
-func (s *Store) manifest(id AppID, v Version) (*manifest, error) {
-	a, err := s.app(id)
-	if err != nil {
-		return nil, err
-	}
-	if v == 0 {
-		versions, _, err := a.versions()
-		if err != nil {
-			return nil, err
-		}
-		if len(versions) == 0 {
-			return nil, appError(id, fmt.Errorf("%w (it has none)", ErrUnknownVersion))
-		}
-		v = versions[len(versions)-1]
-	}
-	m, pin, err := a.pin(v)
-	pin.unlock()
-	return m, err
 }

@@ -25,6 +25,7 @@ const (
 	prunedName   = "pruned"  // the version is gone; later ones still read its pages file
 	damagedName  = "damaged" // the version's pages file failed a check
 	issuedPrefix = "issued-" // numbers up to this one have been given out
+	leavesPrefix = "leaves-" // the version does not descend from this one, or any in between
 
 	draftSuffix = ".tmp"  // being written
 	goneSuffix  = ".gone" // being removed

@@ -141,14 +141,8 @@ func (r *pageReader) readNeighbours(blocks []location, pages [][]byte, b *readBu
 		return err
 	}
 	for i, at := range blocks {
-		if err := r.checkBlock(b.parts[i].header, b.parts[i].content, at.offset); err != nil {
+		if err := r.unpackBlock(pages[i], b.parts[i].header, b.parts[i].content, at.offset); err != nil {
 			return err
-		}
-		if at.size == rawBlockSize {
-			continue
-		}
-		if err := decompress(pages[i], b.parts[i].content); err != nil {
-			return blockError(at.offset, err)
 		}
 	}
 	return nil

@@ -34,8 +34,8 @@ func (c *Chain) Restore(ctx context.Context, mem *vmm.Memory, v Version) (*Resto
 }
 
 // Recover restores the given version, or with 0 the newest. If that is damaged or gone, it takes
-// the newest sound one that it descends from, and never one from a branch that was left. It
-// returns the versions that it passed over, also with [ErrNoImage].
+// the newest sound one that it descends from. It returns the versions that it passed over, also
+// with [ErrNoImage].
 func (c *Chain) Recover(ctx context.Context, mem *vmm.Memory, from Version) (*Restored, []Skipped, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -74,7 +74,8 @@ func (c *Chain) restore(ctx context.Context, mem *vmm.Memory, v Version) (*Resto
 	m, pin, err := c.app.pin(v)
 	c.moveHead(head{})
 	if err != nil {
-		return nil, v - 1, err
+		left, _ := numbered[Version](c.app.versionDir(v), leavesPrefix, "")
+		return nil, slices.Min(append(left, v)) - 1, err
 	}
 	l := &loader{app: c.app, manifest: m}
 	group, err := l.load(ctx, mem)

@@ -95,6 +95,9 @@ func (d *draft) write(ctx context.Context) (*fileLock, error) {
 	if err := closeAfter(pages, d.writeFiles(ctx, pages)); err != nil {
 		return nil, err
 	}
+	if err := d.markBranch(); err != nil {
+		return nil, err
+	}
 	if err := disk.SyncDir(d.dir); err != nil {
 		return nil, err
 	}
@@ -105,6 +108,14 @@ func (d *draft) write(ctx context.Context) (*fileLock, error) {
 		return nil, err
 	}
 	return lockFile(filepath.Join(d.dir, manifestName), shared)
+}
+
+// markBranch keeps recovery off the branch that was left, even if the manifest is lost.
+func (d *draft) markBranch() error {
+	if d.Parent == d.Version-1 {
+		return nil
+	}
+	return touch(d.app.disk, filepath.Join(d.dir, numberedName(leavesPrefix, d.Parent+1, "")))
 }
 
 func (d *draft) writeFiles(ctx context.Context, pages diskFile) error {
@@ -181,7 +192,10 @@ func distinctPages(snap *vmm.Snapshot) ([]vmm.Page, map[uint64]uint32) {
 // it back; should that fail too, what stays is a whole version that nothing builds on.
 func (d *draft) commit() error {
 	final := d.app.versionDir(d.Version)
-	err := rename(d.app.disk, d.dir, final)
+	if err := d.app.disk.Rename(d.dir, final); err != nil {
+		return err
+	}
+	err := d.app.disk.SyncDir(d.app.dir)
 	if err != nil {
 		_ = discard(d.app.disk, final)
 	}
