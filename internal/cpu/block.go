@@ -42,6 +42,9 @@ func (c *CPU) fetchInstruction() instruction {
 		copy(text[available:], c.page(c.rip+uint64(available), vmm.Exec))
 		in = decode(&text, c.rip)
 	}
+	if in.length == 0 && isTooLong(&text) {
+		c.raise(GeneralProtection)
+	}
 	if in.run == nil {
 		c.stop.Bytes, c.stop.Disassembly = describeInvalid(&text, c.rip)
 		c.raise(InvalidOpcode)

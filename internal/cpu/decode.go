@@ -19,6 +19,9 @@ func decode(text *instructionText, addr uint64) instruction {
 			return instruction{addr: addr}
 		}
 	}
+	if isReserved(&inst) {
+		return instruction{addr: addr, length: uint8(inst.Len)}
+	}
 	if slices.Contains(hints, inst.Op) {
 		inst.Op = x86asm.NOP
 	}
