@@ -24,17 +24,18 @@ type channel struct{ from, to NodeID }
 
 // cluster is machines joined by ordered channels. Nothing moves until the test says so.
 type cluster struct {
-	set      Set // without its store
-	nodes    map[NodeID]*testNode
-	view     View
-	lastID   NodeID
-	inFlight map[channel][]Message
-	busy     []channel     // those with messages, in a repeatable order
-	observe  func(Message) // once sent, and again once received
+	set            Set // without its store
+	nodes          map[NodeID]*testNode
+	view           View
+	lastID         NodeID
+	inFlight       map[channel][]Message
+	busy           []channel // those with messages, in a repeatable order
+	sent, received func(Message)
 }
 
 func newCluster(size int, set Set) *cluster {
-	c := &cluster{set: set, nodes: map[NodeID]*testNode{}, inFlight: map[channel][]Message{}, observe: func(Message) {}}
+	c := &cluster{set: set, nodes: map[NodeID]*testNode{}, inFlight: map[channel][]Message{}}
+	c.sent, c.received = func(Message) {}, func(Message) {}
 	for range size {
 		c.add(true)
 	}
@@ -75,7 +76,7 @@ func (c *cluster) on(id NodeID, act func(*testNode)) {
 			c.busy = append(c.busy, ch)
 		}
 		c.inFlight[ch] = append(c.inFlight[ch], msg)
-		c.observe(msg)
+		c.sent(msg)
 	}
 	for _, result := range results {
 		result.Op.Done(result.Err)
@@ -93,7 +94,7 @@ func (c *cluster) take(ch channel) Message {
 func (c *cluster) deliver(ch channel) {
 	msg := c.take(ch)
 	c.on(ch.to, func(n *testNode) { n.Receive(msg) })
-	c.observe(msg)
+	c.received(msg)
 }
 
 func (c *cluster) settle() {

@@ -4,7 +4,8 @@ import "slices"
 
 // Store keeps a node's copies of the objects of one set. It must not call the machine.
 type Store interface {
-	// Export returns the value, never nil, in bytes that will not change. The copy stays, read-only.
+	// Export returns the value, never nil, in bytes that hold until the next Output.
+	// The copy stays, read-only.
 	Export(id ObjectID) []byte
 	// Import makes a read-only copy.
 	Import(id ObjectID, data []byte)
@@ -67,12 +68,14 @@ func (m *Machine) Close(id SetID, err error) {
 	delete(m.existing, id)
 }
 
-// Drain makes the node refuse other nodes' flushes, and returns the objects that it has or may be
-// about to get. Once Drain returns none and a Sync has ended, it can leave without loss.
-func (m *Machine) Drain() (keys []Key) {
-	m.draining = true
+// SetDraining makes the node refuse other nodes' flushes, or accept them again.
+func (m *Machine) SetDraining(on bool) { m.draining = on }
+
+// Held returns the objects of which the node has a copy or may be about to get one. A draining
+// node can leave without loss once it holds none and a Sync has ended.
+func (m *Machine) Held() (keys []Key) {
 	for key, o := range m.objects.all() {
-		if o.access != None || o.asking || o.round != nil {
+		if o.access != None || o.asking || o.round != nil || len(o.waiters) > 0 {
 			keys = append(keys, key)
 		}
 	}

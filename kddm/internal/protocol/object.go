@@ -131,22 +131,17 @@ func (m *Machine) exists(key Key) bool {
 
 // create handles an object of which there is no copy anywhere.
 func (m *Machine) create(o *object, op *Op) {
-	var err error
 	switch {
 	case m.exists(o.key) && !op.Revive:
-		err = ErrLost
+		m.finish(o, op, ErrLost)
 	case op.Create == nil:
-		err = ErrAbsent
+		m.finish(o, op, ErrAbsent)
 	default:
-		err = op.Create()
+		op.Create()
+		o.access, o.creator = Write, op
+		m.existing.set(o.key, struct{}{})
+		m.announce(o, op, Write)
 	}
-	if err != nil {
-		m.finish(o, op, err)
-		return
-	}
-	o.access, o.creator = Write, op
-	m.existing.set(o.key, struct{}{})
-	m.announce(o, op, Write)
 }
 
 func (m *Machine) exportCopy(o *object) []byte {

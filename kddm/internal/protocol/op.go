@@ -36,7 +36,7 @@ type Op struct {
 	// Try fails the operation with ErrBusy where it would wait for a freeze or for another request.
 	Try bool
 	// Create, unless nil, puts a first value in the store if the object is absent.
-	Create func() error
+	Create func()
 	// Revive calls Create for a lost object too.
 	Revive bool
 	// Done is for the machine's user, who finds the operation among the results.

@@ -96,11 +96,12 @@ func newSchedule(t *testing.T, seed uint64, seen map[string]int) *schedule {
 	s := &schedule{Rand: rand.New(rand.NewPCG(seed, 0)), t: t, seed: seed, seen: seen, leaving: map[NodeID]int{}, initial: absent}
 	sets := []Set{{}, {DefaultOwner: func(ObjectID, []NodeID) NodeID { return 2 }}, {Origin: 1}}
 	s.cluster = newCluster(2+s.IntN(4), sets[s.IntN(len(sets))])
-	s.observe = func(msg Message) {
+	s.sent = func(msg Message) {
 		if (s.nodes[msg.To] == nil || s.nodes[msg.From] == nil) && (msg.Kind == Grant || msg.Kind == Answer) {
 			s.noteLoss() // a copy may have been given up for a node that had just died
 		}
 	}
+	s.received = s.sent
 	if s.set.Origin != 0 {
 		s.initial = firstValue
 		for id := range ObjectID(objectCount) {
@@ -251,7 +252,8 @@ func (s *schedule) noticeDepartures() {
 }
 
 func (s *schedule) drain(id NodeID) {
-	keys := s.nodes[id].Drain()
+	s.nodes[id].SetDraining(true)
+	keys := s.nodes[id].Held()
 	idle := !slices.ContainsFunc(s.users, func(u *user) bool { return u.node == id && (u.op != nil || u.holding) })
 	if len(keys) == 0 && idle {
 		s.leaving[id]++
@@ -308,11 +310,10 @@ func (s *schedule) submit(u *user, op *Op, c call) {
 	store := s.nodes[u.node].store
 	op.Key = Key{testSet, c.object}
 	if c.creates || c.replace {
-		op.Create = func() error {
+		op.Create = func() {
 			if store[c.object] = firstValue; c.replace {
 				store[c.object] = c.writes
 			}
-			return nil
 		}
 	}
 	op.Done = func(err error) {
