@@ -9,16 +9,13 @@ import (
 
 // runArbitrary executes any bytes. They must not panic the simulator, and must do the same however
 // the run is cut.
-func runArbitrary(t *testing.T, simulator *difftest.Simulator, code []byte, seed uint64) {
+func runArbitrary(simulator *difftest.Simulator, code []byte, seed uint64) {
 	r := difftest.Rand{Rand: rand.New(rand.NewPCG(seed, 0))}
 	c := &difftest.Case{Code: code[:min(len(code), difftest.MaxCode)], State: r.State()}
 	for i := range c.GPR {
 		c.GPR[i] = difftest.Pick(r, c.GPR[i], r.Target(c), r.Target(c))
 	}
-	cold := simulator.Run(c, difftest.Cold)
-	if stepped := simulator.Run(c, difftest.Stepped); stepped != cold {
-		t.Fatalf("% x with seed %d ends differently when stepped:\n%+v\n%+v", code, seed, stepped, cold)
-	}
+	simulator.CheckModes(c)
 }
 
 func FuzzRun(f *testing.F) {
@@ -26,7 +23,7 @@ func FuzzRun(f *testing.F) {
 		f.Add([]byte(code), uint64(1))
 	}
 	f.Fuzz(func(t *testing.T, code []byte, seed uint64) {
-		runArbitrary(t, difftest.NewSimulator(t), code, seed)
+		runArbitrary(difftest.NewSimulator(t), code, seed)
 	})
 }
 
@@ -40,6 +37,6 @@ func TestArbitraryBytes(t *testing.T) {
 				code[i] = difftest.Pick[byte](r, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48)
 			}
 		}
-		runArbitrary(t, simulator, code, r.Uint64())
+		runArbitrary(simulator, code, r.Uint64())
 	}
 }

@@ -85,7 +85,7 @@ func newSequence(r difftest.Rand, pools [][]*difftest.Form) *difftest.Case {
 
 	c := &difftest.Case{Code: s.code, State: r.State(), Reconcile: s.ignoreUndefined}
 	c.GPR[s.base], c.GPR[difftest.RSP] = r.Target(c)&^15, difftest.MemAddr+128
-	c.GPR[loopCounter] = 1 + r.Uint64N(5)
+	c.GPR[loopCounter] = 1 + r.Uint64N(12)
 	return c
 }
 
@@ -99,13 +99,13 @@ func (s *sequence) add(code []byte, effect flagEffect) {
 	s.code, s.undefined = append(s.code, code...), effect.after(s.undefined)
 }
 
-// addSkip adds a conditional jump over one instruction.
+// addSkip adds a jump, mostly a conditional one, over one instruction.
 func (s *sequence) addSkip() {
 	jump := 0x70 + byte(s.r.IntN(16))
 	if conditionReads(jump)&s.undefined != 0 {
 		return
 	}
-	s.add([]byte{jump, 0}, flagEffect{})
+	s.add(difftest.Pick(s.r, []byte{jump, 0}, []byte{jump, 0}, []byte{0xeb, 0}), flagEffect{})
 	from, undefined := len(s.code), s.undefined
 	s.addInstruction()
 	s.code[from-1] = byte(len(s.code) - from)

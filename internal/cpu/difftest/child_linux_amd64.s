@@ -48,7 +48,6 @@ TEXT ·serve(SB), NOSPLIT|NOFRAME, $0-0
 	MOVL $ARCH_SET_GS, DI
 	MOVL $const_GSBase, SI
 	CALL_KERNEL(SYS_arch_prctl)
-	FILL($const_CodeAddr, const_pageSize, const_int3)
 	MOVL $const_DataEnd, AX
 	MOVB (AX), AX // No case shall be the first to touch a page.
 	JMP  awaitBatch<>(SB)
@@ -69,6 +68,7 @@ exit:
 // enter gives the processor the state in the record at BX.
 TEXT enter<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ BX, current<>(SB)
+	FILL($const_CodeAddr, const_pageSize, const_int3)
 	LEAQ record_code(BX), SI
 	MOVQ $const_CodeAddr, DI
 	COPY(const_MaxCode)

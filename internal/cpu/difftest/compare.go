@@ -32,12 +32,16 @@ func mismatch(c *Case, native, simulated Outcome) string {
 	if native == simulated {
 		return ""
 	}
+	return differences(c, "native", &native, "simulated", &simulated)
+}
+
+func differences(c *Case, wantName string, wanted *Outcome, gotName string, other *Outcome) string {
 	before := Outcome{State: c.State, RIP: CodeAddr}
-	was, want, got := before.fields(c.memAt()), native.fields(c.memAt()), simulated.fields(c.memAt())
+	was, want, got := before.fields(c.memAt()), wanted.fields(c.memAt()), other.fields(c.memAt())
 	var report strings.Builder
 	for i := range want {
 		if want[i] != got[i] {
-			fmt.Fprintf(&report, "  %-9s native %s, simulated %s", want[i].name, want[i].value, got[i].value)
+			fmt.Fprintf(&report, "  %-9s %s %s, %s %s", want[i].name, wantName, want[i].value, gotName, got[i].value)
 			if i >= outcomeOnlyFields {
 				fmt.Fprintf(&report, ", was %s", was[i].value)
 			}

@@ -1,7 +1,6 @@
 package difftest
 
 import (
-	"fmt"
 	"testing"
 
 	"github.com/ssisim/ssisim/internal/testenv"
@@ -70,8 +69,8 @@ func (h *Harness) Flush() {
 	}
 	for _, c := range suspects {
 		native := h.Native(c)
-		if differences := h.compare(c, &native); differences != "" {
-			h.report(c, differences)
+		if details := h.compare(c, &native); details != "" {
+			h.report(c, details)
 		} else {
 			h.disturbed++
 		}
@@ -106,22 +105,21 @@ func (h *Harness) runNatively(cases []Case) []record {
 	return h.native.records[:len(cases)]
 }
 
-// compare simulates the case in each of the ways that take different paths through the simulator,
-// and describes the first that differs from the native outcome.
+// compare describes how a simulation of the case differs from the native outcome, or from a
+// simulation in another mode.
 func (h *Harness) compare(c *Case, native *Outcome) string {
-	for _, mode := range []Mode{Cold, Warm, Stepped} {
-		if differences := mismatch(c, *native, h.simulator.Run(c, mode)); differences != "" {
-			return fmt.Sprintf("  in a %s run:\n%s", mode, differences)
-		}
+	cold := h.simulator.Run(c, Cold)
+	if report := mismatch(c, *native, cold); report != "" {
+		return report
 	}
-	return ""
+	return h.simulator.disagreement(c, &cold)
 }
 
 // report describes the first mismatch of each instruction, up to maxReports.
-func (h *Harness) report(c *Case, differences string) {
+func (h *Harness) report(c *Case, details string) {
 	h.mismatched++
 	if name := mnemonic(c.Code); !h.reported[name] && len(h.reported) < maxReports {
 		h.reported[name] = true
-		h.tb.Errorf("mismatch:\n%s\n%s", describe(c), differences)
+		h.tb.Errorf("mismatch:\n%s\n%s", describe(c), details)
 	}
 }

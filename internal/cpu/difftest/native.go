@@ -1,5 +1,7 @@
 package difftest
 
+import "bytes"
+
 // batchSize is how many cases go to the child process at a time.
 const batchSize = 256
 
@@ -16,18 +18,10 @@ func (r *record) load(c *Case) {
 	r.out = Outcome{State: c.State}
 	r.out.Flags = c.Flags&comparedFlags | fixedFlags
 	r.memAt = c.memAt()
-	r.code = padded(c.Code)
+	layOutCode(r.code[:], c.Code)
 }
 
-func padded(code []byte) [MaxCode]byte {
-	whole := padding
-	copy(whole[:], code)
-	return whole
-}
+var padding = bytes.Repeat([]byte{int3}, pageSize)
 
-var padding = func() (code [MaxCode]byte) {
-	for i := range code {
-		code[i] = int3
-	}
-	return code
-}()
+// layOutCode fills area with the code, and INT3 after it.
+func layOutCode(area, code []byte) { copy(area[copy(area, code):], padding) }

@@ -1,6 +1,8 @@
 package difftest
 
 import (
+	"bytes"
+	"fmt"
 	"hash/crc32"
 	"testing"
 	"unsafe"
@@ -16,7 +18,7 @@ type Mode string
 const (
 	Cold    Mode = "cold"    // nothing in the TLB or the code cache
 	Warm    Mode = "warm"    // both as the last run left them
-	Stepped Mode = "stepped" // cut into runs of one to three instructions
+	Stepped Mode = "stepped" // cut into short runs
 )
 
 // Endings that only the simulator has.
@@ -26,6 +28,9 @@ const (
 )
 
 const maxInstructions = 4096
+
+// steps are the budgets of a Stepped run. The larger ones hold a whole block, so the fast loop is cut too.
+var steps = []uint64{1, 2, 3, 50, 1, 57}
 
 var exceptions = map[cpu.Reason]Exception{
 	cpu.BudgetSpent: Endless, cpu.Syscall: SystemCall, cpu.Breakpoint: Breakpoint, cpu.DebugTrap: DebugTrap,
@@ -45,8 +50,8 @@ type Simulator struct {
 	tb       testing.TB
 	space    *vmm.Space
 	cpu      *cpu.CPU
-	executed uint64 // by the last Cold run
-	data     [DataEnd - DataStart]byte
+	executed uint64                    // by the last Cold run
+	data     [DataEnd - DataStart]byte // scratch
 }
 
 // NewSimulator returns a simulator that lasts as long as the test.
@@ -67,9 +72,6 @@ func NewSimulator(tb testing.TB) *Simulator {
 	s.must(s.space.Map(vmm.Region{Range: codeRange, Prot: vmm.Read | vmm.Write | vmm.Exec}))
 	s.must(s.space.Map(vmm.Region{Range: dataRange, Prot: vmm.Read | vmm.Write}))
 	s.must(s.space.Map(vmm.Region{Range: readOnlyRange, Prot: vmm.Read}))
-	for addr := codeRange.Start; addr < codeRange.End; addr += MaxCode {
-		s.copied(s.space.Write(addr, padding[:]))
-	}
 	s.cpu = cpu.New(cpu.NewCode(s.space))
 	return s
 }
@@ -91,10 +93,10 @@ func (s *Simulator) Run(c *Case, mode Mode) Outcome {
 	s.load(c, mode)
 	var executed uint64
 	var stop cpu.Stop
-	for stop.Reason == cpu.BudgetSpent && executed < maxInstructions {
+	for run := 0; stop.Reason == cpu.BudgetSpent && executed < maxInstructions; run++ {
 		budget := maxInstructions - executed
 		if mode == Stepped {
-			budget = min(budget, 1+executed%3)
+			budget = min(budget, steps[run%len(steps)])
 		}
 		var n uint64
 		n, stop = s.cpu.Run(budget)
@@ -110,14 +112,34 @@ func (s *Simulator) Run(c *Case, mode Mode) Outcome {
 	return s.outcome(c, stop)
 }
 
+// CheckModes fails the test unless the case ends alike in every mode, undefined flags included:
+// a program that is restarted from a checkpoint must do just what it did before.
+func (s *Simulator) CheckModes(c *Case) {
+	cold := s.Run(c, Cold)
+	if details := s.disagreement(c, &cold); details != "" {
+		s.tb.Fatalf("the modes disagree:\n%s\n%s", describe(c), details)
+	}
+}
+
+// disagreement describes how another mode differs from the Cold run that has just ended.
+func (s *Simulator) disagreement(c *Case, cold *Outcome) string {
+	for _, mode := range []Mode{Warm, Stepped} {
+		if other := s.Run(c, mode); other != *cold {
+			return fmt.Sprintf("  a %s run differs:\n%s", mode, differences(c, string(Cold), cold, string(mode), &other))
+		}
+	}
+	return ""
+}
+
 func (s *Simulator) load(c *Case, mode Mode) {
 	clear(s.data[:])
 	copy(s.data[c.memAt()-DataStart:], c.Mem[:])
 	s.copied(s.space.Write(DataStart, s.data[:]))
 	// A case that changed its own code needs it back, at the price of a cold code cache.
-	want, got := padded(c.Code), [MaxCode]byte{}
-	if s.copied(s.space.Read(CodeAddr, got[:])); mode == Cold || got != want {
-		s.copied(s.space.Write(CodeAddr, want[:]))
+	want, got := s.data[:pageSize], s.data[pageSize:]
+	layOutCode(want, c.Code)
+	if s.copied(s.space.Read(CodeAddr, got)); mode == Cold || !bytes.Equal(got, want) {
+		s.copied(s.space.Write(CodeAddr, want))
 	}
 	if mode == Cold { // A change of protection empties the TLB.
 		s.must(s.space.Protect(dataRange, vmm.Read))
