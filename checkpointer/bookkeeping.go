@@ -74,11 +74,7 @@ func (b bookkeeping) relocate(moved map[location]location) {
 func (b bookkeeping) runs() []pageSet {
 	sets := make([]pageSet, 0, len(b))
 	for _, key := range slices.SortedFunc(maps.Keys(b), compareKeys) {
-		set := pageSet{key: key}
-		for page, at := range b[key].All() {
-			set.add(page, at)
-		}
-		sets = append(sets, set)
+		sets = append(sets, pageSet{key, collect(runsOf(b[key]))})
 	}
 	return sets
 }

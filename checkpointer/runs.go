@@ -28,15 +28,23 @@ type run struct {
 
 func (r run) endPage() uint64 { return r.page + r.length }
 
-// add appends a page that is above all the others.
-func (s *pageSet) add(page uint64, at location) {
-	if n := len(s.runs); n > 0 {
-		if last := &s.runs[n-1]; last.endPage() == page && last.first.after(last.length) == at {
-			last.length++
-			return
+func runsOf(tree *pageTree) iter.Seq[run] {
+	return func(yield func(run) bool) {
+		var r run
+		for page, at := range tree.All() {
+			if r.length > 0 && r.endPage() == page && r.first.after(r.length) == at {
+				r.length++
+				continue
+			}
+			if r.length > 0 && !yield(r) {
+				return
+			}
+			r = run{page, 1, at}
+		}
+		if r.length > 0 {
+			yield(r)
 		}
 	}
-	s.runs = append(s.runs, run{page, 1, at})
 }
 
 func (s pageSet) pages() iter.Seq2[uint64, location] {
@@ -63,29 +71,45 @@ func countPages(sets []pageSet) (total uint64) {
 // liveBlocks returns, for each file that the sets refer to, the blocks they use: each once, by
 // rising offset, and no two overlapping.
 func liveBlocks(sets []pageSet) map[Version][]location {
-	runsIn := map[Version][]run{}
+	runsIn := map[Version][]*run{}
 	for _, set := range sets {
-		for _, r := range set.runs {
-			if !r.first.isZero() {
+		for i := range set.runs {
+			if r := &set.runs[i]; !r.first.isZero() {
 				runsIn[r.first.version] = append(runsIn[r.first.version], r)
 			}
 		}
 	}
 	live := make(map[Version][]location, len(runsIn))
 	for v, runs := range runsIn {
-		slices.SortFunc(runs, func(a, b run) int { return compareOffsets(a.first, b.first) })
-		var blocks []location
+		slices.SortFunc(runs, func(a, b *run) int { return compareOffsets(a.first, b.first) })
+		live[v] = collect(distinctBlocks(runs))
+	}
+	return live
+}
+
+// distinctBlocks takes runs by rising offset.
+func distinctBlocks(runs []*run) iter.Seq[location] {
+	return func(yield func(location) bool) {
 		var covered int64
 		for _, r := range runs {
 			for i := range r.length {
 				if at := r.first.after(i); at.offset >= covered {
-					blocks, covered = append(blocks, at), at.end()
+					if covered = at.end(); !yield(at) {
+						return
+					}
 				}
 			}
 		}
-		live[v] = blocks
 	}
-	return live
+}
+
+// collect counts first. For these long lists that is several times faster than growing a slice.
+func collect[T any](values iter.Seq[T]) []T {
+	var count int
+	for range values {
+		count++
+	}
+	return slices.AppendSeq(make([]T, 0, count), values)
 }
 
 func compareOffsets(a, b location) int { return cmp.Compare(a.offset, b.offset) }
