@@ -73,7 +73,11 @@ func (a appDir) prune(keep int) (Pruned, error) {
 		return Pruned{}, err
 	}
 	for _, v := range p.surplus(versions, keep) {
-		if err := p.retire(v); err != nil && !errors.Is(err, errLocked) {
+		claim, err := p.claim(v)
+		if err == nil {
+			err = p.retire(v)
+		}
+		if claim.unlock(); err != nil && !errors.Is(err, errLocked) {
 			return p.result, err
 		}
 	}
@@ -130,13 +134,17 @@ func (p *pruning) surplus(versions []Version, keep int) []Version {
 	return nil
 }
 
-// retire hides a version. It fails with errLocked if the version is pinned.
-func (p *pruning) retire(v Version) error {
-	pin, err := lockFile(p.manifestPath(v), tryExclusive)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+// claim keeps others from pinning a version. It fails with errLocked if someone has.
+func (p *pruning) claim(v Version) (*fileLock, error) {
+	lock, err := lockFile(p.manifestPath(v), tryExclusive)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil // nobody can pin a version without a manifest
 	}
-	defer pin.unlock()
+	return lock, err
+}
+
+// retire hides a version that has been claimed.
+func (p *pruning) retire(v Version) error {
 	if err := touch(p.disk, p.versionPath(v, prunedName)); err != nil {
 		return err
 	}

@@ -61,7 +61,7 @@ func TestPruningSparesWhatARunningApplicationBuildsOn(t *testing.T) {
 	pruned, err := other.Prune(r.chain.App(), 1)
 	check(t, err)
 	wantEqual(t, "kept", pruned.Kept, []Version{2, 4})
-	_, err = other.RemoveVersion(r.chain.App(), 2)
+	_, err = other.RemoveVersions(r.chain.App(), 2)
 	wantError(t, err, errLocked)
 	r.wantRestores(r.checkpoint(Incremental).Version)
 }
@@ -82,10 +82,10 @@ func TestRemovingAVersionBreaksNoOtherAndFreesNoNumber(t *testing.T) {
 	r := newChainOf(t, 4)
 	r.chain.Rewind()
 	for _, v := range []Version{2, 4} {
-		_, err := r.store.RemoveVersion(r.chain.App(), v)
+		_, err := r.store.RemoveVersions(r.chain.App(), v)
 		check(t, err)
 	}
-	_, err := r.store.RemoveVersion(r.chain.App(), 2)
+	_, err := r.store.RemoveVersions(r.chain.App(), 2)
 	wantError(t, err, ErrUnknownVersion)
 	wantEqual(t, "directories", r.directories(), []Version{1, 2, 3})
 	r.restart(3)

@@ -1,8 +1,8 @@
 package checkpointer
 
 import (
-	"errors"
 	"fmt"
+	"slices"
 )
 
 // Remove deletes an application with all its versions. It fails with [ErrRunning] on one that is
@@ -28,9 +28,9 @@ func (s *Store) Remove(id AppID) error {
 	return discard(s.disk, a.dir)
 }
 
-// RemoveVersion deletes one version, except for the pages that other versions read. It refuses one
-// that is being read, or that a running application builds on.
-func (s *Store) RemoveVersion(id AppID, v Version) (Pruned, error) {
+// RemoveVersions deletes versions, except for the pages that others read. It deletes none if one
+// is unknown or being read, or if a running application builds on it.
+func (s *Store) RemoveVersions(id AppID, versions ...Version) (Pruned, error) {
 	a, err := s.app(id)
 	if err != nil {
 		return Pruned{}, err
@@ -40,14 +40,22 @@ func (s *Store) RemoveVersion(id AppID, v Version) (Pruned, error) {
 		return Pruned{}, err
 	}
 	defer p.lock.unlock()
-	if !a.has(v) {
-		return Pruned{}, a.unknownVersion(v)
+	versions = slices.Compact(slices.Sorted(slices.Values(versions)))
+	for _, v := range versions {
+		if !a.has(v) {
+			return Pruned{}, a.unknownVersion(v)
+		}
+		claim, err := p.claim(v)
+		if err != nil {
+			return Pruned{}, appError(id, fmt.Errorf("cannot remove version %d: %w", v, err))
+		}
+		defer claim.unlock()
 	}
-	switch err = p.retire(v); {
-	case err == nil:
-		err = p.collect()
-	case errors.Is(err, errLocked):
-		err = appError(id, fmt.Errorf("cannot remove version %d: %w", v, err))
+	for _, v := range versions {
+		if err := p.retire(v); err != nil {
+			return p.result, err
+		}
 	}
+	err = p.collect()
 	return p.result, err
 }

@@ -62,7 +62,7 @@ func (l *life) live() {
 	restored.Group.Release()
 	l.attempt(func() (err error) {
 		if l.app().has(newest) {
-			_, err = l.store.RemoveVersion(l.apps[0], newest)
+			_, err = l.store.RemoveVersions(l.apps[0], newest)
 		}
 		return err
 	})
