@@ -24,7 +24,8 @@ func (v Value) big() *big.Float {
 func randomValue(r *rand.Rand) Value {
 	sig := r.Uint64()
 	if r.IntN(2) == 0 {
-		sig = 1<<r.UintN(64) - 1<<r.UintN(64)
+		from, to := r.UintN(64), r.UintN(64)
+		sig = 1<<to - 1<<from
 	}
 	return Value{sig: sig | integerBit, exp: r.Int32N(80) - 40, class: Normal, neg: r.IntN(2) == 0}
 }
