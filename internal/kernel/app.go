@@ -32,6 +32,15 @@ type Config struct {
 	ClockHz  uint64
 	Cores    int
 	MaxTasks int
+
+	// Mounts are all that the guest sees of the host, less the Hidden paths. At a restart they are
+	// those that the restarting user allows; no image has a say in them.
+	Mounts []*ssiv1.Mount
+	Hidden []string
+	// JournalDir holds what is needed to roll the host's files back at Load, or at another Start.
+	// Without it, or with LeaveFiles, they stay as they are. A refusal is a [*vfs.RollbackError].
+	JournalDir string
+	LeaveFiles bool
 }
 
 // Errors of [Start] that are the program's fault and not the node's.

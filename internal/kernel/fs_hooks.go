@@ -1,40 +1,122 @@
 package kernel
 
 import (
-	"io"
-	"os"
-	"path"
+	"cmp"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
 
 // appFiles is the file system of an application.
-type appFiles struct{}
+type appFiles struct {
+	fs     *vfs.FS
+	buffer []byte // carries the bytes of one read or write
+}
 
-// processFiles is a process's descriptors, working directory and umask.
-type processFiles struct{ dir string }
+// processFiles is a process's descriptors, working directory and umask. A zombie has none.
+type processFiles struct {
+	table   *vfs.Table
+	context *vfs.Context
+}
 
-func (a *App) startFiles(_ Config, launch *ssiv1.Launch, root *Process) error {
-	root.files.dir = string(launch.GetDir())
+func (a *App) filesConfig(config Config) vfs.Config {
+	return vfs.Config{
+		Mounts: config.Mounts, Hidden: config.Hidden, JournalDir: config.JournalDir, LeaveFiles: config.LeaveFiles,
+		UID: a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
+		OpenFIFO: a.openFIFO, OpenTerminal: a.openTerminal,
+		LoadForeign: func(fs *vfs.FS, saved proto.Message) (vfs.File, error) {
+			a.files.fs = fs
+			return a.loadForeignFile(saved)
+		},
+	}
+}
+
+func (a *App) startFiles(config Config, launch *ssiv1.Launch, root *Process) (err error) {
+	if a.files.fs, err = vfs.New(a.filesConfig(config)); err != nil {
+		return err
+	}
+	dir := cmp.Or(string(launch.GetDir()), "/")
+	context, err := a.files.fs.NewContext(dir, launch.GetUmask()&permissionBits)
+	if err != nil {
+		return fmt.Errorf("cannot work in %q: %w", dir, err)
+	}
+	root.files = processFiles{a.files.fs.NewTable(), context}
 	return nil
 }
 
 // saveFiles runs after the processes are in state, in the order of a.processes.
-func (a *App) saveFiles(*ssiv1.AppState) error { return nil }
+func (a *App) saveFiles(state *ssiv1.AppState) (err error) {
+	for i, p := range a.processes {
+		if !p.zombie() {
+			state.Processes[i].Files = &ssiv1.ProcessFiles{Table: uint64(p.files.table.ID()), Context: uint64(p.files.context.ID())}
+		}
+	}
+	state.Files, err = a.files.fs.Save()
+	return err
+}
 
-// loadFiles runs after the processes are loaded. A zombie has no files.
-func (a *App) loadFiles(Config, *ssiv1.AppState) error { return nil }
+// loadFiles runs after the processes are loaded.
+func (a *App) loadFiles(config Config, state *ssiv1.AppState) (err error) {
+	if state.GetFiles() == nil {
+		return fmt.Errorf("%w: it has no files", ErrBadState)
+	}
+	if a.files.fs, err = vfs.Load(a.filesConfig(config), state.GetFiles()); err != nil {
+		return err
+	}
+	for i, p := range a.processes {
+		if p.zombie() {
+			continue
+		}
+		saved := state.GetProcesses()[i].GetFiles()
+		table, context := a.files.fs.Table(vfs.TableID(saved.GetTable())), a.files.fs.Context(vfs.ContextID(saved.GetContext()))
+		if table == nil || context == nil {
+			return fmt.Errorf("%w: process %d has no descriptors or no working directory", ErrBadState, p.pid)
+		}
+		p.files = processFiles{table.Hold(), context.Hold()}
+	}
+	return nil
+}
 
 // closeFiles runs after the group is released, also when starting or loading failed half way.
-func (a *App) closeFiles() {}
+func (a *App) closeFiles() {
+	if a.files.fs != nil {
+		a.files.fs.Close()
+	}
+}
 
-func (p *Process) forkFiles(parent *Process, _, _ bool) { p.files = parent.files }
+// FileSyncer returns a function that makes the files that the application changed, and their undo
+// journal, durable as of the last [App.Save]. That function may be called on any goroutine.
+func (a *App) FileSyncer() func() error { return a.files.fs.Syncer() }
 
-func (p *Process) execFiles() {}
+func (p *Process) forkFiles(parent *Process, shareTable, shareContext bool) {
+	p.files = parent.files
+	if shareTable {
+		p.files.table.Hold()
+	} else {
+		p.files.table = p.files.table.Fork()
+	}
+	if shareContext {
+		p.files.context.Hold()
+	} else {
+		p.files.context = p.files.context.Fork()
+	}
+}
 
-func (p *Process) exitFiles() {}
+func (p *Process) execFiles() {
+	p.files.table = p.files.table.Unshare()
+	p.files.table.Exec()
+}
+
+func (p *Process) exitFiles() {
+	p.files.table.Release()
+	p.files.context.Release()
+	p.files = processFiles{}
+}
 
 // mappable is a file as memory. Whoever gets one releases its object.
 type mappable struct {
@@ -45,18 +127,33 @@ type mappable struct {
 }
 
 // openProgram opens a regular file that the caller may execute. Its arguments are execveat's.
-func (t *Task) openProgram(_ int32, name string, _ int32) (mappable, error) {
-	if !path.IsAbs(name) {
-		name = path.Join(t.proc.files.dir, name)
+func (t *Task) openProgram(dir int32, name string, flags int32) (mappable, error) {
+	if flags&^(abi.AT_EMPTY_PATH|abi.AT_SYMLINK_NOFOLLOW) != 0 {
+		return mappable{}, abi.EINVAL
 	}
-	file, err := os.Open(name)
+	p, err := t.pathAt(dir, name, flags)
 	if err != nil {
-		return mappable{}, abi.ENOENT
+		return mappable{}, err
 	}
-	size, _ := file.Seek(0, io.SeekEnd)
-	return mappable{object: t.app.group.NewFileObject(file, size), path: name}, nil
+	d, err := t.app.files.fs.OpenProgram(p)
+	if err != nil {
+		return mappable{}, err
+	}
+	defer d.Release()
+	return mappableOf(d, false)
 }
 
 // openMappable returns the file of a descriptor for mmap: EBADF if there is none, EACCES if it is
 // not open for reading, ENODEV if it cannot be mapped.
-func (t *Task) openMappable(int32) (mappable, error) { return mappable{}, abi.ENODEV }
+func (t *Task) openMappable(fd int32, shared bool) (mappable, error) {
+	d, err := t.file(fd)
+	if err != nil {
+		return mappable{}, err
+	}
+	return mappableOf(d, shared)
+}
+
+func mappableOf(d *vfs.Description, shared bool) (mappable, error) {
+	object, err := d.Object(shared && d.CanWrite())
+	return mappable{object: object, path: d.File.Name(), readOnly: !d.CanWrite()}, err
+}

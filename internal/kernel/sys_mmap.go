@@ -53,7 +53,7 @@ func (t *Task) sysMmap(a args) (uint64, error) {
 	var file mappable
 	var err error
 	if flags&abi.MAP_ANONYMOUS == 0 {
-		if file, err = t.openMappable(a.int(4)); err != nil {
+		if file, err = t.openMappable(a.int(4), kind != abi.MAP_PRIVATE); err != nil {
 			return 0, err
 		}
 	}

@@ -44,7 +44,9 @@ func syscallTable() []syscallFamily {
 			{"munlockall", always(nil), ""},
 			{"membarrier", (*Task).sysMembarrier, "Needs no registration."},
 		}},
-		{"Files", []syscallRow{}},
+		{"Files", fileCalls()},
+		{"Directories", directoryCalls()},
+		{"File metadata", metadataCalls()},
 
 		{"Pipes, sockets and polling", []syscallRow{}},
 

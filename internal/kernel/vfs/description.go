@@ -20,6 +20,8 @@ type Description struct {
 	refs   int
 	flags  uint32
 	offset int64
+	// listing is the names in a directory as they were when reading it began.
+	listing []string
 }
 
 const (
@@ -156,6 +158,15 @@ func (d *Description) randomAccess(offset int64, length int, permitted bool) (Ra
 	return file, nil
 }
 
+// Seekable reports whether the file has a position.
+func (d *Description) Seekable() bool {
+	if _, ok := d.File.(RandomAccess); ok {
+		return true
+	}
+	_, err := d.Seek(0, abi.SEEK_CUR)
+	return err == nil
+}
+
 // Seek moves the position as lseek does. A file has no holes but the one at its end.
 func (d *Description) Seek(offset int64, whence int) (int64, error) {
 	if whence < abi.SEEK_SET || whence > abi.SEEK_HOLE {
@@ -167,6 +178,9 @@ func (d *Description) Seek(offset int64, whence int) (int64, error) {
 	file, ok := d.File.(RandomAccess)
 	if !ok {
 		return 0, abi.ESPIPE
+	}
+	if isDevice(d.File) {
+		return 0, nil
 	}
 	var size int64
 	if whence >= abi.SEEK_END {

@@ -1,19 +1,137 @@
-// Package vfs gives one application its files.
+// Package vfs gives one application its files: the tree of mounts, open files and descriptor tables,
+// their saved form, and the rollback of the host's files to a checkpoint.
+//
+// Every path is resolved here, a name at a time, in the guest's tree. Saved state and the journal
+// hold only such paths, so they reach no further than the guest itself could. What fails through
+// the guest's fault fails with an [abi.Errno]. Nothing here is safe for concurrent use.
 package vfs
 
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
 // ID is the identity of a file as the guest sees it. It stays the same across a restart.
-type ID struct{ Dev, Ino uint64 }
+type ID = journal.ID
+
+// Config is what the files of an application depend on.
+type Config struct {
+	// Mounts are all that the guest sees of the host. Of two at one place, the later counts.
+	Mounts []*ssiv1.Mount
+	// Hidden are paths of the host that no mount shows.
+	Hidden []string
+	// JournalDir holds the undo journal. Without one, a restart does not roll files back.
+	JournalDir string
+	// LeaveFiles restarts with the host's files as they are, whoever changed them.
+	LeaveFiles bool
+
+	// UID and GID own the files that live in memory.
+	UID, GID uint32
+	// Group holds the content of mapped files and of those in memory.
+	Group *vmm.Group
+	// Now reads the guest's clock.
+	Now func() time.Time
+	// Random fills a buffer for /dev/urandom.
+	Random func([]byte)
+	// OpenFIFO returns one end of the pipe that belongs to a FIFO.
+	OpenFIFO func(id ID, stat abi.Stat, flags uint32) (File, error)
+	// OpenTerminal opens /dev/tty.
+	OpenTerminal func() (File, error)
+	// LoadForeign is the inverse of [Foreign.Save]. All descriptions exist when it is called, but
+	// their files may not yet.
+	LoadForeign func(fs *FS, saved proto.Message) (File, error)
+}
 
 // FS is the files of one application.
 type FS struct {
+	config Config
+	walls
+	tree host.Tree
+
+	nodes     map[ID]*node
+	byHost    map[host.ID]*node
+	inMemory  map[string]*node // by path
+	retired   map[ID]bool      // of deleted files, which a rollback may bring back
+	lastInode uint64
+
 	descriptions    map[DescriptionID]*Description
 	lastDescription DescriptionID
 	tables          map[TableID]*Table
 	lastTable       TableID
+	contexts        map[ContextID]*Context
+	lastContext     ContextID
 	locks           lockTable
+
+	journal     *journal.Journal // nil without one
+	touched     []*node          // since the last mark
+	unsynced    map[host.ID]string
+	rollingBack bool
 }
 
-type lockTable struct{}
+// New returns the files of an application at its beginning. If the journal shows that it has run
+// before, the host's files are first rolled back.
+func New(config Config) (*FS, error) {
+	return start(config, func(fs *FS) error {
+		if config.LeaveFiles {
+			return fs.leave(0)
+		}
+		return fs.rollBack(&ssiv1.FilesState{}, journal.Start)
+	})
+}
 
-func (lockTable) releaseDescription(*Description)     {}
-func (lockTable) releaseRecords(*Table, *Description) {}
+func start(config Config, fill func(*FS) error) (*FS, error) {
+	fs := &FS{
+		config: config,
+		nodes:  map[ID]*node{}, byHost: map[host.ID]*node{}, inMemory: map[string]*node{}, retired: map[ID]bool{},
+		descriptions: map[DescriptionID]*Description{}, tables: map[TableID]*Table{}, contexts: map[ContextID]*Context{},
+		locks: lockTable{}, unsynced: map[host.ID]string{},
+	}
+	err := fs.buildWalls()
+	if err == nil {
+		err = fill(fs)
+	}
+	if err != nil {
+		fs.Close()
+		return nil, err
+	}
+	return fs, nil
+}
+
+// Close lets go of the host's files as a crash would, writing nothing. A mapped file stays open
+// for reading until its object ends.
+func (fs *FS) Close() {
+	if fs.journal != nil {
+		fs.journal.Close()
+		fs.journal = nil
+	}
+	for _, n := range fs.nodes {
+		n.opens = 0
+		n.writer.Close()
+		n.writer = host.NoFile
+		if n.object == nil {
+			n.closeHostFile()
+		}
+	}
+	fs.tree.Close()
+}
+
+// firstInode lies beyond the inode numbers that hosts commonly use.
+const firstInode = 1 << 40
+
+// NewInode returns the inode number for a new file of any kind.
+func (fs *FS) NewInode() uint64 {
+	fs.lastInode++
+	return firstInode + fs.lastInode
+}
+
+func (fs *FS) now() abi.FileTime {
+	now := fs.config.Now()
+	return abi.FileTime{Sec: now.Unix(), Nsec: int64(now.Nanosecond())}
+}

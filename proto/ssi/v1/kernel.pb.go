@@ -209,6 +209,7 @@ type AppState struct {
 	Processes     []*ProcessState `protobuf:"bytes,9,rep,name=processes,proto3" json:"processes,omitempty"`
 	Outcome       *AppOutcome     `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	Streams       *StreamsState   `protobuf:"bytes,11,opt,name=streams,proto3" json:"streams,omitempty"`
+	Files         *FilesState     `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -316,6 +317,13 @@ func (x *AppState) GetOutcome() *AppOutcome {
 func (x *AppState) GetStreams() *StreamsState {
 	if x != nil {
 		return x.Streams
+	}
+	return nil
+}
+
+func (x *AppState) GetFiles() *FilesState {
+	if x != nil {
+		return x.Files
 	}
 	return nil
 }
@@ -936,8 +944,10 @@ type ProcessState struct {
 	Cycles      uint64 `protobuf:"varint,16,opt,name=cycles,proto3" json:"cycles,omitempty"`
 	ChildCycles uint64 `protobuf:"varint,17,opt,name=child_cycles,json=childCycles,proto3" json:"child_cycles,omitempty"`
 	// Whether it has called execve since its creation.
-	Executed      bool             `protobuf:"varint,18,opt,name=executed,proto3" json:"executed,omitempty"`
-	Settings      *ProcessSettings `protobuf:"bytes,19,opt,name=settings,proto3" json:"settings,omitempty"`
+	Executed bool             `protobuf:"varint,18,opt,name=executed,proto3" json:"executed,omitempty"`
+	Settings *ProcessSettings `protobuf:"bytes,19,opt,name=settings,proto3" json:"settings,omitempty"`
+	// Absent in a zombie.
+	Files         *ProcessFiles `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1101,6 +1111,13 @@ func (x *ProcessState) GetExecuted() bool {
 func (x *ProcessState) GetSettings() *ProcessSettings {
 	if x != nil {
 		return x.Settings
+	}
+	return nil
+}
+
+func (x *ProcessState) GetFiles() *ProcessFiles {
+	if x != nil {
+		return x.Files
 	}
 	return nil
 }
@@ -1797,7 +1814,7 @@ var File_ssi_v1_kernel_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x14ssi/v1/streams.proto\"\xfb\x01\n" +
+	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x14ssi/v1/streams.proto\"\xfb\x01\n" +
 	"\x06Launch\x12\x12\n" +
 	"\x04args\x18\x01 \x03(\fR\x04args\x12\x10\n" +
 	"\x03env\x18\x02 \x03(\fR\x03env\x12\x10\n" +
@@ -1810,7 +1827,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\vCredentials\x12\x10\n" +
 	"\x03uid\x18\x01 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x02 \x01(\rR\x03gid\x12\x16\n" +
-	"\x06groups\x18\x03 \x03(\rR\x06groups\"\xee\x03\n" +
+	"\x06groups\x18\x03 \x03(\rR\x06groups\"\x98\x04\n" +
 	"\bAppState\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x05R\x02id\x12.\n" +
 	"\amachine\x18\x02 \x01(\v2\x14.ssi.v1.GuestMachineR\amachine\x12(\n" +
@@ -1823,7 +1840,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\tprocesses\x18\t \x03(\v2\x14.ssi.v1.ProcessStateR\tprocesses\x12,\n" +
 	"\aoutcome\x18\n" +
 	" \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12.\n" +
-	"\astreams\x18\v \x01(\v2\x14.ssi.v1.StreamsStateR\astreams\"\x7f\n" +
+	"\astreams\x18\v \x01(\v2\x14.ssi.v1.StreamsStateR\astreams\x12(\n" +
+	"\x05files\x18\x14 \x01(\v2\x12.ssi.v1.FilesStateR\x05files\"\x7f\n" +
 	"\fGuestMachine\x12\x19\n" +
 	"\bclock_hz\x18\x01 \x01(\x04R\aclockHz\x12\x14\n" +
 	"\x05cores\x18\x02 \x01(\rR\x05cores\x12!\n" +
@@ -1884,7 +1902,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
 	"executable\x18\b \x01(\fR\n" +
 	"executable\x12\x12\n" +
-	"\x04auxv\x18\t \x01(\fR\x04auxv\"\xfd\x04\n" +
+	"\x04auxv\x18\t \x01(\fR\x04auxv\"\xa9\x05\n" +
 	"\fProcessState\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x05R\x06parent\x12\x14\n" +
@@ -1907,7 +1925,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\x06cycles\x18\x10 \x01(\x04R\x06cycles\x12!\n" +
 	"\fchild_cycles\x18\x11 \x01(\x04R\vchildCycles\x12\x1a\n" +
 	"\bexecuted\x18\x12 \x01(\bR\bexecuted\x123\n" +
-	"\bsettings\x18\x13 \x01(\v2\x17.ssi.v1.ProcessSettingsR\bsettingsB\x0e\n" +
+	"\bsettings\x18\x13 \x01(\v2\x17.ssi.v1.ProcessSettingsR\bsettings\x12*\n" +
+	"\x05files\x18\x14 \x01(\v2\x14.ssi.v1.ProcessFilesR\x05filesB\x0e\n" +
 	"\f_wait_status\"\xe1\x01\n" +
 	"\x0fProcessSettings\x12.\n" +
 	"\x13parent_death_signal\x18\x01 \x01(\rR\x11parentDeathSignal\x12\x1c\n" +
@@ -2018,6 +2037,8 @@ var file_ssi_v1_kernel_proto_goTypes = []any{
 	nil,                       // 19: ssi.v1.AppOutcome.UnknownInstructionsEntry
 	(*StreamLayout)(nil),      // 20: ssi.v1.StreamLayout
 	(*StreamsState)(nil),      // 21: ssi.v1.StreamsState
+	(*FilesState)(nil),        // 22: ssi.v1.FilesState
+	(*ProcessFiles)(nil),      // 23: ssi.v1.ProcessFiles
 }
 var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.Launch.credentials:type_name -> ssi.v1.Credentials
@@ -2031,21 +2052,23 @@ var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	10, // 8: ssi.v1.AppState.processes:type_name -> ssi.v1.ProcessState
 	7,  // 9: ssi.v1.AppState.outcome:type_name -> ssi.v1.AppOutcome
 	21, // 10: ssi.v1.AppState.streams:type_name -> ssi.v1.StreamsState
-	18, // 11: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
-	19, // 12: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
-	8,  // 13: ssi.v1.AppOutcome.crashes:type_name -> ssi.v1.GuestCrash
-	15, // 14: ssi.v1.ProcessState.threads:type_name -> ssi.v1.ThreadState
-	13, // 15: ssi.v1.ProcessState.actions:type_name -> ssi.v1.SignalAction
-	14, // 16: ssi.v1.ProcessState.timers:type_name -> ssi.v1.TimerState
-	12, // 17: ssi.v1.ProcessState.limits:type_name -> ssi.v1.ResourceLimit
-	11, // 18: ssi.v1.ProcessState.settings:type_name -> ssi.v1.ProcessSettings
-	16, // 19: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
-	17, // 20: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	22, // 11: ssi.v1.AppState.files:type_name -> ssi.v1.FilesState
+	18, // 12: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
+	19, // 13: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
+	8,  // 14: ssi.v1.AppOutcome.crashes:type_name -> ssi.v1.GuestCrash
+	15, // 15: ssi.v1.ProcessState.threads:type_name -> ssi.v1.ThreadState
+	13, // 16: ssi.v1.ProcessState.actions:type_name -> ssi.v1.SignalAction
+	14, // 17: ssi.v1.ProcessState.timers:type_name -> ssi.v1.TimerState
+	12, // 18: ssi.v1.ProcessState.limits:type_name -> ssi.v1.ResourceLimit
+	11, // 19: ssi.v1.ProcessState.settings:type_name -> ssi.v1.ProcessSettings
+	23, // 20: ssi.v1.ProcessState.files:type_name -> ssi.v1.ProcessFiles
+	16, // 21: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
+	17, // 22: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_kernel_proto_init() }
@@ -2053,6 +2076,7 @@ func file_ssi_v1_kernel_proto_init() {
 	if File_ssi_v1_kernel_proto != nil {
 		return
 	}
+	file_ssi_v1_files_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_kernel_proto_msgTypes[7].OneofWrappers = []any{}
 	file_ssi_v1_kernel_proto_msgTypes[10].OneofWrappers = []any{}

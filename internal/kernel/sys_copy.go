@@ -1,0 +1,105 @@
+package kernel
+
+import (
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// copyEnd is one side of a copy between files.
+type copyEnd struct {
+	*vfs.Description
+	offset     int64    // or currentPosition
+	offsetAddr vmm.Addr // where the guest keeps it
+}
+
+func (t *Task) loadCopyEnd(fd int32, offsetAddr vmm.Addr) (end copyEnd, err error) {
+	end = copyEnd{offset: currentPosition, offsetAddr: offsetAddr}
+	if end.Description, err = t.file(fd); err != nil || offsetAddr == 0 {
+		return end, err
+	}
+	if err = t.load(offsetAddr, &end.offset); err == nil && end.offset < 0 {
+		err = abi.EINVAL
+	}
+	return end, err
+}
+
+func (t *Task) loadCopyEnds(in int32, inOffset vmm.Addr, out int32, outOffset vmm.Addr) (from, to copyEnd, err error) {
+	if from, err = t.loadCopyEnd(in, inOffset); err != nil {
+		return from, to, err
+	}
+	if to, err = t.loadCopyEnd(out, outOffset); err == nil && (!from.CanRead() || !to.CanWrite()) {
+		err = abi.EBADF
+	}
+	return from, to, err
+}
+
+func (t *Task) sysSendfile(a args) (uint64, error) {
+	from, to, err := t.loadCopyEnds(a.int(1), a.addr(2), a.int(0), 0)
+	if err != nil {
+		return 0, err
+	}
+	return t.copyFile(from, to, a[3])
+}
+
+func (t *Task) sysSplice(a args) (uint64, error) {
+	from, to, err := t.loadCopyEnds(a.int(0), a.addr(1), a.int(2), a.addr(3))
+	if err != nil {
+		return 0, err
+	}
+	return t.copyFile(from, to, a[4])
+}
+
+func (t *Task) sysCopyFileRange(a args) (uint64, error) {
+	from, to, err := t.loadCopyEnds(a.int(0), a.addr(1), a.int(2), a.addr(3))
+	if err != nil {
+		return 0, err
+	}
+	if to.Flags()&abi.O_APPEND != 0 {
+		return 0, abi.EBADF
+	}
+	for _, end := range []copyEnd{from, to} {
+		switch stat, err := end.File.Stat(); {
+		case err != nil:
+			return 0, err
+		case stat.Type() == abi.S_IFDIR:
+			return 0, abi.EISDIR
+		case stat.Type() != abi.S_IFREG || a.int(5) != 0:
+			return 0, abi.EINVAL
+		}
+	}
+	return t.copyFile(from, to, a[4])
+}
+
+// maxCopy bounds one copy, for which the application's other tasks wait.
+const maxCopy = 1 << 30
+
+// copyFile copies from a file that has a position, to which what the other does not take can go
+// back. Programs answer EINVAL by reading and writing themselves.
+func (t *Task) copyFile(from, to copyEnd, length uint64) (uint64, error) {
+	if !from.Seekable() || to.Flags()&abi.O_APPEND != 0 {
+		return 0, abi.EINVAL
+	}
+	var err error
+	for length = min(length, maxCopy); t.call.progress < length && err == nil; {
+		buffer := t.chunk(length - t.call.progress)
+		var read, written int
+		if read, err = readChunk(from.Description, buffer, from.offset, t.call.progress); read == 0 {
+			break
+		}
+		written, err = writeChunk(to.Description, buffer[:read], to.offset, t.call.progress)
+		t.call.progress += uint64(written)
+		if written < read && from.offset == currentPosition {
+			_, _ = from.Seek(int64(written-read), abi.SEEK_CUR) // it was there a moment ago
+		}
+	}
+	if t.call.progress == 0 {
+		return t.transferred(to.Description, vfs.Writable, err)
+	}
+	for _, end := range []copyEnd{from, to} {
+		if err := t.storeIfWanted(end.offsetAddr, end.offset+int64(t.call.progress)); err != nil {
+			return 0, err
+		}
+	}
+	return t.call.progress, nil
+}

@@ -1,0 +1,84 @@
+package vfs
+
+import (
+	"path"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+)
+
+// DirEntry is one name in a directory.
+type DirEntry struct {
+	Name  string
+	Inode uint64
+	Mode  uint32
+	Next  int64 // the position after it
+}
+
+// ReadDir offers the entries from the current position to take, and advances past those it accepts.
+//
+// Entries come in the order of their names, from a list that is made when reading begins and saved
+// with the description. So positions stay valid when files come and go, and after a restart.
+func (d *Description) ReadDir(proc Proc, take func(DirEntry) bool) error {
+	dir, err := d.fs.placeOf(d, proc)
+	switch {
+	case err != nil:
+		return err
+	case !dir.isDir():
+		return abi.ENOTDIR
+	case dir.nameless():
+		return abi.ENOENT
+	}
+	if d.offset == 0 || d.listing == nil {
+		names, err := d.fs.list(dir)
+		if err != nil {
+			return err
+		}
+		d.listing = append([]string{".", ".."}, names...)
+	}
+	for ; d.offset < int64(len(d.listing)); d.offset++ {
+		if entry, ok := d.fs.dirEntry(dir, d.listing[d.offset], proc); ok {
+			if entry.Next = d.offset + 1; !take(entry) {
+				break
+			}
+		}
+	}
+	return nil
+}
+
+// dirEntry leaves out what is hidden or has gone.
+func (fs *FS) dirEntry(dir *place, name string, proc Proc) (DirEntry, bool) {
+	at, err := fs.step(dir, name, proc)
+	if err != nil || !at.exists() {
+		return DirEntry{}, false
+	}
+	stat, err := fs.stat(at)
+	return DirEntry{Name: name, Inode: stat.Ino, Mode: stat.Mode}, err == nil
+}
+
+func (fs *FS) list(dir *place) (names []string, err error) {
+	switch {
+	case dir.host != nil:
+		names, err = fs.tree.List(dir.host)
+	case dir.node != nil:
+		names = fs.memoryNames(dir)
+	case dir.entry.Names != nil:
+		names = dir.entry.Names()
+	}
+	names = slices.Concat(names, fs.toward[dir.path])
+	slices.Sort(names)
+	return slices.Compact(names), err
+}
+
+// memoryNames returns the names in a place, if that is a directory in memory.
+func (fs *FS) memoryNames(dir *place) (names []string) {
+	if dir.node == nil || !dir.isDir() {
+		return nil
+	}
+	for name := range fs.inMemory {
+		if path.Dir(name) == dir.path {
+			names = append(names, path.Base(name))
+		}
+	}
+	return names
+}

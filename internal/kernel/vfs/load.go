@@ -1,0 +1,269 @@
+package vfs
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// ErrBadState is the error of [Load] for a state that [FS.Save] cannot have made.
+var ErrBadState = errors.New("the saved files are inconsistent")
+
+// Load rolls the host's files back and opens them again as they were when state was saved, over the
+// group restored from the same instant. A refusal to roll back is a [*RollbackError].
+func Load(config Config, state *ssiv1.FilesState) (*FS, error) {
+	return start(config, func(fs *FS) error {
+		if !config.LeaveFiles {
+			if err := fs.rollBack(state, journal.Open); err != nil {
+				return err
+			}
+		}
+		if err := fs.load(state); err != nil || !config.LeaveFiles {
+			return err
+		}
+		return fs.leave(journal.Mark(state.GetJournalMark()))
+	})
+}
+
+func (fs *FS) load(state *ssiv1.FilesState) error {
+	fs.lastInode, fs.lastDescription = state.GetLastInode(), DescriptionID(state.GetLastDescription())
+	fs.lastTable, fs.lastContext = TableID(state.GetLastTable()), ContextID(state.GetLastContext())
+	names := map[ID]string{}
+	for _, saved := range state.GetNodes() {
+		name := string(saved.GetText())
+		if len(saved.GetPaths()) > 0 {
+			name = string(saved.GetPaths()[0])
+		}
+		names[loadID(saved.GetId())] = name
+		if err := fs.loadNode(saved); err != nil {
+			return fmt.Errorf("cannot restore %q: %w", name, err)
+		}
+	}
+	if err := fs.loadDescriptions(state.GetDescriptions(), names); err != nil {
+		return err
+	}
+	for _, n := range slices.Collect(maps.Values(fs.nodes)) {
+		n.collect()
+	}
+	return fs.loadHolders(state)
+}
+
+func loadID(saved *ssiv1.FileIdentity) ID { return ID{Dev: saved.GetDevice(), Ino: saved.GetInode()} }
+
+func loadStamp(s *ssiv1.FileStamp) journal.Stamp {
+	return journal.Stamp{Inode: s.GetInode(), Size: s.GetSize(), Modified: s.GetModified(), Changed: s.GetChanged(), Mode: s.GetMode()}
+}
+
+func loadTimes(t *ssiv1.FileTimes) *fileTimes {
+	if t == nil {
+		return nil
+	}
+	return &fileTimes{
+		access: abi.FileTime{Sec: t.GetAccessSeconds(), Nsec: t.GetAccessNanos()},
+		modify: abi.FileTime{Sec: t.GetModifySeconds(), Nsec: t.GetModifyNanos()},
+		change: abi.FileTime{Sec: t.GetChangeSeconds(), Nsec: t.GetChangeNanos()},
+	}
+}
+
+func (fs *FS) loadNode(saved *ssiv1.FileNode) error {
+	if !saved.GetInMemory() && len(saved.GetPaths()) > 0 {
+		return fs.loadHostNode(saved)
+	}
+	id := loadID(saved.GetId())
+	if old := fs.nodes[id]; old != nil && !old.inMemory {
+		return ErrBadState
+	}
+	n := fs.newNode(id)
+	n.inMemory, n.kept, n.linkable = saved.GetInMemory(), true, saved.GetLinkable()
+	n.mode, n.uid, n.gid = saved.GetMode(), saved.GetUid(), saved.GetGid()
+	n.times, n.lastPath = loadTimes(saved.GetTimes()), string(saved.GetText())
+	if n.kind() == abi.S_IFLNK {
+		n.target = n.lastPath
+	}
+	for _, name := range slices.Backward(saved.GetPaths()) {
+		n.addPath(string(name))
+	}
+	switch {
+	case n.kind() != abi.S_IFREG:
+		return nil
+	case n.inMemory:
+		return fs.hold(&n.object, saved.GetObject())
+	case saved.GetCopy() == 0:
+		return nil // it is only named, by O_PATH
+	}
+	if err := fs.hold(&n.copy, saved.GetCopy()); err != nil {
+		return err
+	}
+	n.ownTimes()
+	if err := n.restoreFromCopy(); err != nil {
+		return err
+	}
+	n.attach(saved)
+	return nil
+}
+
+func (fs *FS) hold(object **vmm.Object, id uint64) error {
+	if *object = fs.config.Group.Object(vmm.ID(id)); *object == nil {
+		return ErrBadState
+	}
+	(*object).Hold()
+	return nil
+}
+
+// loadHostNode finds a file again. That it is gone matters only if something has it open.
+func (fs *FS) loadHostNode(saved *ssiv1.FileNode) error {
+	id, stamp := loadID(saved.GetId()), loadStamp(saved.GetStamp())
+	rolledBack := fs.nodes[id] != nil
+	for _, name := range slices.Backward(saved.GetPaths()) {
+		at, err := fs.locate(string(name))
+		if err != nil || at.host == nil || !at.exists() || at.kind() != stamp.Type() {
+			continue
+		}
+		if n := fs.nodes[id]; fs.byHost[at.host.ID()] == n {
+			fs.recognize(id, at)
+		}
+	}
+	n := fs.nodes[id]
+	if n == nil {
+		return nil
+	}
+	if n.inMemory {
+		return ErrBadState
+	}
+	sameContent := stamp.Size == n.seen.Size && stamp.Modified == n.seen.Modified
+	if saved.GetTimes() != nil && (sameContent || rolledBack) {
+		n.times = loadTimes(saved.GetTimes())
+	}
+	n.changed = saved.GetChanged()
+	n.kept = n.times != nil || n.changed || n.id != ID(n.hostID)
+	unchanged := stamp.Matches(n.seen) || (rolledBack && sameContent)
+	return n.remap(saved, unchanged)
+}
+
+// remap puts a file below its mappings again. If it has changed they keep what the image has,
+// unless they are there to write it.
+func (n *node) remap(saved *ssiv1.FileNode, unchanged bool) error {
+	if saved.GetObject() == 0 || n.kind() != abi.S_IFREG {
+		return nil
+	}
+	if !saved.GetMappedWritable() {
+		if unchanged && n.reopen(abi.O_RDONLY) == nil {
+			n.attach(saved)
+		}
+		return nil
+	}
+	if err := n.reopen(abi.O_RDWR); err != nil {
+		return err
+	}
+	if n.attach(saved); n.object != nil && !unchanged {
+		n.object.Reload(n.seen.Size)
+	}
+	return nil
+}
+
+func (n *node) attach(saved *ssiv1.FileNode) {
+	if n.object = n.fs.config.Group.Object(vmm.ID(saved.GetObject())); n.object != nil {
+		n.object.Attach(mappedFile{n, n.reader})
+		n.mappedWritable = saved.GetMappedWritable()
+	}
+}
+
+func (fs *FS) loadDescriptions(list []*ssiv1.FileDescription, names map[ID]string) error {
+	for _, saved := range list {
+		d := &Description{fs: fs, id: DescriptionID(saved.GetId()), flags: saved.GetFlags(), offset: saved.GetOffset()}
+		if d.id == 0 || d.id > fs.lastDescription || fs.descriptions[d.id] != nil || d.offset < 0 {
+			return ErrBadState
+		}
+		for _, name := range saved.GetListing() {
+			d.listing = append(d.listing, string(name))
+		}
+		fs.descriptions[d.id] = d
+	}
+	for _, saved := range list {
+		var err error
+		switch d := fs.descriptions[DescriptionID(saved.GetId())]; file := saved.GetFile().(type) {
+		case *ssiv1.FileDescription_Node:
+			if d.File, err = fs.reopenNode(loadID(file.Node), d.flags); err != nil {
+				err = fmt.Errorf("cannot open %q again: %w", names[loadID(file.Node)], err)
+			}
+		case *ssiv1.FileDescription_Synthetic:
+			s := file.Synthetic
+			d.File = &syntheticFile{fs: fs, path: string(s.GetPath()), mode: s.GetMode(), content: s.GetContent()}
+		default:
+			d.File, err = fs.loadForeign(saved)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (fs *FS) reopenNode(id ID, flags uint32) (File, error) {
+	n := fs.nodes[id]
+	if n == nil {
+		return nil, errNotMounted
+	}
+	if n.kind() == abi.S_IFREG && flags&abi.O_PATH == 0 && !n.inMemory {
+		if err := n.reopen(flags &^ abi.O_TRUNC); err != nil {
+			return nil, err
+		}
+	}
+	n.opens++
+	return &nodeFile{node: n}, nil
+}
+
+func (fs *FS) loadForeign(saved *ssiv1.FileDescription) (File, error) {
+	message, err := saved.GetForeign().UnmarshalNew()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadState, err)
+	}
+	return fs.config.LoadForeign(fs, message)
+}
+
+// maxLoadedSlots bounds the memory that the tables of a small state can claim.
+const maxLoadedSlots = 1 << 24
+
+// loadHolders is the inverse of saveHolders.
+func (fs *FS) loadHolders(state *ssiv1.FilesState) error {
+	room := maxLoadedSlots
+	for _, saved := range state.GetTables() {
+		table := &Table{fs: fs, id: TableID(saved.GetId())}
+		fs.tables[table.id] = table
+		for _, s := range saved.GetSlots() {
+			d := fs.descriptions[DescriptionID(s.GetDescription())]
+			if d == nil || s.GetDescriptor_() >= MaxDescriptors || int(s.GetDescriptor_()) < len(table.slots) {
+				return ErrBadState
+			}
+			table.Set(int(s.GetDescriptor_()), d.Hold(), s.GetCloseOnExec())
+		}
+		if room -= len(table.slots); room < 0 || table.id > fs.lastTable {
+			return ErrBadState
+		}
+	}
+	for _, saved := range state.GetContexts() {
+		id, directory := ContextID(saved.GetId()), fs.descriptions[DescriptionID(saved.GetDirectory())]
+		if directory == nil || id > fs.lastContext {
+			return ErrBadState
+		}
+		fs.contexts[id] = &Context{Umask: saved.GetUmask(), fs: fs, id: id, directory: directory.Hold()}
+	}
+	for _, saved := range state.GetLocks() {
+		l := Lock{
+			Type: abi.F_RDLCK, First: saved.GetFirst(), Last: saved.GetLast(), PID: saved.GetPid(),
+			Table: TableID(saved.GetTable()), Whole: saved.GetWholeFile(), description: DescriptionID(saved.GetDescription()),
+		}
+		if saved.GetExclusive() {
+			l.Type = abi.F_WRLCK
+		}
+		file := loadID(saved.GetFile())
+		fs.locks[file] = append(fs.locks[file], l)
+	}
+	return nil
+}

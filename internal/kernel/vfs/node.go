@@ -1,0 +1,223 @@
+package vfs
+
+import (
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// node is one file under all its names. A file of the host has one while it is open or mapped, and
+// from when the application changes it. A file in memory is nothing but its node.
+type node struct {
+	fs    *FS
+	id    ID
+	paths []string // the names that the application knows, last used first
+	opens int
+
+	// These are the truth in memory and for a file without a name, and else a copy of the host's.
+	mode, uid, gid uint32
+	times          *fileTimes // nil where the host's times count
+
+	lastPath string // of a file that has no name any more
+	target   string // of a symbolic link in memory
+	linkable bool
+
+	inMemory       bool
+	object         *vmm.Object // in memory: the content, held; else the page cache, while mapped
+	mappedWritable bool
+
+	hostID         host.ID
+	seen           journal.Stamp // the host's file when the application last looked
+	reader, writer host.File
+	copy           *vmm.Object // what a checkpoint saves of an open file without a name, held
+	unknownLinks   bool        // the file has names that are not in paths
+
+	kept    bool // the guest sees it otherwise than the host does, so it outlives its opens
+	changed bool
+	touch   *touch // set once the journal has it since the last mark
+}
+
+type fileTimes struct{ access, modify, change abi.FileTime }
+
+// Device numbers of what is not on the host.
+const (
+	memoryDevice    = 0xff01
+	syntheticDevice = 0xff02
+)
+
+func (fs *FS) newNode(id ID) *node {
+	n := &node{fs: fs, id: id, reader: host.NoFile, writer: host.NoFile}
+	fs.nodes[id] = n
+	return n
+}
+
+func (fs *FS) newMemoryNode(id ID, mode uint32) *node {
+	n := fs.newNode(id)
+	n.inMemory, n.kept, n.times = true, true, &fileTimes{}
+	n.mode, n.uid, n.gid = mode, fs.config.UID, fs.config.GID
+	return n
+}
+
+// newID returns the identity for a file that the application makes. It depends on nothing but the
+// application's own history, so a replay gives the same.
+func (fs *FS) newID(device uint64) ID {
+	for {
+		if id := (ID{Dev: device, Ino: fs.NewInode()}); fs.nodes[id] == nil {
+			return id
+		}
+	}
+}
+
+// idOf returns the guest's identity for a file of the host: the host's own, unless that stands or
+// stood for another file.
+func (fs *FS) idOf(file host.ID) ID {
+	if n := fs.byHost[file]; n != nil {
+		return n.id
+	}
+	id := ID(file)
+	for fs.nodes[id] != nil || fs.retired[id] {
+		id.Ino += 1 << 48
+	}
+	return id
+}
+
+// knownAt returns the node of the file at a place, if it has one.
+func (fs *FS) knownAt(at *place) *node {
+	if at.host == nil {
+		return at.node
+	}
+	n := fs.byHost[at.host.ID()]
+	if n != nil && n.kind() != at.kind() {
+		n.orphan() // someone deleted its file, and the host has reused the number
+		return nil
+	}
+	return n
+}
+
+// nodeAt returns the node of the file at a place on the host or in memory, and makes it if need be.
+func (fs *FS) nodeAt(at *place) *node {
+	n := fs.knownAt(at)
+	if at.host == nil {
+		return n
+	}
+	if n == nil {
+		n = fs.newNode(fs.idOf(at.host.ID()))
+		n.bind(&at.host.Stat)
+	}
+	n.addPath(at.path)
+	return n
+}
+
+// bind says which file of the host the node stands for.
+func (n *node) bind(stat *abi.Stat) {
+	if n.fs.byHost[n.hostID] == n {
+		delete(n.fs.byHost, n.hostID)
+	}
+	n.hostID = host.Identify(stat)
+	if stale := n.fs.byHost[n.hostID]; stale != nil {
+		stale.orphan()
+	}
+	n.fs.byHost[n.hostID] = n
+	n.kept = n.kept || n.id != ID(n.hostID)
+	n.note(stat)
+}
+
+func (n *node) note(stat *abi.Stat) {
+	n.seen = journal.StampOf(stat)
+	if len(n.paths) > 0 || n.mode == 0 {
+		n.mode, n.uid, n.gid = stat.Mode, stat.UID, stat.GID
+	}
+}
+
+func (n *node) kind() uint32 { return n.mode & abi.S_IFMT }
+
+func (n *node) addPath(name string) {
+	if len(n.paths) > 0 && n.paths[0] == name {
+		return
+	}
+	n.paths = slices.Insert(slices.DeleteFunc(n.paths, func(p string) bool { return p == name }), 0, name)
+	if n.inMemory {
+		n.fs.inMemory[name] = n
+	}
+}
+
+func (n *node) dropPath(name string) {
+	n.paths = slices.DeleteFunc(n.paths, func(p string) bool { return p == name })
+	n.lastPath = name
+	if n.fs.inMemory[name] == n {
+		delete(n.fs.inMemory, name)
+	}
+}
+
+// orphan takes note that the host's file has lost its last name.
+func (n *node) orphan() {
+	for len(n.paths) > 0 {
+		n.dropPath(n.paths[0])
+	}
+	n.unknownLinks = false
+	if n.fs.byHost[n.hostID] == n {
+		delete(n.fs.byHost, n.hostID)
+	}
+	if n.id == ID(n.hostID) {
+		n.fs.retired[n.id] = true
+	}
+	n.collect()
+}
+
+// writablePath returns a name through which the application may change the file, or "".
+func (n *node) writablePath() string {
+	for _, name := range n.paths {
+		if n.fs.mountOf(name).writable {
+			return name
+		}
+	}
+	return ""
+}
+
+// place returns where the file is now.
+func (n *node) place() (*place, error) {
+	if len(n.paths) == 0 {
+		return &place{mount: &mount{kind: memoryMount, writable: true}, mode: n.mode, node: n}, nil
+	}
+	for _, name := range n.paths {
+		at, err := n.fs.locate(name)
+		if err == nil && (at.node == n || (at.host != nil && at.host.ID() == n.hostID)) {
+			return at, nil
+		}
+	}
+	return nil, abi.ENOENT
+}
+
+// collect lets go of whatever the node no longer needs, and of the node itself.
+func (n *node) collect() {
+	if n.opens > 0 {
+		return
+	}
+	n.dropCopy()
+	if n.object != nil && !n.inMemory {
+		return
+	}
+	n.closeHostFile()
+	if n.kept && (len(n.paths) > 0 || n.unknownLinks) {
+		return
+	}
+	if n.object != nil {
+		n.object.Release()
+		n.object = nil
+	}
+	if n.fs.nodes[n.id] == n {
+		delete(n.fs.nodes, n.id)
+	}
+	if n.fs.byHost[n.hostID] == n {
+		delete(n.fs.byHost, n.hostID)
+	}
+}
+
+func (n *node) closeHostFile() {
+	n.reader.Close()
+	n.writer.Close()
+	n.reader, n.writer = host.NoFile, host.NoFile
+}

@@ -1,0 +1,196 @@
+package vfs
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+)
+
+// Open opens a file as the system call does; the flags decide whether a last link is followed.
+// A new file gets exactly the given permissions. The caller has one reference to the result.
+func (fs *FS) Open(p Path, flags, permissions uint32) (*Description, error) {
+	if flags&abi.O_PATH != 0 {
+		flags &= abi.O_PATH | abi.O_DIRECTORY | abi.O_NOFOLLOW
+	} else {
+		flags |= abi.O_LARGEFILE
+	}
+	creates, exclusive := flags&abi.O_CREAT != 0, flags&(abi.O_CREAT|abi.O_EXCL) == abi.O_CREAT|abi.O_EXCL
+	if creates && flags&abi.O_DIRECTORY != 0 {
+		return nil, abi.EINVAL
+	}
+	p.Follow = flags&abi.O_NOFOLLOW == 0 && !exclusive
+	at, err := fs.resolve(p)
+	switch {
+	case err != nil:
+		return nil, err
+	case creates && strings.HasSuffix(p.Name, "/"):
+		return nil, abi.EISDIR
+	case !at.exists() && creates:
+		d, err := fs.openNew(at, flags, permissions)
+		if errors.Is(err, abi.EEXIST) && !exclusive { // another program came first
+			return fs.Open(p, flags&^abi.O_CREAT, 0)
+		}
+		return d, err
+	case !at.exists():
+		return nil, abi.ENOENT
+	case exclusive:
+		return nil, abi.EEXIST
+	case flags&abi.O_DIRECTORY != 0 && !at.isDir():
+		return nil, abi.ENOTDIR
+	case flags&abi.O_TMPFILE == abi.O_TMPFILE:
+		return fs.openUnnamed(at, flags, permissions)
+	}
+	return fs.open(at, flags)
+}
+
+func (fs *FS) openNew(at *place, flags, permissions uint32) (*Description, error) {
+	n, err := fs.create(at, newFile{mode: abi.S_IFREG | permissions&abi.S_IALL})
+	if err != nil {
+		return nil, err
+	}
+	return n.describe(flags), nil
+}
+
+// open opens the file that is at a place.
+func (fs *FS) open(at *place, flags uint32) (*Description, error) {
+	if at.foreign != nil {
+		return at.foreign.Hold(), nil
+	}
+	if flags&abi.O_PATH == 0 {
+		if err := fs.mayOpen(at, flags); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case at.entry != nil:
+		return fs.openSynthetic(at, flags)
+	case flags&abi.O_PATH != 0 || at.isDir():
+		return fs.nodeAt(at).describe(flags), nil
+	case at.kind() == abi.S_IFIFO:
+		return fs.openFIFO(at, flags)
+	}
+	d := fs.nodeAt(at).describe(flags)
+	err := d.node().prepare(at, flags)
+	if err == nil && flags&abi.O_TRUNC != 0 {
+		err = d.node().resize(0)
+	}
+	if err != nil {
+		d.Release()
+		return nil, err
+	}
+	return d, nil
+}
+
+func wantedPermissions(flags uint32) (permissions uint32) {
+	if flags&abi.O_ACCMODE != abi.O_WRONLY {
+		permissions |= abi.R_OK
+	}
+	if flags&(abi.O_ACCMODE|abi.O_TRUNC) != abi.O_RDONLY {
+		permissions |= abi.W_OK
+	}
+	return permissions
+}
+
+func (fs *FS) mayOpen(at *place, flags uint32) error {
+	wanted := wantedPermissions(flags)
+	switch kind := at.kind(); {
+	case kind == abi.S_IFLNK:
+		return abi.ELOOP
+	case kind == abi.S_IFSOCK:
+		return abi.ENXIO
+	case kind == abi.S_IFDIR && (wanted&abi.W_OK != 0 || flags&abi.O_CREAT != 0):
+		return abi.EISDIR
+	case at.host != nil && (kind == abi.S_IFCHR || kind == abi.S_IFBLK):
+		return abi.EACCES
+	}
+	return fs.access(at, wanted)
+}
+
+// prepare opens the host's file in the ways that the flags need and that it is not yet open in.
+func (n *node) prepare(at *place, flags uint32) (err error) {
+	if n.inMemory {
+		return nil
+	}
+	wanted := wantedPermissions(flags)
+	reads, writes := wanted&abi.R_OK != 0 && n.reader == host.NoFile, wanted&abi.W_OK != 0 && n.writer == host.NoFile
+	if at.host == nil {
+		if reads || writes {
+			return abi.EACCES
+		}
+		return nil
+	}
+	n.observe(&at.host.Stat)
+	if reads {
+		n.reader, err = n.fs.tree.Open(at.host, abi.O_RDONLY)
+	}
+	if writes && err == nil {
+		if !at.mount.writable {
+			return abi.EROFS
+		}
+		// The journal must read what a write replaces.
+		if n.writer, err = n.fs.tree.Open(at.host, abi.O_RDWR); errors.Is(err, abi.EACCES) {
+			n.writer, err = n.fs.tree.Open(at.host, abi.O_WRONLY)
+		}
+	}
+	return err
+}
+
+// adopt makes a descriptor that can read and write the node's own.
+func (n *node) adopt(file host.File) (err error) {
+	n.writer = file
+	n.reader, err = file.Dup()
+	return err
+}
+
+func (n *node) describe(flags uint32) *Description {
+	n.opens++
+	return n.fs.NewDescription(&nodeFile{node: n}, flags)
+}
+
+func (fs *FS) openSynthetic(at *place, flags uint32) (*Description, error) {
+	file := &syntheticFile{fs: fs, path: at.path, mode: at.mode}
+	switch {
+	case flags&abi.O_PATH != 0:
+	case at.path == terminalPath:
+		terminal, err := fs.config.OpenTerminal()
+		if err != nil {
+			return nil, err
+		}
+		return fs.NewDescription(terminal, flags), nil
+	case at.entry.Content != nil:
+		file.content = at.entry.Content()
+	}
+	return fs.NewDescription(file, flags), nil
+}
+
+// openFIFO opens a pipe that only guests use, even if the host's programs have the FIFO open too.
+func (fs *FS) openFIFO(at *place, flags uint32) (*Description, error) {
+	stat, err := fs.stat(at)
+	if err != nil {
+		return nil, err
+	}
+	file, err := fs.config.OpenFIFO(ID{Dev: stat.Dev, Ino: stat.Ino}, stat, flags)
+	if err != nil {
+		return nil, err
+	}
+	return fs.NewDescription(file, flags), nil
+}
+
+// OpenProgram opens an executable file to be read and mapped.
+func (fs *FS) OpenProgram(p Path) (*Description, error) {
+	at, err := fs.find(p)
+	switch {
+	case err != nil:
+		return nil, err
+	case at.kind() == abi.S_IFLNK:
+		return nil, abi.ELOOP
+	case at.kind() != abi.S_IFREG || at.foreign != nil:
+		return nil, abi.EACCES
+	}
+	if err := fs.access(at, abi.X_OK); err != nil {
+		return nil, err
+	}
+	return fs.open(at, abi.O_RDONLY)
+}

@@ -1,0 +1,237 @@
+package vfs
+
+import (
+	"path"
+	"strings"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+)
+
+// Path is a path as a system call gives it.
+type Path struct {
+	// Dir is where a relative name starts. An empty name means Dir itself, whatever kind of file it is.
+	Dir  *Description
+	Name string
+	// Follow says whether a symbolic link at the end is followed.
+	Follow bool
+	// Proc is the caller's /proc, which without it is empty.
+	Proc Proc
+}
+
+// place is where a path leads, whether or not a file is there. It is valid for one operation.
+type place struct {
+	parent *place // nil at the root, and for an open file without a name
+	path   string
+	mount  *mount
+	mode   uint32 // 0 if the name is free
+
+	// At most one of these is set. Only a free name in memory has none.
+	host    *host.Entry
+	node    *node // in memory, or without a name
+	entry   *Entry
+	foreign *Description
+}
+
+func (at *place) exists() bool   { return at.mode != 0 }
+func (at *place) kind() uint32   { return at.mode & abi.S_IFMT }
+func (at *place) isDir() bool    { return at.kind() == abi.S_IFDIR }
+func (at *place) nameless() bool { return at.path == "" }
+
+const maxSymlinks = 40
+
+func splitPath(name string) []string {
+	return strings.FieldsFunc(name, func(r rune) bool { return r == '/' })
+}
+
+// find resolves a path at which a file must exist.
+func (fs *FS) find(p Path) (*place, error) {
+	at, err := fs.resolve(p)
+	if err == nil && !at.exists() {
+		return nil, abi.ENOENT
+	}
+	return at, err
+}
+
+// resolve resolves a path whose last name may be free.
+func (fs *FS) resolve(p Path) (*place, error) {
+	var from *place
+	if !path.IsAbs(p.Name) {
+		var err error
+		if from, err = fs.placeOf(p.Dir, p.Proc); err != nil {
+			return nil, err
+		}
+	}
+	w := walker{fs: fs, proc: p.Proc}
+	return w.walk(from, p.Name, p.Follow)
+}
+
+// walker follows one path, with all the links in it.
+type walker struct {
+	fs    *FS
+	proc  Proc
+	links int
+}
+
+func (w *walker) walk(at *place, name string, follow bool) (_ *place, err error) {
+	if path.IsAbs(name) {
+		if at, err = w.fs.root(); err != nil {
+			return nil, err
+		}
+	}
+	mustBeDir := strings.HasSuffix(name, "/")
+	names := splitPath(name)
+	for i, name := range names {
+		if at, err = w.fs.step(at, name, w.proc); err != nil {
+			return nil, err
+		}
+		if at.kind() == abi.S_IFLNK && (follow || mustBeDir || i < len(names)-1) {
+			if at, err = w.follow(at); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if mustBeDir && at.exists() && !at.isDir() {
+		return nil, abi.ENOTDIR
+	}
+	return at, nil
+}
+
+func (w *walker) follow(link *place) (*place, error) {
+	if w.links++; w.links > maxSymlinks {
+		return nil, abi.ELOOP
+	}
+	if link.entry != nil && link.entry.Open != nil {
+		return w.fs.placeOf(link.entry.Open, w.proc)
+	}
+	target, err := w.fs.readlink(link)
+	if err != nil {
+		return nil, err
+	}
+	if target == "" {
+		return nil, abi.ENOENT
+	}
+	return w.walk(link.parent, target, true)
+}
+
+// locate finds a path that was resolved before. It follows no links and takes no dots.
+func (fs *FS) locate(resolved string) (*place, error) { return fs.locateFor(resolved, nil) }
+
+func (fs *FS) locateFor(resolved string, proc Proc) (*place, error) {
+	if !path.IsAbs(resolved) || path.Clean(resolved) != resolved {
+		return nil, abi.EINVAL
+	}
+	at, err := fs.root()
+	for _, name := range splitPath(resolved) {
+		if err != nil {
+			break
+		}
+		at, err = fs.step(at, name, proc)
+	}
+	return at, err
+}
+
+// placeOf returns where an open file is now.
+func (fs *FS) placeOf(d *Description, proc Proc) (*place, error) {
+	if d == nil {
+		return nil, abi.EBADF
+	}
+	switch file := d.File.(type) {
+	case *nodeFile:
+		return file.node.place()
+	case *syntheticFile:
+		at, err := fs.locateFor(file.path, proc)
+		if err == nil && !at.exists() {
+			return nil, abi.ENOENT
+		}
+		return at, err
+	}
+	stat, err := d.File.Stat()
+	return &place{mount: scaffold, mode: stat.Mode | 0o400, foreign: d}, err
+}
+
+func (fs *FS) root() (*place, error) {
+	at := &place{path: "/", mount: fs.mounts["/"]}
+	return at, fs.look(at, "", nil)
+}
+
+// step goes from a directory to one name in it.
+func (fs *FS) step(dir *place, name string, proc Proc) (*place, error) {
+	switch {
+	case !dir.exists():
+		return nil, abi.ENOENT
+	case !dir.isDir():
+		return nil, abi.ENOTDIR
+	case name == "." || (name == ".." && dir.path == "/"):
+		return dir, nil
+	case dir.nameless() || name == "" || strings.Contains(name, "/"):
+		return nil, abi.ENOENT
+	case name == "..":
+		return dir.parent, nil
+	case len(name) > abi.NAME_MAX:
+		return nil, abi.ENAMETOOLONG
+	}
+	at := &place{parent: dir, path: strings.TrimSuffix(dir.path, "/") + "/" + name, mount: dir.mount}
+	if m := fs.mounts[at.path]; m != nil {
+		at.mount, name = m, ""
+	}
+	err := fs.look(at, name, proc)
+	if fs.toward[at.path] != nil && (err != nil || !at.isDir()) {
+		*at = place{parent: dir, path: at.path, mount: scaffold}
+		return at, fs.look(at, "", proc)
+	}
+	return at, err
+}
+
+// look finds out what is at a place. The name is empty at the root of a mount.
+func (fs *FS) look(at *place, name string, proc Proc) error {
+	switch at.mount.kind {
+	case hostMount:
+		return fs.lookOnHost(at, name)
+	case memoryMount:
+		if at.node = fs.inMemory[at.path]; at.node != nil {
+			at.mode = at.node.mode
+		}
+	default:
+		if entry, ok := syntheticEntry(at, name, proc); ok {
+			at.entry, at.mode = &entry, entry.Mode
+		}
+	}
+	return nil
+}
+
+func (fs *FS) lookOnHost(at *place, name string) (err error) {
+	if name != "" {
+		at.host, err = fs.tree.Child(at.parent.host, name)
+	} else if at.host, err = fs.tree.Root(at.mount.hostPath); err == nil && at.host.ID() != at.mount.hostID {
+		err = abi.ESTALE
+	}
+	if err == nil && fs.hides(at.host) {
+		err = abi.EACCES
+	}
+	at.mode = at.host.Stat.Mode
+	return err
+}
+
+func (fs *FS) readlink(at *place) (string, error) {
+	switch {
+	case at.kind() != abi.S_IFLNK:
+		return "", abi.EINVAL
+	case at.host != nil:
+		return fs.tree.Readlink(at.host)
+	case at.node != nil:
+		return at.node.target, nil
+	case at.entry.Open != nil:
+		return at.entry.Open.File.Name(), nil
+	}
+	return at.entry.Target, nil
+}
+
+// Readlink returns the target of a symbolic link.
+func (fs *FS) Readlink(p Path) (string, error) {
+	at, err := fs.find(p)
+	if err != nil {
+		return "", err
+	}
+	return fs.readlink(at)
+}

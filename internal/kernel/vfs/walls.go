@@ -1,0 +1,170 @@
+package vfs
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+type mountKind int
+
+const (
+	emptyMount mountKind = iota // only leads to other mounts
+	hostMount
+	memoryMount
+	devMount
+	procMount
+)
+
+type mount struct {
+	kind     mountKind
+	writable bool
+	hostPath string
+	hostID   host.ID
+}
+
+const sharedMemoryPath = "/dev/shm"
+
+var scaffold = &mount{kind: emptyMount}
+
+// walls is what bounds the guest's view of the host. It does not change once built.
+type walls struct {
+	mounts map[string]*mount   // by guest path
+	toward map[string][]string // by guest directory: the names in it that are or lead to mounts
+	// Hidden files are known by identity, whatever name leads to them, and by path, which covers
+	// those that do not exist yet.
+	hidden      map[host.ID]bool
+	hiddenPaths map[string]bool
+	// pinned directories hold something mounted or hidden, which moving them would carry off.
+	pinned map[host.ID]bool
+}
+
+func (fs *FS) buildWalls() error {
+	fs.walls = walls{
+		mounts: map[string]*mount{"/": scaffold}, toward: map[string][]string{},
+		hidden: map[host.ID]bool{}, hiddenPaths: map[string]bool{}, pinned: map[host.ID]bool{},
+	}
+	fs.attach("/dev", &mount{kind: devMount})
+	fs.attach("/proc", &mount{kind: procMount})
+	fs.attach("/sys", scaffold)
+	fs.attach(sharedMemoryPath, &mount{kind: memoryMount, writable: true})
+	fs.newMemoryNode(ID{Dev: memoryDevice, Ino: 1}, abi.S_IFDIR|abi.S_ISVTX|0o777).addPath(sharedMemoryPath)
+
+	for _, hostPath := range append([]string{fs.config.JournalDir}, fs.config.Hidden...) {
+		if hostPath != "" {
+			fs.hide(hostPath)
+		}
+	}
+	depth := func(m *ssiv1.Mount) int { return len(splitPath(path.Clean(m.GetGuest()))) }
+	outermostFirst := func(a, b *ssiv1.Mount) int { return cmp.Compare(depth(a), depth(b)) }
+	for _, m := range slices.SortedStableFunc(slices.Values(fs.config.Mounts), outermostFirst) {
+		if err := fs.mount(m); err != nil {
+			return fmt.Errorf("cannot mount %q on %q: %w", m.GetHost(), m.GetGuest(), err)
+		}
+	}
+	return nil
+}
+
+func (fs *FS) hide(hostPath string) {
+	hostPath = absolute(hostPath)
+	if resolved, err := canonical(hostPath); err == nil {
+		hostPath = resolved
+	} else if dir, err := canonical(path.Dir(hostPath)); err == nil {
+		hostPath = path.Join(dir, path.Base(hostPath))
+	}
+	fs.hiddenPaths[hostPath] = true
+	if e, err := fs.tree.Root(hostPath); err == nil && e.Stat.Mode != 0 {
+		fs.hidden[e.ID()] = true
+	}
+	for _, e := range fs.lineage(hostPath) {
+		fs.pinned[e.ID()] = true
+	}
+}
+
+func (w *walls) hides(e *host.Entry) bool { return w.hidden[e.ID()] || w.hiddenPaths[e.Path] }
+
+// lineage returns a host file and the directories above it, as far as they exist.
+func (fs *FS) lineage(hostPath string) []*host.Entry {
+	var entries []*host.Entry
+	for ; ; hostPath = path.Dir(hostPath) {
+		if e, err := fs.tree.Root(hostPath); err == nil && e.Stat.Mode != 0 {
+			entries = append(entries, e)
+		}
+		if hostPath == path.Dir(hostPath) {
+			return entries
+		}
+	}
+}
+
+func (fs *FS) mount(m *ssiv1.Mount) error {
+	if !path.IsAbs(m.GetHost()) || !path.IsAbs(m.GetGuest()) {
+		return errors.New("both paths must be absolute")
+	}
+	hostPath, err := canonical(m.GetHost())
+	if err != nil {
+		return err
+	}
+	root, err := fs.tree.Root(hostPath)
+	lineage := fs.lineage(hostPath)
+	switch {
+	case belongsToHostKernel(hostPath):
+		return errors.New("the host's /proc and /sys are never shown")
+	case err != nil:
+		return err
+	case slices.ContainsFunc(lineage, fs.hides):
+		return errors.New("it lies in the store or another hidden place")
+	case root.Stat.Type() != abi.S_IFDIR && (root.Stat.Type() != abi.S_IFREG || path.Clean(m.GetGuest()) == "/"):
+		return abi.ENOTDIR
+	}
+	guestPath := fs.mountPoint(path.Clean(m.GetGuest()))
+	if at, err := fs.locate(guestPath); err == nil && at.host != nil &&
+		at.host.Path == hostPath && at.mount.writable == m.GetWritable() {
+		return nil // a mount here would only stand in the way of renames
+	}
+	fs.attach(guestPath, &mount{kind: hostMount, writable: m.GetWritable(), hostPath: hostPath, hostID: root.ID()})
+	for _, e := range lineage {
+		fs.pinned[e.ID()] = true
+	}
+	return nil
+}
+
+// mountPoint resolves the symbolic links in as much of a guest path as exists.
+func (fs *FS) mountPoint(guestPath string) string {
+	if at, err := fs.resolve(Path{Name: guestPath, Follow: true}); err == nil {
+		return at.path
+	}
+	if guestPath == "/" {
+		return guestPath
+	}
+	return path.Join(fs.mountPoint(path.Dir(guestPath)), path.Base(guestPath))
+}
+
+func (w *walls) attach(guestPath string, m *mount) {
+	w.mounts[guestPath] = m
+	for ; guestPath != "/"; guestPath = path.Dir(guestPath) {
+		dir, name := path.Dir(guestPath), path.Base(guestPath)
+		if !slices.Contains(w.toward[dir], name) {
+			w.toward[dir] = append(w.toward[dir], name)
+		}
+	}
+}
+
+// mountOf returns the mount in which a resolved path lies.
+func (w *walls) mountOf(guestPath string) *mount {
+	for w.mounts[guestPath] == nil && guestPath != "" {
+		guestPath = guestPath[:max(0, strings.LastIndexByte(guestPath, '/'))]
+	}
+	return cmp.Or(w.mounts[guestPath], w.mounts["/"])
+}
+
+// anchors reports whether a mount or a hidden file depends on a place staying where it is.
+func (w *walls) anchors(at *place) bool {
+	return w.mounts[at.path] != nil || w.toward[at.path] != nil || (at.host != nil && w.pinned[at.host.ID()])
+}
