@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -34,7 +35,7 @@ func (s *gridServer) Run(client ssiv1.GridService_RunServer) error {
 	ctx, cancel := context.WithCancel(client.Context())
 	defer cancel()
 	j := &job{
-		spec: spec, nodes: s.nodes, client: client, requests: rpc.Receive(ctx, client.Recv),
+		spec: spec, nodes: s.nodes, client: client, requests: rpc.Receive(ctx, client.Recv), downSince: time.Now(),
 		crashTimes: slices.Sorted(slices.Values(spec.GetCrashAtNanos())),
 	}
 	if err := j.run(ctx); err != nil {
@@ -51,6 +52,7 @@ type job struct {
 	requests <-chan rpc.Received[*ssiv1.RunRequest]
 
 	epoch         uint64
+	downSince     time.Time
 	falseStarts   int
 	crashTimes    []int64 // those that have not fired, ascending
 	closedOutputs []uint32
@@ -93,6 +95,7 @@ func (j *job) runOn(ctx context.Context, node *peer) (outcome, error) {
 	j.falseStarts++
 	launch := j.nextLaunch()
 	outcome, err := supervise(ctx, j, node, launch)
+	j.downSince = time.Now()
 	switch {
 	case err != nil:
 		node.fences(context.WithoutCancel(ctx), launch.Incarnation)
@@ -110,7 +113,8 @@ func (j *job) nextLaunch() *ssiv1.HostLaunch {
 	switch {
 	case j.appID != 0:
 		launch.Origin = &ssiv1.HostLaunch_Recover{Recover: &ssiv1.RestartSpec{
-			AppId: j.appID, Version: j.version, Overrides: j.settings, LeaveFiles: j.spec.GetLeaveFiles(),
+			AppId: j.appID, Version: j.version, LeaveFiles: j.spec.GetLeaveFiles(),
+			Overrides: j.settings, Mounts: j.spec.GetRestart().GetMounts(),
 		}}
 	case j.spec.GetRestart() != nil:
 		launch.Origin = &ssiv1.HostLaunch_Restart{Restart: j.spec.GetRestart()}
@@ -121,6 +125,7 @@ func (j *job) nextLaunch() *ssiv1.HostLaunch {
 }
 
 func (j *job) noteStart(started *ssiv1.Started) {
+	started.WallNanos = int64(time.Since(j.downSince))
 	j.falseStarts = 0
 	j.appID, j.settings, j.progress = started.GetAppId(), started.GetSpec().GetSettings(), started.GetProgress()
 	j.version, j.faultsAtImage = started.GetFromVersion(), j.progress.GetFaults().GetWrite()

@@ -22,6 +22,9 @@ import (
 // each side has forgotten the other, and only another join heals that.
 const rejoinInterval = 5 * time.Second
 
+// reclaimTime is how soon a dead member may come back at another address. Unset, it never may.
+const reclaimTime = time.Millisecond
+
 // Config says where and with whom a member gossips.
 type Config struct {
 	// Name is unique in the cluster.
@@ -124,7 +127,7 @@ func (m *Member) listConfig(meta []byte) *memberlist.Config {
 	c.SecretKey = m.config.Key
 	c.Delegate = metadata(meta)
 	c.Events = events{m.view}
-	c.DeadNodeReclaimTime = time.Millisecond // a dead node may come back at another address
+	c.DeadNodeReclaimTime = reclaimTime
 	c.EnableCompression = false
 	c.LogOutput = io.Discard
 	return c

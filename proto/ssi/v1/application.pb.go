@@ -77,198 +77,6 @@ func (CheckpointPolicy) EnumDescriptor() ([]byte, []int) {
 	return file_ssi_v1_application_proto_rawDescGZIP(), []int{0}
 }
 
-// ProgramSpec is all that a node needs to run an application from its beginning.
-// What Linux does not require to be UTF-8 is bytes.
-type ProgramSpec struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The first is the program, which is found through PATH in the environment.
-	Arguments   [][]byte `protobuf:"bytes,1,rep,name=arguments,proto3" json:"arguments,omitempty"`
-	Environment [][]byte `protobuf:"bytes,2,rep,name=environment,proto3" json:"environment,omitempty"`
-	// The working directory, in the guest's tree.
-	Directory []byte `protobuf:"bytes,3,opt,name=directory,proto3" json:"directory,omitempty"`
-	// A later mount lies over an earlier one.
-	Mounts []*MountSpec `protobuf:"bytes,4,rep,name=mounts,proto3" json:"mounts,omitempty"`
-	Seed   uint64       `protobuf:"varint,5,opt,name=seed,proto3" json:"seed,omitempty"`
-	// What the guest's calendar shows at guest time 0, in nanoseconds since 1970.
-	StartDateNanos int64         `protobuf:"varint,6,opt,name=start_date_nanos,json=startDateNanos,proto3" json:"start_date_nanos,omitempty"`
-	Uid            uint32        `protobuf:"varint,7,opt,name=uid,proto3" json:"uid,omitempty"`
-	Gid            uint32        `protobuf:"varint,8,opt,name=gid,proto3" json:"gid,omitempty"`
-	Umask          uint32        `protobuf:"varint,9,opt,name=umask,proto3" json:"umask,omitempty"`
-	Streams        *StreamLayout `protobuf:"bytes,10,opt,name=streams,proto3" json:"streams,omitempty"`
-	// Set if standard input is a regular file. Only clients read it.
-	InputFile     *InputFile `protobuf:"bytes,11,opt,name=input_file,json=inputFile,proto3" json:"input_file,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ProgramSpec) Reset() {
-	*x = ProgramSpec{}
-	mi := &file_ssi_v1_application_proto_msgTypes[0]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ProgramSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ProgramSpec) ProtoMessage() {}
-
-func (x *ProgramSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[0]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ProgramSpec.ProtoReflect.Descriptor instead.
-func (*ProgramSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{0}
-}
-
-func (x *ProgramSpec) GetArguments() [][]byte {
-	if x != nil {
-		return x.Arguments
-	}
-	return nil
-}
-
-func (x *ProgramSpec) GetEnvironment() [][]byte {
-	if x != nil {
-		return x.Environment
-	}
-	return nil
-}
-
-func (x *ProgramSpec) GetDirectory() []byte {
-	if x != nil {
-		return x.Directory
-	}
-	return nil
-}
-
-func (x *ProgramSpec) GetMounts() []*MountSpec {
-	if x != nil {
-		return x.Mounts
-	}
-	return nil
-}
-
-func (x *ProgramSpec) GetSeed() uint64 {
-	if x != nil {
-		return x.Seed
-	}
-	return 0
-}
-
-func (x *ProgramSpec) GetStartDateNanos() int64 {
-	if x != nil {
-		return x.StartDateNanos
-	}
-	return 0
-}
-
-func (x *ProgramSpec) GetUid() uint32 {
-	if x != nil {
-		return x.Uid
-	}
-	return 0
-}
-
-func (x *ProgramSpec) GetGid() uint32 {
-	if x != nil {
-		return x.Gid
-	}
-	return 0
-}
-
-func (x *ProgramSpec) GetUmask() uint32 {
-	if x != nil {
-		return x.Umask
-	}
-	return 0
-}
-
-func (x *ProgramSpec) GetStreams() *StreamLayout {
-	if x != nil {
-		return x.Streams
-	}
-	return nil
-}
-
-func (x *ProgramSpec) GetInputFile() *InputFile {
-	if x != nil {
-		return x.InputFile
-	}
-	return nil
-}
-
-// MountSpec makes a directory of the host a part of the guest's tree.
-type MountSpec struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Host          []byte                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	Guest         []byte                 `protobuf:"bytes,2,opt,name=guest,proto3" json:"guest,omitempty"`
-	Writable      bool                   `protobuf:"varint,3,opt,name=writable,proto3" json:"writable,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *MountSpec) Reset() {
-	*x = MountSpec{}
-	mi := &file_ssi_v1_application_proto_msgTypes[1]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *MountSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*MountSpec) ProtoMessage() {}
-
-func (x *MountSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[1]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use MountSpec.ProtoReflect.Descriptor instead.
-func (*MountSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{1}
-}
-
-func (x *MountSpec) GetHost() []byte {
-	if x != nil {
-		return x.Host
-	}
-	return nil
-}
-
-func (x *MountSpec) GetGuest() []byte {
-	if x != nil {
-		return x.Guest
-	}
-	return nil
-}
-
-func (x *MountSpec) GetWritable() bool {
-	if x != nil {
-		return x.Writable
-	}
-	return false
-}
-
 // InputFile lets a later client find the regular file that was standard input.
 type InputFile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -282,7 +90,7 @@ type InputFile struct {
 
 func (x *InputFile) Reset() {
 	*x = InputFile{}
-	mi := &file_ssi_v1_application_proto_msgTypes[2]
+	mi := &file_ssi_v1_application_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +102,7 @@ func (x *InputFile) String() string {
 func (*InputFile) ProtoMessage() {}
 
 func (x *InputFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[2]
+	mi := &file_ssi_v1_application_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +115,7 @@ func (x *InputFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputFile.ProtoReflect.Descriptor instead.
 func (*InputFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{2}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *InputFile) GetPath() []byte {
@@ -355,7 +163,7 @@ type CheckpointSettings struct {
 
 func (x *CheckpointSettings) Reset() {
 	*x = CheckpointSettings{}
-	mi := &file_ssi_v1_application_proto_msgTypes[3]
+	mi := &file_ssi_v1_application_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -367,7 +175,7 @@ func (x *CheckpointSettings) String() string {
 func (*CheckpointSettings) ProtoMessage() {}
 
 func (x *CheckpointSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[3]
+	mi := &file_ssi_v1_application_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -380,7 +188,7 @@ func (x *CheckpointSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointSettings.ProtoReflect.Descriptor instead.
 func (*CheckpointSettings) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{3}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *CheckpointSettings) GetIntervalNanos() int64 {
@@ -462,16 +270,20 @@ func (*CheckpointSettings_ThresholdPercent) isCheckpointSettings_Threshold() {}
 
 // ApplicationSpec is what the store keeps about an application beside its images.
 type ApplicationSpec struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Program       *ProgramSpec           `protobuf:"bytes,1,opt,name=program,proto3" json:"program,omitempty"`
-	Settings      *CheckpointSettings    `protobuf:"bytes,2,opt,name=settings,proto3" json:"settings,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Launch   *Launch                `protobuf:"bytes,1,opt,name=launch,proto3" json:"launch,omitempty"`
+	Settings *CheckpointSettings    `protobuf:"bytes,2,opt,name=settings,proto3" json:"settings,omitempty"`
+	// A later mount lies over an earlier one.
+	Mounts []*Mount `protobuf:"bytes,3,rep,name=mounts,proto3" json:"mounts,omitempty"`
+	// Set if standard input is a regular file. Only clients read it.
+	InputFile     *InputFile `protobuf:"bytes,4,opt,name=input_file,json=inputFile,proto3" json:"input_file,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplicationSpec) Reset() {
 	*x = ApplicationSpec{}
-	mi := &file_ssi_v1_application_proto_msgTypes[4]
+	mi := &file_ssi_v1_application_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -483,7 +295,7 @@ func (x *ApplicationSpec) String() string {
 func (*ApplicationSpec) ProtoMessage() {}
 
 func (x *ApplicationSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[4]
+	mi := &file_ssi_v1_application_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -496,12 +308,12 @@ func (x *ApplicationSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplicationSpec.ProtoReflect.Descriptor instead.
 func (*ApplicationSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *ApplicationSpec) GetProgram() *ProgramSpec {
+func (x *ApplicationSpec) GetLaunch() *Launch {
 	if x != nil {
-		return x.Program
+		return x.Launch
 	}
 	return nil
 }
@@ -513,22 +325,38 @@ func (x *ApplicationSpec) GetSettings() *CheckpointSettings {
 	return nil
 }
 
+func (x *ApplicationSpec) GetMounts() []*Mount {
+	if x != nil {
+		return x.Mounts
+	}
+	return nil
+}
+
+func (x *ApplicationSpec) GetInputFile() *InputFile {
+	if x != nil {
+		return x.InputFile
+	}
+	return nil
+}
+
 // RestartSpec names an image to continue from.
 type RestartSpec struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	AppId int32                  `protobuf:"varint,1,opt,name=app_id,json=appId,proto3" json:"app_id,omitempty"`
-	// 0 is the newest sound version or, if the application has none, its beginning.
+	// 0 is the newest sound version.
 	Version   uint64              `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	Overrides *CheckpointSettings `protobuf:"bytes,3,opt,name=overrides,proto3" json:"overrides,omitempty"`
 	// Do not roll the application's files back.
-	LeaveFiles    bool `protobuf:"varint,4,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
+	LeaveFiles bool `protobuf:"varint,4,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
+	// These lie over the application's own mounts.
+	Mounts        []*Mount `protobuf:"bytes,5,rep,name=mounts,proto3" json:"mounts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestartSpec) Reset() {
 	*x = RestartSpec{}
-	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	mi := &file_ssi_v1_application_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -540,7 +368,7 @@ func (x *RestartSpec) String() string {
 func (*RestartSpec) ProtoMessage() {}
 
 func (x *RestartSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	mi := &file_ssi_v1_application_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -553,7 +381,7 @@ func (x *RestartSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestartSpec.ProtoReflect.Descriptor instead.
 func (*RestartSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RestartSpec) GetAppId() int32 {
@@ -584,6 +412,13 @@ func (x *RestartSpec) GetLeaveFiles() bool {
 	return false
 }
 
+func (x *RestartSpec) GetMounts() []*Mount {
+	if x != nil {
+		return x.Mounts
+	}
+	return nil
+}
+
 // StressSpec says where to checkpoint, destroy and restart an application in order to test ssi.
 type StressSpec struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -598,7 +433,7 @@ type StressSpec struct {
 
 func (x *StressSpec) Reset() {
 	*x = StressSpec{}
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -610,7 +445,7 @@ func (x *StressSpec) String() string {
 func (*StressSpec) ProtoMessage() {}
 
 func (x *StressSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -623,7 +458,7 @@ func (x *StressSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StressSpec.ProtoReflect.Descriptor instead.
 func (*StressSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *StressSpec) GetPoints() isStressSpec_Points {
@@ -684,7 +519,7 @@ type ApplicationControl struct {
 
 func (x *ApplicationControl) Reset() {
 	*x = ApplicationControl{}
-	mi := &file_ssi_v1_application_proto_msgTypes[7]
+	mi := &file_ssi_v1_application_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -696,7 +531,7 @@ func (x *ApplicationControl) String() string {
 func (*ApplicationControl) ProtoMessage() {}
 
 func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[7]
+	mi := &file_ssi_v1_application_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -709,7 +544,7 @@ func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplicationControl.ProtoReflect.Descriptor instead.
 func (*ApplicationControl) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ApplicationControl) GetControl() isApplicationControl_Control {
@@ -791,15 +626,15 @@ type OutsideSignal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Linux's number on x86-64.
 	Number uint32 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	// For every process, as from a terminal, and not only the root.
-	Everyone      bool `protobuf:"varint,2,opt,name=everyone,proto3" json:"everyone,omitempty"`
+	// For the root process's whole group, as from a terminal.
+	Group         bool `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *OutsideSignal) Reset() {
 	*x = OutsideSignal{}
-	mi := &file_ssi_v1_application_proto_msgTypes[8]
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +646,7 @@ func (x *OutsideSignal) String() string {
 func (*OutsideSignal) ProtoMessage() {}
 
 func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[8]
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +659,7 @@ func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutsideSignal.ProtoReflect.Descriptor instead.
 func (*OutsideSignal) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *OutsideSignal) GetNumber() uint32 {
@@ -834,9 +669,9 @@ func (x *OutsideSignal) GetNumber() uint32 {
 	return 0
 }
 
-func (x *OutsideSignal) GetEveryone() bool {
+func (x *OutsideSignal) GetGroup() bool {
 	if x != nil {
-		return x.Everyone
+		return x.Group
 	}
 	return false
 }
@@ -845,25 +680,7 @@ var File_ssi_v1_application_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_application_proto_rawDesc = "" +
 	"\n" +
-	"\x18ssi/v1/application.proto\x12\x06ssi.v1\x1a\x14ssi/v1/streams.proto\"\xf0\x02\n" +
-	"\vProgramSpec\x12\x1c\n" +
-	"\targuments\x18\x01 \x03(\fR\targuments\x12 \n" +
-	"\venvironment\x18\x02 \x03(\fR\venvironment\x12\x1c\n" +
-	"\tdirectory\x18\x03 \x01(\fR\tdirectory\x12)\n" +
-	"\x06mounts\x18\x04 \x03(\v2\x11.ssi.v1.MountSpecR\x06mounts\x12\x12\n" +
-	"\x04seed\x18\x05 \x01(\x04R\x04seed\x12(\n" +
-	"\x10start_date_nanos\x18\x06 \x01(\x03R\x0estartDateNanos\x12\x10\n" +
-	"\x03uid\x18\a \x01(\rR\x03uid\x12\x10\n" +
-	"\x03gid\x18\b \x01(\rR\x03gid\x12\x14\n" +
-	"\x05umask\x18\t \x01(\rR\x05umask\x12.\n" +
-	"\astreams\x18\n" +
-	" \x01(\v2\x14.ssi.v1.StreamLayoutR\astreams\x120\n" +
-	"\n" +
-	"input_file\x18\v \x01(\v2\x11.ssi.v1.InputFileR\tinputFile\"Q\n" +
-	"\tMountSpec\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\fR\x04host\x12\x14\n" +
-	"\x05guest\x18\x02 \x01(\fR\x05guest\x12\x1a\n" +
-	"\bwritable\x18\x03 \x01(\bR\bwritable\"Z\n" +
+	"\x18ssi/v1/application.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x13ssi/v1/kernel.proto\x1a\x14ssi/v1/streams.proto\"Z\n" +
 	"\tInputFile\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x03R\x04size\x12%\n" +
@@ -881,16 +698,20 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\a_policyB\a\n" +
 	"\x05_keepB\v\n" +
 	"\t_compressB\x19\n" +
-	"\x17_without_region_monitor\"x\n" +
-	"\x0fApplicationSpec\x12-\n" +
-	"\aprogram\x18\x01 \x01(\v2\x13.ssi.v1.ProgramSpecR\aprogram\x126\n" +
-	"\bsettings\x18\x02 \x01(\v2\x1a.ssi.v1.CheckpointSettingsR\bsettings\"\x99\x01\n" +
+	"\x17_without_region_monitor\"\xca\x01\n" +
+	"\x0fApplicationSpec\x12&\n" +
+	"\x06launch\x18\x01 \x01(\v2\x0e.ssi.v1.LaunchR\x06launch\x126\n" +
+	"\bsettings\x18\x02 \x01(\v2\x1a.ssi.v1.CheckpointSettingsR\bsettings\x12%\n" +
+	"\x06mounts\x18\x03 \x03(\v2\r.ssi.v1.MountR\x06mounts\x120\n" +
+	"\n" +
+	"input_file\x18\x04 \x01(\v2\x11.ssi.v1.InputFileR\tinputFile\"\xc0\x01\n" +
 	"\vRestartSpec\x12\x15\n" +
 	"\x06app_id\x18\x01 \x01(\x05R\x05appId\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x128\n" +
 	"\toverrides\x18\x03 \x01(\v2\x1a.ssi.v1.CheckpointSettingsR\toverrides\x12\x1f\n" +
 	"\vleave_files\x18\x04 \x01(\bR\n" +
-	"leaveFiles\"s\n" +
+	"leaveFiles\x12%\n" +
+	"\x06mounts\x18\x05 \x03(\v2\r.ssi.v1.MountR\x06mounts\"s\n" +
 	"\n" +
 	"StressSpec\x12,\n" +
 	"\x11every_system_call\x18\x01 \x01(\bH\x00R\x0feverySystemCall\x12-\n" +
@@ -901,10 +722,10 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\x05input\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyH\x00R\x05input\x12#\n" +
 	"\fclose_output\x18\x03 \x01(\rH\x00R\vcloseOutput\x12/\n" +
 	"\x06signal\x18\x04 \x01(\v2\x15.ssi.v1.OutsideSignalH\x00R\x06signalB\t\n" +
-	"\acontrol\"C\n" +
+	"\acontrol\"=\n" +
 	"\rOutsideSignal\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\rR\x06number\x12\x1a\n" +
-	"\beveryone\x18\x02 \x01(\bR\beveryone*\x94\x01\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\bR\x05group*\x94\x01\n" +
 	"\x10CheckpointPolicy\x12!\n" +
 	"\x1dCHECKPOINT_POLICY_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aCHECKPOINT_POLICY_ADAPTIVE\x10\x01\x12\x1a\n" +
@@ -924,31 +745,30 @@ func file_ssi_v1_application_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_application_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_ssi_v1_application_proto_goTypes = []any{
 	(CheckpointPolicy)(0),      // 0: ssi.v1.CheckpointPolicy
-	(*ProgramSpec)(nil),        // 1: ssi.v1.ProgramSpec
-	(*MountSpec)(nil),          // 2: ssi.v1.MountSpec
-	(*InputFile)(nil),          // 3: ssi.v1.InputFile
-	(*CheckpointSettings)(nil), // 4: ssi.v1.CheckpointSettings
-	(*ApplicationSpec)(nil),    // 5: ssi.v1.ApplicationSpec
-	(*RestartSpec)(nil),        // 6: ssi.v1.RestartSpec
-	(*StressSpec)(nil),         // 7: ssi.v1.StressSpec
-	(*ApplicationControl)(nil), // 8: ssi.v1.ApplicationControl
-	(*OutsideSignal)(nil),      // 9: ssi.v1.OutsideSignal
-	(*StreamLayout)(nil),       // 10: ssi.v1.StreamLayout
-	(*InputReply)(nil),         // 11: ssi.v1.InputReply
+	(*InputFile)(nil),          // 1: ssi.v1.InputFile
+	(*CheckpointSettings)(nil), // 2: ssi.v1.CheckpointSettings
+	(*ApplicationSpec)(nil),    // 3: ssi.v1.ApplicationSpec
+	(*RestartSpec)(nil),        // 4: ssi.v1.RestartSpec
+	(*StressSpec)(nil),         // 5: ssi.v1.StressSpec
+	(*ApplicationControl)(nil), // 6: ssi.v1.ApplicationControl
+	(*OutsideSignal)(nil),      // 7: ssi.v1.OutsideSignal
+	(*Launch)(nil),             // 8: ssi.v1.Launch
+	(*Mount)(nil),              // 9: ssi.v1.Mount
+	(*InputReply)(nil),         // 10: ssi.v1.InputReply
 }
 var file_ssi_v1_application_proto_depIdxs = []int32{
-	2,  // 0: ssi.v1.ProgramSpec.mounts:type_name -> ssi.v1.MountSpec
-	10, // 1: ssi.v1.ProgramSpec.streams:type_name -> ssi.v1.StreamLayout
-	3,  // 2: ssi.v1.ProgramSpec.input_file:type_name -> ssi.v1.InputFile
-	0,  // 3: ssi.v1.CheckpointSettings.policy:type_name -> ssi.v1.CheckpointPolicy
-	1,  // 4: ssi.v1.ApplicationSpec.program:type_name -> ssi.v1.ProgramSpec
-	4,  // 5: ssi.v1.ApplicationSpec.settings:type_name -> ssi.v1.CheckpointSettings
-	4,  // 6: ssi.v1.RestartSpec.overrides:type_name -> ssi.v1.CheckpointSettings
-	11, // 7: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
-	9,  // 8: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
+	0,  // 0: ssi.v1.CheckpointSettings.policy:type_name -> ssi.v1.CheckpointPolicy
+	8,  // 1: ssi.v1.ApplicationSpec.launch:type_name -> ssi.v1.Launch
+	2,  // 2: ssi.v1.ApplicationSpec.settings:type_name -> ssi.v1.CheckpointSettings
+	9,  // 3: ssi.v1.ApplicationSpec.mounts:type_name -> ssi.v1.Mount
+	1,  // 4: ssi.v1.ApplicationSpec.input_file:type_name -> ssi.v1.InputFile
+	2,  // 5: ssi.v1.RestartSpec.overrides:type_name -> ssi.v1.CheckpointSettings
+	9,  // 6: ssi.v1.RestartSpec.mounts:type_name -> ssi.v1.Mount
+	10, // 7: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
+	7,  // 8: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
 	9,  // [9:9] is the sub-list for method output_type
 	9,  // [9:9] is the sub-list for method input_type
 	9,  // [9:9] is the sub-list for extension type_name
@@ -961,16 +781,18 @@ func file_ssi_v1_application_proto_init() {
 	if File_ssi_v1_application_proto != nil {
 		return
 	}
+	file_ssi_v1_files_proto_init()
+	file_ssi_v1_kernel_proto_init()
 	file_ssi_v1_streams_proto_init()
-	file_ssi_v1_application_proto_msgTypes[3].OneofWrappers = []any{
+	file_ssi_v1_application_proto_msgTypes[1].OneofWrappers = []any{
 		(*CheckpointSettings_ThresholdFaults)(nil),
 		(*CheckpointSettings_ThresholdPercent)(nil),
 	}
-	file_ssi_v1_application_proto_msgTypes[6].OneofWrappers = []any{
+	file_ssi_v1_application_proto_msgTypes[4].OneofWrappers = []any{
 		(*StressSpec_EverySystemCall)(nil),
 		(*StressSpec_MeanInstructions)(nil),
 	}
-	file_ssi_v1_application_proto_msgTypes[7].OneofWrappers = []any{
+	file_ssi_v1_application_proto_msgTypes[5].OneofWrappers = []any{
 		(*ApplicationControl_Delivered)(nil),
 		(*ApplicationControl_Input)(nil),
 		(*ApplicationControl_CloseOutput)(nil),
@@ -982,7 +804,7 @@ func file_ssi_v1_application_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_application_proto_rawDesc), len(file_ssi_v1_application_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -273,8 +273,10 @@ type Started struct {
 	// Newer images that could not be used.
 	Skipped []*SkippedVersion `protobuf:"bytes,6,rep,name=skipped,proto3" json:"skipped,omitempty"`
 	// The bytes that it had written to standard output and error by then.
-	OutputOffset  uint64 `protobuf:"varint,7,opt,name=output_offset,json=outputOffset,proto3" json:"output_offset,omitempty"`
-	ErrorOffset   uint64 `protobuf:"varint,8,opt,name=error_offset,json=errorOffset,proto3" json:"error_offset,omitempty"`
+	OutputOffset uint64 `protobuf:"varint,7,opt,name=output_offset,json=outputOffset,proto3" json:"output_offset,omitempty"`
+	ErrorOffset  uint64 `protobuf:"varint,8,opt,name=error_offset,json=errorOffset,proto3" json:"error_offset,omitempty"`
+	// Measured by the service, since the job began or the incarnation before was gone.
+	WallNanos     int64 `protobuf:"varint,9,opt,name=wall_nanos,json=wallNanos,proto3" json:"wall_nanos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -361,6 +363,13 @@ func (x *Started) GetOutputOffset() uint64 {
 func (x *Started) GetErrorOffset() uint64 {
 	if x != nil {
 		return x.ErrorOffset
+	}
+	return 0
+}
+
+func (x *Started) GetWallNanos() int64 {
+	if x != nil {
+		return x.WallNanos
 	}
 	return 0
 }
@@ -507,8 +516,10 @@ type CheckpointOutcome struct {
 	// Measured: how long the application stood still, and how long the image took to be durable.
 	PauseNanos int64 `protobuf:"varint,9,opt,name=pause_nanos,json=pauseNanos,proto3" json:"pause_nanos,omitempty"`
 	WallNanos  int64 `protobuf:"varint,10,opt,name=wall_nanos,json=wallNanos,proto3" json:"wall_nanos,omitempty"`
-	// No version that is kept needs the standard input before this offset.
-	InputFloor uint64 `protobuf:"varint,11,opt,name=input_floor,json=inputFloor,proto3" json:"input_floor,omitempty"`
+	// A restart from it needs no standard input before this offset.
+	InputOffset uint64 `protobuf:"varint,11,opt,name=input_offset,json=inputOffset,proto3" json:"input_offset,omitempty"`
+	// Set if versions were pruned afterwards: no restart will begin before this one.
+	OldestVersion uint64 `protobuf:"varint,13,opt,name=oldest_version,json=oldestVersion,proto3" json:"oldest_version,omitempty"`
 	// Why old versions could not be pruned afterwards.
 	PruneFailure  string `protobuf:"bytes,12,opt,name=prune_failure,json=pruneFailure,proto3" json:"prune_failure,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -615,9 +626,16 @@ func (x *CheckpointOutcome) GetWallNanos() int64 {
 	return 0
 }
 
-func (x *CheckpointOutcome) GetInputFloor() uint64 {
+func (x *CheckpointOutcome) GetInputOffset() uint64 {
 	if x != nil {
-		return x.InputFloor
+		return x.InputOffset
+	}
+	return 0
+}
+
+func (x *CheckpointOutcome) GetOldestVersion() uint64 {
+	if x != nil {
+		return x.OldestVersion
 	}
 	return 0
 }
@@ -633,17 +651,13 @@ func (x *CheckpointOutcome) GetPruneFailure() string {
 type Ended struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Progress *Progress              `protobuf:"bytes,1,opt,name=progress,proto3" json:"progress,omitempty"`
-	// Types that are valid to be assigned to How:
-	//
-	//	*Ended_ExitStatus
-	//	*Ended_Killed
-	//	*Ended_StoppedAtVersion
-	How isEnded_How `protobuf_oneof:"how"`
-	// What the application tried and the simulator does not know.
-	UnknownSystemCalls  []string `protobuf:"bytes,5,rep,name=unknown_system_calls,json=unknownSystemCalls,proto3" json:"unknown_system_calls,omitempty"`
-	UnknownInstructions []string `protobuf:"bytes,6,rep,name=unknown_instructions,json=unknownInstructions,proto3" json:"unknown_instructions,omitempty"`
+	Outcome  *AppOutcome            `protobuf:"bytes,2,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	// As a shell would give it: the root process's status, or 128 plus its signal.
+	ExitCode int32 `protobuf:"varint,3,opt,name=exit_code,json=exitCode,proto3" json:"exit_code,omitempty"`
+	// Set if it did not end, but was stopped at this version.
+	StoppedAtVersion uint64 `protobuf:"varint,4,opt,name=stopped_at_version,json=stoppedAtVersion,proto3" json:"stopped_at_version,omitempty"`
 	// Where it left standard input, if that is a regular file.
-	InputPosition int64 `protobuf:"varint,7,opt,name=input_position,json=inputPosition,proto3" json:"input_position,omitempty"`
+	InputPosition int64 `protobuf:"varint,5,opt,name=input_position,json=inputPosition,proto3" json:"input_position,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -685,143 +699,30 @@ func (x *Ended) GetProgress() *Progress {
 	return nil
 }
 
-func (x *Ended) GetHow() isEnded_How {
+func (x *Ended) GetOutcome() *AppOutcome {
 	if x != nil {
-		return x.How
+		return x.Outcome
 	}
 	return nil
 }
 
-func (x *Ended) GetExitStatus() int32 {
+func (x *Ended) GetExitCode() int32 {
 	if x != nil {
-		if x, ok := x.How.(*Ended_ExitStatus); ok {
-			return x.ExitStatus
-		}
+		return x.ExitCode
 	}
 	return 0
-}
-
-func (x *Ended) GetKilled() *FatalSignal {
-	if x != nil {
-		if x, ok := x.How.(*Ended_Killed); ok {
-			return x.Killed
-		}
-	}
-	return nil
 }
 
 func (x *Ended) GetStoppedAtVersion() uint64 {
 	if x != nil {
-		if x, ok := x.How.(*Ended_StoppedAtVersion); ok {
-			return x.StoppedAtVersion
-		}
+		return x.StoppedAtVersion
 	}
 	return 0
-}
-
-func (x *Ended) GetUnknownSystemCalls() []string {
-	if x != nil {
-		return x.UnknownSystemCalls
-	}
-	return nil
-}
-
-func (x *Ended) GetUnknownInstructions() []string {
-	if x != nil {
-		return x.UnknownInstructions
-	}
-	return nil
 }
 
 func (x *Ended) GetInputPosition() int64 {
 	if x != nil {
 		return x.InputPosition
-	}
-	return 0
-}
-
-type isEnded_How interface {
-	isEnded_How()
-}
-
-type Ended_ExitStatus struct {
-	ExitStatus int32 `protobuf:"varint,2,opt,name=exit_status,json=exitStatus,proto3,oneof"`
-}
-
-type Ended_Killed struct {
-	Killed *FatalSignal `protobuf:"bytes,3,opt,name=killed,proto3,oneof"`
-}
-
-type Ended_StoppedAtVersion struct {
-	// It was stopped at this version.
-	StoppedAtVersion uint64 `protobuf:"varint,4,opt,name=stopped_at_version,json=stoppedAtVersion,proto3,oneof"`
-}
-
-func (*Ended_ExitStatus) isEnded_How() {}
-
-func (*Ended_Killed) isEnded_How() {}
-
-func (*Ended_StoppedAtVersion) isEnded_How() {}
-
-// FatalSignal is the signal that ended the root process.
-type FatalSignal struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Number uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	// For a person: its name and, after a fault, the addresses.
-	Description string `protobuf:"bytes,2,opt,name=description,proto3" json:"description,omitempty"`
-	// Set after a fault.
-	Address       *uint64 `protobuf:"varint,3,opt,name=address,proto3,oneof" json:"address,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *FatalSignal) Reset() {
-	*x = FatalSignal{}
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *FatalSignal) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*FatalSignal) ProtoMessage() {}
-
-func (x *FatalSignal) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use FatalSignal.ProtoReflect.Descriptor instead.
-func (*FatalSignal) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *FatalSignal) GetNumber() uint32 {
-	if x != nil {
-		return x.Number
-	}
-	return 0
-}
-
-func (x *FatalSignal) GetDescription() string {
-	if x != nil {
-		return x.Description
-	}
-	return ""
-}
-
-func (x *FatalSignal) GetAddress() uint64 {
-	if x != nil && x.Address != nil {
-		return *x.Address
 	}
 	return 0
 }
@@ -837,7 +738,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_ssi_v1_events_proto_msgTypes[9]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -849,7 +750,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[9]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -862,7 +763,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Failure) GetKind() FailureKind {
@@ -883,7 +784,7 @@ var File_ssi_v1_events_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_events_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/events.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\"M\n" +
+	"\x13ssi/v1/events.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/kernel.proto\"M\n" +
 	"\vFaultCounts\x12\x12\n" +
 	"\x04read\x18\x01 \x01(\x04R\x04read\x12\x14\n" +
 	"\x05write\x18\x02 \x01(\x04R\x05write\x12\x14\n" +
@@ -896,7 +797,7 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"guestNanos\x12\"\n" +
 	"\finstructions\x18\x02 \x01(\x04R\finstructions\x12+\n" +
 	"\x06faults\x18\x03 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults\x123\n" +
-	"\tprocesses\x18\x04 \x03(\v2\x15.ssi.v1.ProcessFaultsR\tprocesses\"\xac\x02\n" +
+	"\tprocesses\x18\x04 \x03(\v2\x15.ssi.v1.ProcessFaultsR\tprocesses\"\xcb\x02\n" +
 	"\aStarted\x12\x15\n" +
 	"\x06app_id\x18\x01 \x01(\x05R\x05appId\x12\x12\n" +
 	"\x04node\x18\x02 \x01(\tR\x04node\x12+\n" +
@@ -905,7 +806,9 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\ffrom_version\x18\x05 \x01(\x04R\vfromVersion\x120\n" +
 	"\askipped\x18\x06 \x03(\v2\x16.ssi.v1.SkippedVersionR\askipped\x12#\n" +
 	"\routput_offset\x18\a \x01(\x04R\foutputOffset\x12!\n" +
-	"\ferror_offset\x18\b \x01(\x04R\verrorOffset\"D\n" +
+	"\ferror_offset\x18\b \x01(\x04R\verrorOffset\x12\x1d\n" +
+	"\n" +
+	"wall_nanos\x18\t \x01(\x03R\twallNanos\"D\n" +
 	"\x0eSkippedVersion\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
 	"\aproblem\x18\x02 \x01(\tR\aproblem\"w\n" +
@@ -913,7 +816,7 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\x04full\x18\x01 \x01(\bR\x04full\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
 	"\fwrite_faults\x18\x03 \x01(\x04R\vwriteFaults\x12\x12\n" +
-	"\x04stop\x18\x04 \x01(\bR\x04stop\"\x92\x03\n" +
+	"\x04stop\x18\x04 \x01(\bR\x04stop\"\xbb\x03\n" +
 	"\x11CheckpointOutcome\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12,\n" +
 	"\bprogress\x18\x02 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x126\n" +
@@ -928,26 +831,16 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"pauseNanos\x12\x1d\n" +
 	"\n" +
 	"wall_nanos\x18\n" +
-	" \x01(\x03R\twallNanos\x12\x1f\n" +
-	"\vinput_floor\x18\v \x01(\x04R\n" +
-	"inputFloor\x12#\n" +
-	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\"\xca\x02\n" +
+	" \x01(\x03R\twallNanos\x12!\n" +
+	"\finput_offset\x18\v \x01(\x04R\vinputOffset\x12%\n" +
+	"\x0eoldest_version\x18\r \x01(\x04R\roldestVersion\x12#\n" +
+	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\"\xd5\x01\n" +
 	"\x05Ended\x12,\n" +
-	"\bprogress\x18\x01 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12!\n" +
-	"\vexit_status\x18\x02 \x01(\x05H\x00R\n" +
-	"exitStatus\x12-\n" +
-	"\x06killed\x18\x03 \x01(\v2\x13.ssi.v1.FatalSignalH\x00R\x06killed\x12.\n" +
-	"\x12stopped_at_version\x18\x04 \x01(\x04H\x00R\x10stoppedAtVersion\x120\n" +
-	"\x14unknown_system_calls\x18\x05 \x03(\tR\x12unknownSystemCalls\x121\n" +
-	"\x14unknown_instructions\x18\x06 \x03(\tR\x13unknownInstructions\x12%\n" +
-	"\x0einput_position\x18\a \x01(\x03R\rinputPositionB\x05\n" +
-	"\x03how\"r\n" +
-	"\vFatalSignal\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\rR\x06number\x12 \n" +
-	"\vdescription\x18\x02 \x01(\tR\vdescription\x12\x1d\n" +
-	"\aaddress\x18\x03 \x01(\x04H\x00R\aaddress\x88\x01\x01B\n" +
-	"\n" +
-	"\b_address\"L\n" +
+	"\bprogress\x18\x01 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12,\n" +
+	"\aoutcome\x18\x02 \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12\x1b\n" +
+	"\texit_code\x18\x03 \x01(\x05R\bexitCode\x12,\n" +
+	"\x12stopped_at_version\x18\x04 \x01(\x04R\x10stoppedAtVersion\x12%\n" +
+	"\x0einput_position\x18\x05 \x01(\x03R\rinputPosition\"L\n" +
 	"\aFailure\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.ssi.v1.FailureKindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage*\x96\x01\n" +
@@ -970,7 +863,7 @@ func file_ssi_v1_events_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_events_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_ssi_v1_events_proto_goTypes = []any{
 	(FailureKind)(0),           // 0: ssi.v1.FailureKind
 	(*FaultCounts)(nil),        // 1: ssi.v1.FaultCounts
@@ -981,21 +874,21 @@ var file_ssi_v1_events_proto_goTypes = []any{
 	(*CheckpointDecision)(nil), // 6: ssi.v1.CheckpointDecision
 	(*CheckpointOutcome)(nil),  // 7: ssi.v1.CheckpointOutcome
 	(*Ended)(nil),              // 8: ssi.v1.Ended
-	(*FatalSignal)(nil),        // 9: ssi.v1.FatalSignal
-	(*Failure)(nil),            // 10: ssi.v1.Failure
-	(*ApplicationSpec)(nil),    // 11: ssi.v1.ApplicationSpec
+	(*Failure)(nil),            // 9: ssi.v1.Failure
+	(*ApplicationSpec)(nil),    // 10: ssi.v1.ApplicationSpec
+	(*AppOutcome)(nil),         // 11: ssi.v1.AppOutcome
 }
 var file_ssi_v1_events_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.ProcessFaults.faults:type_name -> ssi.v1.FaultCounts
 	1,  // 1: ssi.v1.Progress.faults:type_name -> ssi.v1.FaultCounts
 	2,  // 2: ssi.v1.Progress.processes:type_name -> ssi.v1.ProcessFaults
-	11, // 3: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
+	10, // 3: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
 	3,  // 4: ssi.v1.Started.progress:type_name -> ssi.v1.Progress
 	5,  // 5: ssi.v1.Started.skipped:type_name -> ssi.v1.SkippedVersion
 	3,  // 6: ssi.v1.CheckpointOutcome.progress:type_name -> ssi.v1.Progress
 	6,  // 7: ssi.v1.CheckpointOutcome.decision:type_name -> ssi.v1.CheckpointDecision
 	3,  // 8: ssi.v1.Ended.progress:type_name -> ssi.v1.Progress
-	9,  // 9: ssi.v1.Ended.killed:type_name -> ssi.v1.FatalSignal
+	11, // 9: ssi.v1.Ended.outcome:type_name -> ssi.v1.AppOutcome
 	0,  // 10: ssi.v1.Failure.kind:type_name -> ssi.v1.FailureKind
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
@@ -1010,19 +903,14 @@ func file_ssi_v1_events_proto_init() {
 		return
 	}
 	file_ssi_v1_application_proto_init()
-	file_ssi_v1_events_proto_msgTypes[7].OneofWrappers = []any{
-		(*Ended_ExitStatus)(nil),
-		(*Ended_Killed)(nil),
-		(*Ended_StoppedAtVersion)(nil),
-	}
-	file_ssi_v1_events_proto_msgTypes[8].OneofWrappers = []any{}
+	file_ssi_v1_kernel_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_events_proto_rawDesc), len(file_ssi_v1_events_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

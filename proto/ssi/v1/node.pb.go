@@ -813,11 +813,64 @@ func (*CrashResponse) Descriptor() ([]byte, []int) {
 	return file_ssi_v1_node_proto_rawDescGZIP(), []int{10}
 }
 
+// SavedApplication is what a node puts in an image beside the pages.
+type SavedApplication struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Kernel        *AppState              `protobuf:"bytes,1,opt,name=kernel,proto3" json:"kernel,omitempty"`
+	Faults        *FaultCounts           `protobuf:"bytes,2,opt,name=faults,proto3" json:"faults,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SavedApplication) Reset() {
+	*x = SavedApplication{}
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SavedApplication) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SavedApplication) ProtoMessage() {}
+
+func (x *SavedApplication) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SavedApplication.ProtoReflect.Descriptor instead.
+func (*SavedApplication) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *SavedApplication) GetKernel() *AppState {
+	if x != nil {
+		return x.Kernel
+	}
+	return nil
+}
+
+func (x *SavedApplication) GetFaults() *FaultCounts {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
 var File_ssi_v1_node_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\xb2\x01\n" +
+	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/kernel.proto\x1a\x14ssi/v1/streams.proto\"\xb2\x01\n" +
 	"\vHostRequest\x12,\n" +
 	"\x06launch\x18\x01 \x01(\v2\x12.ssi.v1.HostLaunchH\x00R\x06launch\x122\n" +
 	"\x06answer\x18\x02 \x01(\v2\x18.ssi.v1.CheckpointAnswerH\x00R\x06answer\x126\n" +
@@ -864,7 +917,10 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\fPingResponse\x12\x17\n" +
 	"\aboot_id\x18\x01 \x01(\tR\x06bootId\"\x0e\n" +
 	"\fCrashRequest\"\x0f\n" +
-	"\rCrashResponse2\xe3\x01\n" +
+	"\rCrashResponse\"i\n" +
+	"\x10SavedApplication\x12(\n" +
+	"\x06kernel\x18\x01 \x01(\v2\x10.ssi.v1.AppStateR\x06kernel\x12+\n" +
+	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults2\xe3\x01\n" +
 	"\vNodeService\x125\n" +
 	"\x04Host\x12\x13.ssi.v1.HostRequest\x1a\x14.ssi.v1.HostResponse(\x010\x01\x124\n" +
 	"\x05Fence\x12\x14.ssi.v1.FenceRequest\x1a\x15.ssi.v1.FenceResponse\x121\n" +
@@ -883,7 +939,7 @@ func file_ssi_v1_node_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_node_proto_rawDescData
 }
 
-var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_ssi_v1_node_proto_goTypes = []any{
 	(*HostRequest)(nil),        // 0: ssi.v1.HostRequest
 	(*HostLaunch)(nil),         // 1: ssi.v1.HostLaunch
@@ -896,51 +952,56 @@ var file_ssi_v1_node_proto_goTypes = []any{
 	(*PingResponse)(nil),       // 8: ssi.v1.PingResponse
 	(*CrashRequest)(nil),       // 9: ssi.v1.CrashRequest
 	(*CrashResponse)(nil),      // 10: ssi.v1.CrashResponse
-	(*ApplicationControl)(nil), // 11: ssi.v1.ApplicationControl
-	(*ApplicationSpec)(nil),    // 12: ssi.v1.ApplicationSpec
-	(*RestartSpec)(nil),        // 13: ssi.v1.RestartSpec
-	(*StressSpec)(nil),         // 14: ssi.v1.StressSpec
-	(*Started)(nil),            // 15: ssi.v1.Started
-	(*StreamOutput)(nil),       // 16: ssi.v1.StreamOutput
-	(*InputRequest)(nil),       // 17: ssi.v1.InputRequest
-	(*Progress)(nil),           // 18: ssi.v1.Progress
-	(*CheckpointOutcome)(nil),  // 19: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 20: ssi.v1.Ended
-	(*Failure)(nil),            // 21: ssi.v1.Failure
-	(*CheckpointDecision)(nil), // 22: ssi.v1.CheckpointDecision
+	(*SavedApplication)(nil),   // 11: ssi.v1.SavedApplication
+	(*ApplicationControl)(nil), // 12: ssi.v1.ApplicationControl
+	(*ApplicationSpec)(nil),    // 13: ssi.v1.ApplicationSpec
+	(*RestartSpec)(nil),        // 14: ssi.v1.RestartSpec
+	(*StressSpec)(nil),         // 15: ssi.v1.StressSpec
+	(*Started)(nil),            // 16: ssi.v1.Started
+	(*StreamOutput)(nil),       // 17: ssi.v1.StreamOutput
+	(*InputRequest)(nil),       // 18: ssi.v1.InputRequest
+	(*Progress)(nil),           // 19: ssi.v1.Progress
+	(*CheckpointOutcome)(nil),  // 20: ssi.v1.CheckpointOutcome
+	(*Ended)(nil),              // 21: ssi.v1.Ended
+	(*Failure)(nil),            // 22: ssi.v1.Failure
+	(*CheckpointDecision)(nil), // 23: ssi.v1.CheckpointDecision
+	(*AppState)(nil),           // 24: ssi.v1.AppState
+	(*FaultCounts)(nil),        // 25: ssi.v1.FaultCounts
 }
 var file_ssi_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
 	4,  // 1: ssi.v1.HostRequest.answer:type_name -> ssi.v1.CheckpointAnswer
-	11, // 2: ssi.v1.HostRequest.control:type_name -> ssi.v1.ApplicationControl
-	12, // 3: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
-	13, // 4: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
-	13, // 5: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
-	14, // 6: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
-	15, // 7: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
-	16, // 8: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
-	17, // 9: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
-	18, // 10: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
+	12, // 2: ssi.v1.HostRequest.control:type_name -> ssi.v1.ApplicationControl
+	13, // 3: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
+	14, // 4: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
+	14, // 5: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
+	15, // 6: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
+	16, // 7: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
+	17, // 8: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
+	18, // 9: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
+	19, // 10: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
 	3,  // 11: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
-	19, // 12: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	18, // 13: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
-	20, // 14: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
-	21, // 15: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
-	18, // 16: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
-	22, // 17: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
-	0,  // 18: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
-	5,  // 19: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
-	7,  // 20: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
-	9,  // 21: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
-	2,  // 22: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
-	6,  // 23: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
-	8,  // 24: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
-	10, // 25: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
-	22, // [22:26] is the sub-list for method output_type
-	18, // [18:22] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	20, // 12: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	19, // 13: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
+	21, // 14: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
+	22, // 15: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
+	19, // 16: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
+	23, // 17: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
+	24, // 18: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
+	25, // 19: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
+	0,  // 20: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
+	5,  // 21: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
+	7,  // 22: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
+	9,  // 23: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
+	2,  // 24: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
+	6,  // 25: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
+	8,  // 26: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
+	10, // 27: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
+	24, // [24:28] is the sub-list for method output_type
+	20, // [20:24] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_node_proto_init() }
@@ -950,6 +1011,7 @@ func file_ssi_v1_node_proto_init() {
 	}
 	file_ssi_v1_application_proto_init()
 	file_ssi_v1_events_proto_init()
+	file_ssi_v1_kernel_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_node_proto_msgTypes[0].OneofWrappers = []any{
 		(*HostRequest_Launch)(nil),
@@ -978,7 +1040,7 @@ func file_ssi_v1_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_node_proto_rawDesc), len(file_ssi_v1_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// jobFlags are the flags that run, restart and demo share.
+type jobFlags struct {
+	nodes    int
+	store    string
+	report   string
+	quiet    bool
+	settings ssiv1.CheckpointSettings // has only what a flag or a default set
+	job      ssiv1.JobSpec
+}
+
+// runDefaults are the settings of a new application, by flag.
+var runDefaults = map[string]string{"checkpoint-every": "100ms", "policy": "adaptive", "threshold": "50%", "keep": "3"}
+
+func parsedFlag(flags *pflag.FlagSet, name, placeholder, usage string, parse func(string) error) *pflag.Flag {
+	return flags.VarPF(&parsedValue{placeholder: placeholder, parse: parse}, name, "", usage)
+}
+
+func switchFlag(flags *pflag.FlagSet, name, usage string, field **bool) {
+	parsedFlag(flags, name, "bool", usage, into(field, strconv.ParseBool)).NoOptDefVal = "true"
+}
+
+func setDefaults(flags *pflag.FlagSet, defaults map[string]string) {
+	for name, text := range defaults {
+		flag := flags.Lookup(name)
+		if err := flag.Value.Set(text); err != nil {
+			panic(err)
+		}
+		flag.DefValue = text
+	}
+}
+
+func (f *jobFlags) declare(flags *pflag.FlagSet) {
+	flags.SortFlags = false
+	s := &f.settings
+	parsedFlag(flags, "checkpoint-every", "DUR", "guest time between checkpoints; 0 for none", into(&s.IntervalNanos, parseGuestNanos))
+	parsedFlag(flags, "policy", "P", "adaptive, full or incremental", into(&s.Policy, parsePolicy))
+	parsedFlag(flags, "threshold", "X", "write faults in an interval, as a count or a share of pages, above which adaptive goes full",
+		func(text string) error { return parseThreshold(text, s) })
+	parsedFlag(flags, "keep", "N", "restartable versions to keep; 0 keeps all", into(&s.Keep, parseCount))
+	switchFlag(flags, "compress", "compress the images", &s.Compress)
+	parsedFlag(flags, "crash-at", "DUR,...", "crash the application's node at each of these guest times", f.addCrashTimes)
+	parsedFlag(flags, "stop-after", "N", "stop at the Nth checkpoint with status 75, for a later ssi restart", f.setStopAfter)
+	flags.BoolVar(&f.job.LeaveFiles, "leave-files", false, "do not roll the application's files back at a restart")
+	flags.IntVar(&f.nodes, "nodes", 2, "run an embedded cluster of `N` nodes")
+	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
+	flags.StringVar(&f.report, "report", "", "write the run report to `FILE`, which ends in .json or .html")
+	flags.BoolVarP(&f.quiet, "quiet", "q", false, "no progress and no summary; only the guest's text and errors")
+	parsedFlag(flags, "stress-restart", "WHEN", `test mode: checkpoint, destroy and restart at every "syscall", or about every N instructions`,
+		func(text string) (err error) {
+			f.job.Stress, err = parseStress(text)
+			return err
+		})
+	switchFlag(flags, "no-region-monitor", "for experiments only: makes incremental images wrong when mappings change", &s.WithoutRegionMonitor)
+}
+
+func (f *jobFlags) addCrashTimes(list string) error {
+	for text := range strings.SplitSeq(list, ",") {
+		nanos, err := parseGuestNanos(strings.TrimSpace(text))
+		if err != nil {
+			return err
+		}
+		f.job.CrashAtNanos = append(f.job.CrashAtNanos, nanos)
+	}
+	return nil
+}
+
+func (f *jobFlags) setStopAfter(text string) (err error) {
+	if f.job.StopAfter, err = parseCount(text); err != nil || f.job.StopAfter == 0 {
+		return errors.New("want a whole number, 1 or more")
+	}
+	return nil
+}
+
+func (f *jobFlags) check() error {
+	if interval := f.settings.IntervalNanos; f.job.StopAfter > 0 && f.job.Stress == nil && interval != nil && *interval == 0 {
+		return errors.New("--stop-after needs checkpoints, but --checkpoint-every is 0")
+	}
+	return nil
+}
+
+// mountFlags say what the guest sees of the host.
+type mountFlags struct {
+	root  string
+	extra []*ssiv1.Mount
+}
+
+func (f *mountFlags) declare(flags *pflag.FlagSet) {
+	flags.StringVar(&f.root, "root", "", "use `DIR` as the guest's read-only root, in place of the host's")
+	parsedFlag(flags, "mount", "HOST:GUEST[:rw]", "show a host directory to the guest, read-only unless rw; may be repeated",
+		func(text string) error {
+			mount, err := vfs.ParseMount(text)
+			f.extra = append(f.extra, mount)
+			return err
+		})
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/client"
+	"github.com/ssisim/ssisim/internal/console"
+	"github.com/ssisim/ssisim/internal/report"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/testbed"
+)
+
+// execute runs the job, reports on it, and returns its exit status as an error.
+// If transcript is not nil, it gets a copy of the guest's standard output.
+func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
+	store, err := f.prepare()
+	if err != nil {
+		return err
+	}
+	profile := testbed.PaperProfile()
+	n := &narrator{
+		console: console.New(os.Stdout, os.Stderr), report: report.New(profile.Name, profile.WriteTime),
+		quiet: f.quiet, typedInput: term.IsTerminal(int(os.Stdin.Fd())), began: time.Now(),
+	}
+	options := client.Options{
+		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
+		// An embedded cluster loses a node only when it is told to.
+		NoReplay: len(f.job.CrashAtNanos) == 0 && f.job.Stress == nil,
+	}
+	if transcript != nil {
+		options.Stdout = io.MultiWriter(options.Stdout, transcript)
+	}
+	ended, err := runEmbedded(ctx, testbed.Config{Nodes: f.nodes, Profile: profile, Store: store.Dir()}, &f.job, options)
+	if abandoned := (*client.Abandoned)(nil); errors.As(err, &abandoned) {
+		return &exitError{status: 128 + int(abandoned.Signal)}
+	}
+	return f.conclude(n, store, outcomeOf(ended, err))
+}
+
+// prepare refuses what would otherwise fail only after the run.
+func (f *jobFlags) prepare() (store *checkpointer.Store, err error) {
+	if err := f.check(); err != nil {
+		return nil, err
+	}
+	if f.report != "" {
+		if err := report.CheckPath(f.report); err != nil {
+			return nil, err
+		}
+	}
+	dir := f.store
+	if dir == "" {
+		if dir, err = checkpointer.DefaultDir(); err != nil {
+			return nil, fmt.Errorf("%w; name one with --store", err)
+		}
+	}
+	return checkpointer.Open(dir, checkpointer.Options{})
+}
+
+func runEmbedded(ctx context.Context, config testbed.Config, job *ssiv1.JobSpec, options client.Options) (*ssiv1.Ended, error) {
+	signals := make(chan os.Signal, 8)
+	for _, s := range []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM} {
+		if !signal.Ignored(s) { // as under nohup
+			signal.Notify(signals, s)
+		}
+	}
+	defer signal.Stop(signals)
+	signal.Ignore(syscall.SIGPIPE) // a closed pipe is the guest's affair
+	options.Signals = signals
+
+	cluster, err := testbed.Start(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	defer cluster.Close()
+	return client.Run(ctx, cluster.Grid(), job, options)
+}
+
+func outcomeOf(ended *ssiv1.Ended, err error) *exitError {
+	var failure *client.Failure
+	switch {
+	case err == nil && ended.GetStoppedAtVersion() != 0:
+		return &exitError{status: exitStopped}
+	case err == nil:
+		return &exitError{status: int(ended.GetExitCode())}
+	case !errors.As(err, &failure):
+	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_FOUND:
+		return &exitError{exitNotFound, err.Error()}
+	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_RUNNABLE:
+		return &exitError{exitNotRunnable, err.Error()}
+	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_FILES_CHANGED:
+		return &exitError{exitFailure, err.Error() + "; use --leave-files to restart without touching files"}
+	}
+	return &exitError{exitFailure, err.Error()}
+}
+
+// conclude prints the summary and writes the report, unless the application never started.
+func (f *jobFlags) conclude(n *narrator, store *checkpointer.Store, outcome *exitError) error {
+	r := n.report
+	if r.AppID == 0 {
+		return outcome
+	}
+	r.ExitCode, r.Error, r.WallSeconds, r.Store = outcome.status, outcome.message, time.Since(n.began).Seconds(), store.Dir()
+	if !f.quiet || f.report != "" {
+		if size, err := store.Size(); err != nil {
+			n.console.Notice("cannot measure the store: " + err.Error())
+		} else {
+			r.StoreBytes = uint64(size)
+		}
+	}
+	n.finish(f.restartCommand(r.AppID))
+	if f.report != "" {
+		if err := r.WriteFile(f.report); err != nil && outcome.message == "" {
+			return err
+		}
+	}
+	return outcome
+}
+
+func (f *jobFlags) restartCommand(id int32) string {
+	if f.store == "" {
+		return fmt.Sprintf("ssi restart %d", id)
+	}
+	return fmt.Sprintf("ssi restart --store %s %d", shellWord(f.store), id)
+}
+
+func shellWord(text string) string {
+	if strings.ContainsAny(text, " \t\n'\"\\$`*?[]{}()<>|&;#~!") {
+		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+	}
+	return text
+}

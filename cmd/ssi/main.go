@@ -1,0 +1,78 @@
+// Command ssi runs x86-64 Linux programs on a simulated cluster, checkpoints them, and restarts
+// them when their node is lost.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit statuses that are not the guest's.
+const (
+	exitStopped     = 75
+	exitFailure     = 125
+	exitNotRunnable = 126
+	exitNotFound    = 127
+)
+
+// An exitError ends ssi with a status, and with a message unless it has none.
+type exitError struct {
+	status  int
+	message string
+}
+
+func (e *exitError) Error() string { return e.message }
+func (e *exitError) ExitCode() int { return e.status }
+
+func main() {
+	err := newRootCommand().Execute()
+	if err != nil && err.Error() != "" {
+		fmt.Fprintln(os.Stderr, "ssi:", strings.Join(strings.FieldsFunc(err.Error(), isLineBreak), " "))
+	}
+	os.Exit(exitStatus(err))
+}
+
+func isLineBreak(r rune) bool { return r == '\n' || r == '\t' }
+
+func exitStatus(err error) int {
+	var coded interface{ ExitCode() int }
+	switch {
+	case err == nil:
+		return 0
+	case errors.As(err, &coded):
+		return coded.ExitCode()
+	default:
+		return exitFailure
+	}
+}
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "ssi",
+		Short: "Run Linux programs on a simulated cluster that checkpoints and restarts them",
+		Long: `ssi simulates a Kerrighed/LinuxSSI cluster that runs unmodified x86-64 Linux programs.
+It takes full and incremental checkpoints, and restarts a program whose node is lost.`,
+		Example: `  ssi demo
+  ssi run --checkpoint-every 20ms --crash-at 90ms -- xz -c in.txt > in.txt.xz`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
+		return fmt.Errorf("%w (see %s --help)", err, command.CommandPath())
+	})
+	root.AddCommand(newDemoCommand(), newRunCommand(), newRestartCommand())
+	return root
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return "unknown"
+}

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"strings"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/console"
+	"github.com/ssisim/ssisim/internal/report"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// statusDelay keeps the status line from flashing up in a short run.
+const statusDelay = 200 * time.Millisecond
+
+// A narrator tells the user how a job goes. When quiet it tells only what went wrong.
+type narrator struct {
+	console *console.Console
+	report  *report.Report
+	quiet   bool
+	began   time.Time
+
+	typedInput bool // the guest's standard input is a terminal
+	stressed   bool // the next restart is one of very many
+	lastCause  string
+}
+
+func (n *narrator) observe(response *ssiv1.RunResponse) {
+	restarts := len(n.report.Restarts)
+	n.report.Observe(response)
+	switch event := response.GetResponse().(type) {
+	case *ssiv1.RunResponse_Interrupted:
+		n.stressed = event.Interrupted.GetStress()
+	case *ssiv1.RunResponse_Started:
+		if len(n.report.Restarts) > restarts {
+			n.tellRestart(n.report.Restarts[restarts])
+		}
+	case *ssiv1.RunResponse_Checkpoint:
+		n.tellProblems(event.Checkpoint)
+	case *ssiv1.RunResponse_InputRequest:
+		if n.typedInput {
+			n.console.EndStatus()
+		}
+	case *ssiv1.RunResponse_Progress:
+		if !n.quiet && time.Since(n.began) > statusDelay {
+			n.console.Status(n.report.Status())
+		}
+	}
+}
+
+func (n *narrator) tellRestart(restart report.Restart) {
+	if fallback := restart.Fallback(); fallback != "" {
+		n.console.Notice(fallback)
+	}
+	if !n.quiet && !n.stressed {
+		n.console.Notice(restart.String())
+	}
+}
+
+// tellProblems does not repeat a problem while it lasts. A failed write names another file each
+// time, so only the end of a message, where its cause is, counts.
+func (n *narrator) tellProblems(checkpoint *ssiv1.CheckpointOutcome) {
+	var problem string
+	if failed := n.report.FailedCheckpoints; checkpoint.GetFailure() != "" {
+		problem = failed[len(failed)-1].String()
+	} else if checkpoint.GetPruneFailure() != "" {
+		problem = "cannot prune old versions: " + checkpoint.GetPruneFailure()
+	}
+	cause := problem[strings.LastIndexByte(problem, ':')+1:]
+	if problem != "" && cause != n.lastCause {
+		n.console.Notice(problem)
+	}
+	n.lastCause = cause
+}
+
+func (n *narrator) finish(restartCommand string) {
+	var text string
+	switch r := n.report; {
+	case n.quiet || r.Error != "":
+		for _, crash := range r.Crashes {
+			if crash.PID == r.AppID {
+				n.console.Notice(crash.String())
+			}
+		}
+	case r.StoppedAt != 0:
+		text = "\n" + r.Summary(n.console.Styled()) + "\nTo continue: " + restartCommand + "\n"
+	default:
+		text = "\n" + r.Summary(n.console.Styled())
+	}
+	n.console.Close(text)
+}

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+func newRestartCommand() *cobra.Command {
+	var f jobFlags
+	var mounts mountFlags
+	command := &cobra.Command{
+		Use:   "restart [flags] APP [VERSION]",
+		Short: "Continue an application from one of its images",
+		Long: `Continue an application from one of its images, by default the newest sound one.
+
+The application's files are rolled back to that image first. It keeps the mounts and the
+checkpoint settings of its run, unless flags override them. The exit status is as for ssi run.`,
+		Example: `  ssi run --stop-after 3 -- xz -c in.txt > in.txt.xz   # the summary names the application
+  ssi restart 10000 >> in.txt.xz`,
+		RunE: func(command *cobra.Command, args []string) error {
+			spec, err := parseImageName(args)
+			if err != nil {
+				return err
+			}
+			spec.Overrides, spec.LeaveFiles, spec.Mounts = &f.settings, f.job.LeaveFiles, mounts.extra
+			if mounts.root != "" {
+				root, err := filepath.Abs(mounts.root)
+				if err != nil {
+					return err
+				}
+				spec.Mounts = append(spec.Mounts, &ssiv1.Mount{Host: root, Guest: "/"})
+			}
+			f.job.Origin = &ssiv1.JobSpec_Restart{Restart: spec}
+			return f.execute(command.Context(), nil)
+		},
+	}
+	f.declare(command.Flags())
+	mounts.declare(command.Flags())
+	return command
+}
+
+func parseImageName(args []string) (*ssiv1.RestartSpec, error) {
+	if len(args) == 0 || len(args) > 2 {
+		return nil, errors.New("name one application and at most one version (usage: ssi restart [flags] APP [VERSION])")
+	}
+	id, err := strconv.ParseUint(args[0], 10, 31)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not an application's id; ssi images ls lists them", args[0])
+	}
+	spec := &ssiv1.RestartSpec{AppId: int32(id)}
+	if len(args) == 2 {
+		spec.Version, err = strconv.ParseUint(strings.TrimPrefix(args[1], "v"), 10, 64)
+		if err != nil || spec.Version == 0 {
+			return nil, fmt.Errorf("%q is not a version; versions count from 1", args[1])
+		}
+	}
+	return spec, nil
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/internal/client"
+	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+type runFlags struct {
+	jobFlags
+	mounts    mountFlags
+	seed      uint64
+	startDate *time.Time
+}
+
+func newRunCommand() *cobra.Command {
+	var f runFlags
+	command := &cobra.Command{
+		Use:   "run [flags] -- PROGRAM [ARG...]",
+		Short: "Run a program on an embedded cluster, with checkpoints",
+		Long: `Run an x86-64 Linux program on an embedded cluster, with checkpoints.
+
+The program is found through PATH and has this environment, working directory and standard
+streams. It sees the host's files read-only, and can write to the working and temporary
+directories. Durations are in guest time.
+
+The exit status is the program's, or 128 plus the signal that killed it. 75 means stopped by
+--stop-after, 125 a failure of ssi, 126 a file that cannot be run, 127 a program not found.`,
+		Example: `  # Lose the node part of the way through, and finish on the other
+  ssi run --checkpoint-every 20ms --crash-at 90ms -- xz -c in.txt > in.txt.xz
+
+  # What would checkpointing cost for this program?
+  ssi run --report run.html -- python3 simulate.py`,
+		RunE: func(command *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return errors.New("no program to run (usage: ssi run [flags] -- PROGRAM [ARG...])")
+			}
+			spec, err := f.describe(args)
+			if err != nil {
+				return err
+			}
+			f.job.Origin = &ssiv1.JobSpec_Start{Start: spec}
+			return f.execute(command.Context(), nil)
+		},
+	}
+	flags := command.Flags()
+	flags.SetInterspersed(false)
+	f.declare(flags)
+	f.mounts.declare(flags)
+	flags.Uint64Var(&f.seed, "seed", 1, "seed the guest's randomness with `N`")
+	parsedFlag(flags, "start-date", "DATE", "the guest's date when it starts, such as 2009-05-01", into(&f.startDate, parseDate))
+	setDefaults(flags, runDefaults)
+	setDefaults(flags, map[string]string{"start-date": "now"})
+	return command
+}
+
+// describe returns the application that inherits this process's circumstances.
+func (f *runFlags) describe(args []string) (*ssiv1.ApplicationSpec, error) {
+	dir, err := os.Getwd()
+	if err != nil {
+		return nil, fmt.Errorf("no working directory: %w", err)
+	}
+	mounts := vfs.DefaultMounts(f.mounts.root, dir)
+	umask := syscall.Umask(0)
+	syscall.Umask(umask)
+	return &ssiv1.ApplicationSpec{
+		Settings: &f.settings, Mounts: append(mounts, f.mounts.extra...), InputFile: client.DescribeInputFile(os.Stdin),
+		Launch: &ssiv1.Launch{
+			Args: asBytes(args), Env: asBytes(os.Environ()), Dir: []byte(dir), Umask: uint32(umask),
+			Credentials: credentials(), Streams: stdio.Describe(os.Stdin, os.Stdout, os.Stderr),
+			Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
+		},
+	}, nil
+}
+
+func credentials() *ssiv1.Credentials {
+	c := &ssiv1.Credentials{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}
+	groups, _ := os.Getgroups() // the host checks access itself, so the guest can do without
+	for _, group := range groups {
+		c.Groups = append(c.Groups, uint32(group))
+	}
+	return c
+}
+
+func asBytes(texts []string) [][]byte {
+	list := make([][]byte, len(texts))
+	for i, text := range texts {
+		list[i] = []byte(text)
+	}
+	return list
+}

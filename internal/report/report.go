@@ -1,0 +1,212 @@
+// Package report collects what happens in a run, and renders it as JSON, as an HTML page and as
+// a summary for the terminal.
+package report
+
+import (
+	"maps"
+	"strings"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// Report is the run report. Its counts and guest time are the application's since its
+// beginning, and its lists and wall time are those of one command.
+type Report struct {
+	AppID        int32    `json:"app_id"`
+	Command      []string `json:"command"`
+	ExitCode     int      `json:"exit_code"`
+	Error        string   `json:"error,omitempty"`
+	StoppedAt    uint64   `json:"stopped_at_version,omitempty"`
+	Instructions uint64   `json:"instructions"`
+	GuestSeconds float64  `json:"guest_seconds"`
+	WallSeconds  float64  `json:"wall_seconds"`
+	Faults       Faults   `json:"faults"`
+	Profile      string   `json:"profile"`
+	Store        string   `json:"store"`
+	StoreBytes   uint64   `json:"store_bytes"`
+
+	Checkpoints       []Checkpoint       `json:"checkpoints"`
+	FailedCheckpoints []FailedCheckpoint `json:"failed_checkpoints"`
+	Restarts          []Restart          `json:"restarts"`
+	Migrations        []Migration        `json:"migrations"`
+	KDDM              KDDM               `json:"kddm"`
+
+	Crashes             []Crash           `json:"crashes"`
+	UnknownSystemCalls  map[string]uint64 `json:"unknown_system_calls"`
+	UnknownInstructions map[string]uint64 `json:"unknown_instructions"`
+
+	writeTime   func(bytes uint64) time.Duration
+	interrupted *ssiv1.Interrupted // what the next restart makes good
+}
+
+// Faults counts page faults by the access that caused them.
+type Faults struct {
+	Read  uint64 `json:"read"`
+	Write uint64 `json:"write"`
+	Fetch uint64 `json:"fetch"`
+}
+
+// A Checkpoint is a durable image.
+type Checkpoint struct {
+	Version         uint64  `json:"version"`
+	Kind            string  `json:"kind"`
+	Reason          string  `json:"reason"`
+	Node            string  `json:"node"`
+	GuestSeconds    float64 `json:"guest_seconds"`
+	WriteFaults     uint64  `json:"write_faults"`
+	Pages           uint64  `json:"pages"`
+	FullPages       uint64  `json:"full_pages"`
+	Bytes           uint64  `json:"bytes"`
+	PauseSeconds    float64 `json:"pause_seconds"`
+	WallSeconds     float64 `json:"wall_seconds"`
+	ModelledSeconds float64 `json:"modelled_seconds"`
+}
+
+// The kinds of checkpoint.
+const (
+	Full        = "full"
+	Incremental = "incremental"
+)
+
+// A FailedCheckpoint left no image.
+type FailedCheckpoint struct {
+	Node         string  `json:"node"`
+	GuestSeconds float64 `json:"guest_seconds"`
+	Error        string  `json:"error"`
+}
+
+// A Restart continued the application from an image or, with version 0, from its beginning.
+type Restart struct {
+	FromVersion uint64    `json:"from_version"`
+	Node        string    `json:"node"`
+	WallSeconds float64   `json:"wall_seconds"`
+	Reason      string    `json:"reason"`
+	Skipped     []Skipped `json:"skipped"`
+}
+
+// Skipped is an unsound version that a restart passed over.
+type Skipped struct {
+	Version uint64 `json:"version"`
+	Error   string `json:"error"`
+}
+
+// A Migration moved a process to another node.
+type Migration struct {
+	PID          int32   `json:"pid"`
+	FromNode     string  `json:"from_node"`
+	ToNode       string  `json:"to_node"`
+	PauseSeconds float64 `json:"pause_seconds"`
+}
+
+// KDDM counts the traffic in pages between nodes.
+type KDDM struct {
+	RemoteFaults  uint64 `json:"remote_faults"`
+	PagesReceived uint64 `json:"pages_received"`
+}
+
+// A Crash is the end of a guest process by a fault.
+type Crash struct {
+	PID         int32  `json:"pid"`
+	Program     string `json:"program"`
+	Signal      string `json:"signal"`
+	Address     uint64 `json:"address"`
+	Instruction uint64 `json:"instruction_address"`
+	Cause       string `json:"cause"`
+}
+
+// New returns an empty report whose modelled times come from the named profile's writeTime.
+func New(profile string, writeTime func(bytes uint64) time.Duration) *Report {
+	return &Report{
+		Profile: profile, writeTime: writeTime, Command: []string{},
+		Checkpoints: []Checkpoint{}, FailedCheckpoints: []FailedCheckpoint{}, Restarts: []Restart{},
+		Migrations: []Migration{}, Crashes: []Crash{},
+		UnknownSystemCalls: map[string]uint64{}, UnknownInstructions: map[string]uint64{},
+	}
+}
+
+// Observe adds the grid service's next response to the report.
+func (r *Report) Observe(response *ssiv1.RunResponse) {
+	switch event := response.GetResponse().(type) {
+	case *ssiv1.RunResponse_Started:
+		r.noteStart(event.Started)
+	case *ssiv1.RunResponse_Progress:
+		r.noteProgress(event.Progress)
+	case *ssiv1.RunResponse_Checkpoint:
+		r.noteCheckpoint(event.Checkpoint)
+	case *ssiv1.RunResponse_Interrupted:
+		r.interrupted = event.Interrupted
+	case *ssiv1.RunResponse_Ended:
+		r.noteEnd(event.Ended)
+	}
+}
+
+func (r *Report) noteStart(started *ssiv1.Started) {
+	r.AppID, r.Command = started.GetAppId(), r.Command[:0]
+	for _, word := range started.GetSpec().GetLaunch().GetArgs() {
+		r.Command = append(r.Command, strings.ToValidUTF8(string(word), "\uFFFD"))
+	}
+	r.noteProgress(started.GetProgress())
+	if r.interrupted == nil && started.GetFromVersion() == 0 {
+		return
+	}
+	restart := Restart{
+		FromVersion: started.GetFromVersion(), Node: started.GetNode(), WallSeconds: seconds(started.GetWallNanos()),
+		Reason: restartReason(r.interrupted), Skipped: []Skipped{},
+	}
+	for _, s := range started.GetSkipped() {
+		restart.Skipped = append(restart.Skipped, Skipped{s.GetVersion(), s.GetProblem()})
+	}
+	r.Restarts = append(r.Restarts, restart)
+}
+
+func restartReason(interrupted *ssiv1.Interrupted) string {
+	switch {
+	case interrupted == nil:
+		return "requested"
+	case interrupted.GetStress():
+		return "stress test"
+	default:
+		return interrupted.GetNode() + " was lost at " + duration(seconds(interrupted.GetGuestNanos()))
+	}
+}
+
+func (r *Report) noteProgress(p *ssiv1.Progress) {
+	r.Instructions, r.GuestSeconds = p.GetInstructions(), seconds(p.GetGuestNanos())
+	r.Faults = Faults{p.GetFaults().GetRead(), p.GetFaults().GetWrite(), p.GetFaults().GetFetch()}
+}
+
+func (r *Report) noteCheckpoint(c *ssiv1.CheckpointOutcome) {
+	at, decision := seconds(c.GetProgress().GetGuestNanos()), c.GetDecision()
+	if c.GetFailure() != "" {
+		r.FailedCheckpoints = append(r.FailedCheckpoints, FailedCheckpoint{c.GetNode(), at, c.GetFailure()})
+		return
+	}
+	kind := Incremental
+	if decision.GetFull() {
+		kind = Full
+	}
+	r.Checkpoints = append(r.Checkpoints, Checkpoint{
+		Version: c.GetVersion(), Kind: kind, Reason: decision.GetReason(), Node: c.GetNode(), GuestSeconds: at,
+		WriteFaults: decision.GetWriteFaults(), Pages: c.GetPages(), FullPages: c.GetFullPages(), Bytes: c.GetBytes(),
+		PauseSeconds: seconds(c.GetPauseNanos()), WallSeconds: seconds(c.GetWallNanos()),
+		ModelledSeconds: r.writeTime(c.GetBytes()).Seconds(),
+	})
+}
+
+func (r *Report) noteEnd(ended *ssiv1.Ended) {
+	r.noteProgress(ended.GetProgress())
+	r.StoppedAt = ended.GetStoppedAtVersion()
+	outcome := ended.GetOutcome()
+	maps.Copy(r.UnknownSystemCalls, outcome.GetUnknownSyscalls())
+	maps.Copy(r.UnknownInstructions, outcome.GetUnknownInstructions())
+	for _, c := range outcome.GetCrashes() {
+		r.Crashes = append(r.Crashes, Crash{
+			PID: c.GetPid(), Program: c.GetName(), Signal: abi.Signal(c.GetSignal()).String(),
+			Address: c.GetAddress(), Instruction: c.GetRip(), Cause: c.GetCause(),
+		})
+	}
+}
+
+func seconds(nanos int64) float64 { return float64(nanos) / 1e9 }

@@ -1,0 +1,89 @@
+package rpc
+
+import (
+	"context"
+	"net"
+	"slices"
+	"testing"
+
+	"go.uber.org/goleak"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/status"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func serveHealth(t *testing.T, token string) string {
+	t.Helper()
+	server, err := NewServer(token)
+	if err != nil {
+		t.Fatal(err)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	healthpb.RegisterHealthServer(server, health.NewServer())
+	go func() { _ = server.Serve(listener) }()
+	t.Cleanup(server.Stop)
+	return listener.Addr().String()
+}
+
+func dial(t *testing.T, address, token string) *grpc.ClientConn {
+	t.Helper()
+	conn, err := Dial(address, token)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func TestOnlyTheTokenIsAdmitted(t *testing.T) {
+	address := serveHealth(t, "secret")
+	for token, want := range map[string]codes.Code{"secret": codes.OK, "": codes.Unauthenticated, "secrets": codes.Unauthenticated} {
+		client := healthpb.NewHealthClient(dial(t, address, token))
+		if _, err := client.Check(t.Context(), &healthpb.HealthCheckRequest{}); status.Code(err) != want {
+			t.Errorf("call with token %q: %v, want %v", token, err, want)
+		}
+		stream, err := client.Watch(t.Context(), &healthpb.HealthCheckRequest{})
+		if err == nil {
+			_, err = stream.Recv()
+		}
+		if status.Code(err) != want {
+			t.Errorf("stream with token %q: %v, want %v", token, err, want)
+		}
+	}
+	if _, err := NewServer(""); err == nil {
+		t.Error("a server without a token was made")
+	}
+}
+
+func TestMessageAboveGRPCsDefaultLimitArrives(t *testing.T) {
+	client := healthpb.NewHealthClient(dial(t, serveHealth(t, "secret"), "secret"))
+	_, err := client.Check(t.Context(), &healthpb.HealthCheckRequest{Service: string(make([]byte, 6<<20))})
+	if status.Code(err) != codes.NotFound {
+		t.Errorf("got %v, want the handler's own answer", err)
+	}
+}
+
+func TestOutboxKeepsOrderAndNeverBlocks(t *testing.T) {
+	outbox := NewOutbox[int]()
+	var want, got []int
+	for i := range 1000 {
+		outbox.Put(i)
+		want = append(want, i)
+	}
+	outbox.Close()
+	outbox.Put(-1)
+	err := outbox.Drain(context.Background(), func(i int) error {
+		got = append(got, i)
+		return nil
+	})
+	if err != nil || !slices.Equal(got, want) {
+		t.Errorf("drained %v (%v)", got, err)
+	}
+}

@@ -1,0 +1,189 @@
+package node
+
+import (
+	"fmt"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// outputWindow is how many pieces of output an application may be ahead of their reader.
+const outputWindow = 16
+
+// A phase is what an application does or waits for. Guest time passes only while it is running.
+type phase int
+
+const (
+	running       phase = iota
+	checkpointDue       // waits for the image before, and for its output to be delivered
+	deciding            // waits for the service's choice
+	stopping            // waits for the image at which it is to leave the node
+	crashDue            // waits for the image under way
+	exited              // likewise
+	gone                // never runs here again
+)
+
+// An application is a guest and the node's bookkeeping about it. The event loop owns it.
+type application struct {
+	host  *incarnation
+	spec  *ssiv1.ApplicationSpec
+	chain *checkpointer.Chain
+	guest *kernel.App
+	// last takes the response with which the application asks to leave the loop.
+	last chan *ssiv1.HostResponse
+
+	phase    phase
+	schedule schedule
+	// asleep is set while only a message can give the guest something to do.
+	asleep bool
+	// signalled lets the guest run one slice even though its output is not being read.
+	signalled   bool
+	serviceLost bool
+
+	undelivered  int // pieces of output
+	inputRequest *ssiv1.InputRequest
+
+	checkpoint checkpoint    // the latest that was due
+	writing    *vmm.Snapshot // of the one image in flight
+	hasImage   bool
+
+	earlierFaults *ssiv1.FaultCounts // before the image that it was restored from
+	reportedAt    time.Time
+}
+
+// step does what the application can do without waiting, and reports whether that was anything.
+func (a *application) step() (progressed bool) {
+	defer a.containPanic()
+	switch {
+	case a.phase == running:
+		return a.holdIfDue() || a.runSlice()
+	case a.writing != nil:
+		return false
+	case a.phase == checkpointDue:
+		return a.askForDecision()
+	case a.phase == crashDue:
+		a.phase = gone
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_CrashDue{CrashDue: a.progress()}})
+	case a.phase == exited:
+		a.end(0)
+	}
+	return false
+}
+
+// containPanic keeps a bug that one guest runs into from taking the node's other guests with it.
+func (a *application) containPanic() {
+	if cause := recover(); cause != nil {
+		fmt.Fprintf(os.Stderr, "panic: %v\n\n%s\n", cause, debug.Stack())
+		a.leave(failure(fmt.Errorf("a bug in ssi ended the application: %v", cause)))
+	}
+}
+
+// holdIfDue puts a checkpoint before a crash of the same instant.
+func (a *application) holdIfDue() bool {
+	switch now := a.guest.Now(); {
+	case now >= a.schedule.checkpointAt:
+		a.beginCheckpoint(false)
+	case now >= a.schedule.crashAt:
+		a.phase = crashDue
+	case a.guest.Instructions() >= a.schedule.stressAt:
+		a.beginCheckpoint(true)
+	}
+	return a.phase != running
+}
+
+func (a *application) runSlice() bool {
+	if !a.signalled && (a.asleep || a.undelivered >= outputWindow) {
+		return false
+	}
+	a.signalled, a.asleep = false, false
+	stop := a.guest.Run(a.schedule.nextSlice(a.guest.Instructions()))
+	a.sendOutput()
+	switch {
+	case stop.Reason == kernel.Exited:
+		a.phase = exited
+	case stop.Reason == kernel.Stalled:
+		a.asleep = a.requestInput()
+	case stop.Reason == kernel.Idle && stop.NextTimer != 0:
+		a.guest.SkipIdle(a.schedule.deadline())
+	case stop.Reason == kernel.Idle:
+		a.asleep = true
+	case stop.AfterSyscall:
+		a.beginCheckpoint(true)
+	}
+	a.reportProgress()
+	return true
+}
+
+func (a *application) sendOutput() {
+	for _, piece := range a.guest.Streams().Drain() {
+		a.undelivered++
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Output{Output: piece}})
+	}
+}
+
+// requestInput sends each of the guest's requests once, and reports whether one is open.
+func (a *application) requestInput() bool {
+	request := a.guest.Streams().Request()
+	if request != nil && request != a.inputRequest {
+		a.inputRequest = request
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_InputRequest{InputRequest: request}})
+	}
+	return request != nil
+}
+
+func (a *application) handle(request *ssiv1.HostRequest) {
+	defer a.containPanic()
+	if answer := request.GetAnswer(); answer != nil {
+		a.takeCheckpoint(answer)
+	}
+	switch c := request.GetControl().GetControl().(type) {
+	case *ssiv1.ApplicationControl_Delivered:
+		a.undelivered = max(0, a.undelivered-int(c.Delivered))
+	case *ssiv1.ApplicationControl_Input:
+		a.guest.Streams().Feed(c.Input)
+		a.asleep = false
+	case *ssiv1.ApplicationControl_CloseOutput:
+		a.guest.Streams().CloseOutput(c.CloseOutput)
+	case *ssiv1.ApplicationControl_Signal:
+		a.signal(c.Signal)
+	}
+}
+
+// signal turns to the processes that are left if the root has ended before them.
+func (a *application) signal(signal *ssiv1.OutsideSignal) {
+	target, number := a.guest.ID(), abi.Signal(signal.GetNumber())
+	if signal.GetGroup() {
+		target = -target
+	}
+	if a.guest.Outcome().WaitStatus != nil {
+		a.guest.Kill()
+	} else {
+		_ = a.guest.Signal(target, number) // fails only for a number that is no signal
+	}
+	a.signalled = true
+}
+
+func (a *application) send(response *ssiv1.HostResponse) { a.host.outbox.Put(response) }
+
+// end reports that the guest has exited or, given a version, that it stops at that image.
+func (a *application) end(stoppedAt checkpointer.Version) {
+	a.leave(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Ended{Ended: &ssiv1.Ended{
+		Progress: a.progress(), Outcome: a.guest.Outcome(), ExitCode: int32(a.guest.ExitCode()),
+		StoppedAtVersion: uint64(stoppedAt), InputPosition: a.guest.Streams().Info(stdio.Input).GetPosition(),
+	}}})
+}
+
+func (a *application) leave(last *ssiv1.HostResponse) {
+	a.phase = gone
+	select {
+	case a.last <- last:
+	default:
+	}
+}

@@ -1,0 +1,79 @@
+package node
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+
+	"google.golang.org/grpc"
+
+	"github.com/ssisim/ssisim/internal/membership"
+	"github.com/ssisim/ssisim/internal/rpc"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// A boot is all that a node has between being switched on and a crash.
+type boot struct {
+	node   *Node
+	id     string
+	memory *vmm.Memory
+	loop   *loop
+	server *grpc.Server
+
+	// ctx ends when the power does, and with it every incarnation.
+	ctx      context.Context
+	cutPower context.CancelFunc
+	crashed  chan struct{} // holds a request to crash
+	serving  sync.WaitGroup
+
+	mu           sync.Mutex
+	incarnations map[string]*incarnation
+	hosting      sync.WaitGroup // counts them
+}
+
+func (n *Node) boot() (*boot, error) {
+	server, err := rpc.NewServer(n.config.Token)
+	if err != nil {
+		return nil, err
+	}
+	memory, err := vmm.NewMemory(n.config.MemoryBytes)
+	if err != nil {
+		return nil, err
+	}
+	b := &boot{
+		node: n, id: membership.NewBootID(), memory: memory, loop: startLoop(), server: server,
+		crashed: make(chan struct{}, 1), incarnations: map[string]*incarnation{},
+	}
+	b.ctx, b.cutPower = context.WithCancel(context.Background())
+	if err := b.goOnline(); err != nil {
+		b.powerOff()
+		return nil, err
+	}
+	return b, nil
+}
+
+func (b *boot) goOnline() error {
+	listener, err := net.Listen("tcp", netip.AddrPortFrom(b.node.config.IP, 0).String())
+	if err != nil {
+		return err
+	}
+	ssiv1.RegisterNodeServiceServer(b.server, &nodeServer{boot: b})
+	b.serving.Go(func() { _ = b.server.Serve(listener) }) // ends with powerOff
+	return b.node.member.Boot(&ssiv1.MemberInfo{BootId: b.id, NodeAddress: listener.Addr().String()})
+}
+
+// powerOff tells nobody anything. The incarnations go first, so that by the time a peer sees its
+// connection break, their locks in the store are free, as they are after a real death.
+func (b *boot) powerOff() {
+	b.mu.Lock()
+	b.cutPower()
+	b.mu.Unlock()
+	b.hosting.Wait()
+	b.server.Stop()
+	b.serving.Wait()
+	b.node.member.Halt()
+	b.loop.stop()
+	_ = b.memory.Close() // there is nothing else to do with it
+}

@@ -1,0 +1,151 @@
+package node
+
+import (
+	"errors"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// A checkpoint is the part of taking an image during which the application stands still.
+type checkpoint struct {
+	sequence uint64
+	stress   bool
+	// heldSince is when the pause began. Waiting for a slow reader of the output is no part of it.
+	heldSince time.Time
+	outcome   *ssiv1.CheckpointOutcome
+}
+
+// beginCheckpoint holds the application at this instant.
+func (a *application) beginCheckpoint(stress bool) {
+	a.phase = checkpointDue
+	a.checkpoint = checkpoint{sequence: a.checkpoint.sequence + 1, stress: stress, heldSince: time.Now()}
+	a.schedule.planCheckpoint(a.guest.Now())
+	if stress {
+		a.schedule.planStress(a.guest.Instructions())
+	}
+}
+
+// askForDecision waits until all output has been delivered, which the image will not contain.
+func (a *application) askForDecision() (progressed bool) {
+	switch {
+	case a.serviceLost, a.undelivered > 0 && a.signalled:
+		a.phase = running
+		return true
+	case a.undelivered > 0:
+		return false
+	}
+	question := &ssiv1.CheckpointQuestion{
+		Sequence: a.checkpoint.sequence, Stress: a.checkpoint.stress,
+		Progress: a.progress(), FullPages: a.guest.Group().FullPages(),
+	}
+	a.checkpoint.outcome = &ssiv1.CheckpointOutcome{
+		Node: a.host.boot.node.config.Name, Progress: question.Progress, FullPages: question.FullPages,
+		InputOffset: a.guest.Streams().InputOffset(),
+	}
+	a.phase = deciding
+	a.host.storing.Go(func() { // because Parent looks at the store
+		question.ParentProblem = strings.ToValidUTF8(a.chain.Parent().Problem, "\uFFFD")
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Question{Question: question}})
+	})
+	if timeout := a.host.boot.node.config.DecisionTimeout; timeout > 0 {
+		time.AfterFunc(timeout, func() {
+			a.host.post(func(*application) { a.giveUpDecision(question.Sequence) })
+		})
+	}
+	return false
+}
+
+func (a *application) awaitsDecision(sequence uint64) bool {
+	return a.phase == deciding && a.checkpoint.sequence == sequence
+}
+
+func (a *application) giveUpDecision(sequence uint64) {
+	if a.awaitsDecision(sequence) {
+		a.failCheckpoint(errors.New("the grid service did not answer in time"))
+	}
+}
+
+// loseService lets the application go on without checkpoints.
+func (a *application) loseService() {
+	a.serviceLost = true
+	a.giveUpDecision(a.checkpoint.sequence)
+}
+
+func (a *application) failCheckpoint(err error) {
+	a.checkpoint.outcome.Failure = errorText(err)
+	a.sendOutcome(a.checkpoint.outcome)
+	a.phase = running
+}
+
+func (a *application) sendOutcome(outcome *ssiv1.CheckpointOutcome) {
+	a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Checkpoint{Checkpoint: outcome}})
+}
+
+// takeCheckpoint captures the application and lets it go on while the image is written.
+func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
+	if !a.awaitsDecision(answer.GetSequence()) {
+		return
+	}
+	outcome := a.checkpoint.outcome
+	outcome.Decision = answer.GetDecision()
+	image, err := a.capture(outcome)
+	if err != nil {
+		a.failCheckpoint(err)
+		return
+	}
+	a.writing, a.phase = image.snapshot, running
+	if outcome.Decision.GetStop() {
+		a.phase = stopping
+	}
+	outcome.PauseNanos = int64(time.Since(a.checkpoint.heldSince))
+	a.host.storing.Go(func() {
+		image.write()
+		a.host.post(func(*application) { a.finishCheckpoint(outcome) })
+	})
+}
+
+func (a *application) capture(outcome *ssiv1.CheckpointOutcome) (*pendingImage, error) {
+	began := time.Now()
+	state, err := a.guest.Save()
+	if err != nil {
+		return nil, err
+	}
+	saved, err := proto.Marshal(&ssiv1.SavedApplication{Kernel: state, Faults: outcome.GetProgress().GetFaults()})
+	if err != nil {
+		return nil, err
+	}
+	snapshot, err := a.guest.Group().Snapshot(outcome.GetDecision().GetFull())
+	if err != nil {
+		return nil, err
+	}
+	return &pendingImage{
+		host: a.host, chain: a.chain, keep: int(a.spec.GetSettings().GetKeep()),
+		began: began, outcome: outcome, snapshot: snapshot, syncFiles: a.guest.FileSyncer(),
+		details: checkpointer.Checkpoint{
+			Reason: outcome.GetDecision().GetReason(), GuestTime: a.guest.Now(), State: saved,
+			JournalMark: state.GetFiles().GetJournalMark(), Compress: a.spec.GetSettings().GetCompress(),
+		},
+	}, nil
+}
+
+// finishCheckpoint drops the record of changed pages only if the image that holds them is durable.
+func (a *application) finishCheckpoint(outcome *ssiv1.CheckpointOutcome) {
+	committed := outcome.GetFailure() == ""
+	if committed {
+		a.writing.Commit()
+		a.hasImage = true
+	}
+	a.writing.Release()
+	a.writing = nil
+	a.sendOutcome(outcome)
+	if a.phase == stopping && committed {
+		a.end(checkpointer.Version(outcome.GetVersion()))
+	} else if a.phase == stopping {
+		a.phase = running
+	}
+}

@@ -1,0 +1,148 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/internal/rpc"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// An incarnation is one stay of an application on this node. Its goroutine does the slow work at
+// both ends, loading and closing; in between, the application belongs to the event loop.
+type incarnation struct {
+	boot   *boot
+	outbox *rpc.Outbox[*ssiv1.HostResponse]
+
+	// ctx ends with a fence or a crash.
+	ctx   context.Context
+	fence context.CancelFunc
+	// errands carries work for the application, from other goroutines to the loop.
+	errands chan func(*application)
+	// storing counts the goroutines that use the store while the loop has the application.
+	storing sync.WaitGroup
+	// over is closed when nothing of the incarnation can act any more.
+	over chan struct{}
+}
+
+func (b *boot) host(launch *ssiv1.HostLaunch) (*incarnation, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	name := launch.GetIncarnation()
+	switch {
+	case b.ctx.Err() != nil:
+		return nil, status.Error(codes.Unavailable, "the node is going down")
+	case b.incarnations[name] != nil:
+		return nil, status.Errorf(codes.AlreadyExists, "incarnation %s exists", name)
+	}
+	i := &incarnation{
+		boot: b, outbox: rpc.NewOutbox[*ssiv1.HostResponse](),
+		errands: make(chan func(*application)), over: make(chan struct{}),
+	}
+	i.ctx, i.fence = context.WithCancel(b.ctx)
+	b.incarnations[name] = i
+	b.hosting.Go(func() {
+		i.finish(i.live(launch))
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		delete(b.incarnations, name)
+	})
+	return i, nil
+}
+
+func (b *boot) incarnation(name string) *incarnation {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.incarnations[name]
+}
+
+// live returns the incarnation's last response, or nil if it was fenced or its node crashed.
+func (i *incarnation) live(launch *ssiv1.HostLaunch) *ssiv1.HostResponse {
+	app, err := i.load(launch)
+	if i.ctx.Err() != nil && err != nil {
+		return nil
+	} else if err != nil {
+		return failure(err)
+	}
+	i.boot.loop.adopt(app)
+	last := i.attend(app)
+	i.fence()
+	i.boot.loop.evict(app)
+	i.storing.Wait()
+	app.close(last != nil)
+	return last
+}
+
+func (i *incarnation) attend(app *application) *ssiv1.HostResponse {
+	for {
+		select {
+		case errand := <-i.errands:
+			i.boot.loop.post(func() { errand(app) })
+		case last := <-app.last:
+			return last
+		case <-i.ctx.Done():
+			return nil
+		}
+	}
+}
+
+// finish leaves the stream of a crashed node open: it is to break with the connection.
+func (i *incarnation) finish(last *ssiv1.HostResponse) {
+	i.fence()
+	close(i.over)
+	if last != nil {
+		i.outbox.Put(last)
+	}
+	if i.boot.ctx.Err() == nil {
+		i.outbox.Close()
+	}
+}
+
+// post has the loop do an errand for the application, unless that has left it.
+func (i *incarnation) post(errand func(*application)) {
+	select {
+	case i.errands <- errand:
+	case <-i.ctx.Done():
+	}
+}
+
+// obey passes the service's requests on until the stream ends. The application outlives that.
+func (i *incarnation) obey(stream ssiv1.NodeService_HostServer) {
+	for {
+		request, err := stream.Recv()
+		if err != nil {
+			i.post((*application).loseService)
+			return
+		}
+		i.post(func(app *application) { app.handle(request) })
+	}
+}
+
+func failure(err error) *ssiv1.HostResponse {
+	f := &ssiv1.Failure{Message: errorText(err)}
+	var refusal *vfs.RollbackError
+	switch {
+	case errors.Is(err, kernel.ErrNotFound):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_FOUND
+	case errors.Is(err, kernel.ErrNotExecutable):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_RUNNABLE
+	case errors.As(err, &refusal):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_FILES_CHANGED
+	}
+	return &ssiv1.HostResponse{Response: &ssiv1.HostResponse_Failure{Failure: f}}
+}
+
+// errorText is one line of UTF-8, which a message's strings must be and a file's name need not.
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return strings.ToValidUTF8(strings.ReplaceAll(err.Error(), "\n", "; "), "\uFFFD")
+}

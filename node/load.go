@@ -1,0 +1,177 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/kernel"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// load makes an application from its description or from the store, off the loop, and announces it.
+func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
+	app := &application{host: i, last: make(chan *ssiv1.HostResponse, 1)}
+	started := &ssiv1.Started{Node: i.boot.node.config.Name}
+	var err error
+	switch origin := launch.GetOrigin().(type) {
+	case *ssiv1.HostLaunch_Start:
+		err = app.create(origin.Start)
+	case *ssiv1.HostLaunch_Restart:
+		err = app.restart(origin.Restart, started)
+	case *ssiv1.HostLaunch_Recover:
+		err = app.recover(origin.Recover, started)
+	}
+	if err != nil {
+		app.close(launch.GetStart() != nil)
+		return nil, err
+	}
+	if app.spec.GetSettings().GetWithoutRegionMonitor() {
+		app.guest.Group().DisableMonitor()
+	}
+	app.schedule = newSchedule(app.spec, launch, app.guest.Now(), app.guest.Instructions())
+	started.AppId, started.Spec, started.Progress = int32(app.chain.App()), app.spec, app.progress()
+	app.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Started{Started: started}})
+	return app, nil
+}
+
+// create enters a new application in the store and starts it.
+func (a *application) create(spec *ssiv1.ApplicationSpec) error {
+	data, err := proto.Marshal(spec)
+	if err != nil {
+		return err
+	}
+	record := checkpointer.Launch{Data: data}
+	for _, word := range spec.GetLaunch().GetArgs() {
+		record.Command = append(record.Command, string(word))
+	}
+	id, err := a.store().NewApp(record)
+	if err != nil {
+		return err
+	}
+	if a.chain, err = a.store().Lock(id); err != nil {
+		return err
+	}
+	a.spec = spec
+	a.guest, err = kernel.Start(a.kernelConfig(false), spec.GetLaunch())
+	return err
+}
+
+// restart continues from the version that a user named, or else from the newest sound one.
+func (a *application) restart(spec *ssiv1.RestartSpec, started *ssiv1.Started) error {
+	if err := a.reopen(spec); err != nil {
+		return err
+	}
+	if version := checkpointer.Version(spec.GetVersion()); version != 0 {
+		image, err := a.chain.Restore(a.host.ctx, a.host.boot.memory, version)
+		if err != nil {
+			return err
+		}
+		return a.resume(image, spec, started)
+	}
+	err := a.resumeSound(spec, started)
+	if errors.Is(err, checkpointer.ErrNoImage) && len(started.Skipped) > 0 {
+		return fmt.Errorf("application %d has no sound version: %s", spec.GetAppId(), started.Skipped[0].GetProblem())
+	}
+	return err
+}
+
+// recover continues after the loss of a node, if need be from the beginning.
+func (a *application) recover(spec *ssiv1.RestartSpec, started *ssiv1.Started) (err error) {
+	if err := a.reopen(spec); err != nil {
+		return err
+	}
+	if spec.GetVersion() != 0 {
+		if err := a.resumeSound(spec, started); !errors.Is(err, checkpointer.ErrNoImage) {
+			return err
+		}
+	}
+	a.guest, err = kernel.Start(a.kernelConfig(spec.GetLeaveFiles()), a.spec.GetLaunch())
+	if err != nil && len(started.Skipped) > 0 {
+		return fmt.Errorf("no version is sound (%s), and a restart from the beginning failed: %w", started.Skipped[0].GetProblem(), err)
+	}
+	return err
+}
+
+// reopen takes the application's lock in the store, and reads its description.
+func (a *application) reopen(spec *ssiv1.RestartSpec) (err error) {
+	id := checkpointer.AppID(spec.GetAppId())
+	if a.chain, err = a.store().Lock(id); err != nil {
+		return err
+	}
+	record, err := a.store().Launch(id)
+	if err != nil {
+		return err
+	}
+	a.spec = &ssiv1.ApplicationSpec{}
+	if err := proto.Unmarshal(record.Data, a.spec); err != nil {
+		return fmt.Errorf("application %d was not started by a node: %w", id, err)
+	}
+	proto.Merge(a.spec, &ssiv1.ApplicationSpec{Settings: spec.GetOverrides(), Mounts: spec.GetMounts()})
+	return nil
+}
+
+// resumeSound continues from the spec's version or from the newest sound one before it.
+func (a *application) resumeSound(spec *ssiv1.RestartSpec, started *ssiv1.Started) error {
+	image, skipped, err := a.chain.Recover(a.host.ctx, a.host.boot.memory, checkpointer.Version(spec.GetVersion()))
+	for _, s := range skipped {
+		started.Skipped = append(started.Skipped, &ssiv1.SkippedVersion{Version: uint64(s.Version), Problem: errorText(s.Err)})
+	}
+	if err != nil {
+		return err
+	}
+	return a.resume(image, spec, started)
+}
+
+func (a *application) resume(image *checkpointer.Restored, spec *ssiv1.RestartSpec, started *ssiv1.Started) error {
+	var saved ssiv1.SavedApplication
+	err := proto.Unmarshal(image.State, &saved)
+	if err != nil {
+		image.Group.Release()
+	} else {
+		a.guest, err = kernel.Load(a.kernelConfig(spec.GetLeaveFiles()), saved.GetKernel(), image.Group)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot restart application %d from version %d: %w", spec.GetAppId(), image.Version, err)
+	}
+	a.earlierFaults, a.hasImage = saved.GetFaults(), true
+	streams := saved.GetKernel().GetStreams()
+	started.FromVersion = uint64(image.Version)
+	started.OutputOffset, started.ErrorOffset = streams.GetOutput().GetWritten(), streams.GetError().GetWritten()
+	return nil
+}
+
+func (a *application) kernelConfig(leaveFiles bool) kernel.Config {
+	config := a.host.boot.node.config
+	return kernel.Config{
+		ID: kernel.PID(a.chain.App()), Memory: a.host.boot.memory, ClockHz: config.ClockHz, Cores: config.Cores,
+		Mounts: a.spec.GetMounts(), Hidden: []string{a.store().Dir()},
+		JournalDir: a.chain.JournalDir(), LeaveFiles: leaveFiles,
+	}
+}
+
+func (a *application) store() *checkpointer.Store { return a.host.boot.node.store }
+
+// close frees all that the application has, off the loop. One that has ended without an image
+// can never be restarted, and leaves no trace in the store.
+func (a *application) close(ended bool) {
+	if a.writing != nil {
+		a.writing.Release()
+	}
+	if a.guest != nil {
+		a.guest.Close()
+	}
+	if a.chain == nil {
+		return
+	}
+	id := a.chain.App()
+	_ = a.chain.Close() // never fails
+	if !ended || a.hasImage {
+		return
+	}
+	if images, err := a.store().Images(id); err == nil && len(images) == 0 {
+		_ = a.store().Remove(id) // what stays behind does no harm
+	}
+}

@@ -1,0 +1,101 @@
+// Package node is one node of a cluster. It runs applications, writes their images and restores
+// them, as the grid service tells it over gRPC.
+//
+// One goroutine, the event loop, owns all applications and runs them in slices of counted
+// instructions. It never waits for a peer or for the store: handlers post work to it, it puts its
+// messages in outboxes, and images are written and read by other goroutines.
+package node
+
+import (
+	"fmt"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/membership"
+)
+
+// Config describes a node.
+type Config struct {
+	// Name is unique in the cluster.
+	Name string
+	// Store is the directory for images, which all nodes share. Guests cannot see it.
+	Store string
+
+	// IP is the one address on which the node listens and gossips, on free ports.
+	IP netip.Addr
+	// Seeds are the gossip addresses of members to join.
+	Seeds []netip.AddrPort
+	// Token must accompany every call to the node.
+	Token string
+	// GossipKey has 16, 24 or 32 bytes.
+	GossipKey []byte
+	// DecisionTimeout is how long an application is held for the service's choice before it goes
+	// on without that checkpoint. With 0 it is held for as long as the service stays connected,
+	// so that a slow host cannot make two runs differ.
+	DecisionTimeout time.Duration
+
+	// ClockHz, Cores and MemoryBytes are the simulated hardware.
+	ClockHz     uint64
+	Cores       int
+	MemoryBytes uint64
+}
+
+// A Node is a machine of the cluster. It outlasts crashes, in each of which it loses everything
+// but its name and gossip address.
+type Node struct {
+	config Config
+	store  *checkpointer.Store
+	member *membership.Member
+
+	closing chan struct{}
+	running sync.WaitGroup
+}
+
+// Start boots a node and joins it to the cluster.
+func Start(config Config) (*Node, error) {
+	n := &Node{config: config, closing: make(chan struct{})}
+	first, err := n.powerOn()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", config.Name, err)
+	}
+	n.running.Go(func() { n.rebootAfterCrashes(first) })
+	return n, nil
+}
+
+func (n *Node) powerOn() (first *boot, err error) {
+	if n.store, err = checkpointer.Open(n.config.Store, checkpointer.Options{}); err != nil {
+		return nil, err
+	}
+	n.member, err = membership.Listen(membership.Config{
+		Name: n.config.Name, Address: netip.AddrPortFrom(n.config.IP, 0), Key: n.config.GossipKey, Seeds: n.config.Seeds,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if first, err = n.boot(); err != nil {
+		n.member.Close()
+	}
+	return first, err
+}
+
+// rebootAfterCrashes leaves the node dead if a boot fails, which the cluster finds out by itself.
+func (n *Node) rebootAfterCrashes(current *boot) {
+	defer n.member.Close()
+	for err := error(nil); err == nil; current, err = n.boot() {
+		select {
+		case <-current.crashed:
+			current.powerOff()
+		case <-n.closing:
+			current.powerOff()
+			return
+		}
+	}
+}
+
+// Close switches the node off for good. Its applications are lost as in a crash.
+func (n *Node) Close() {
+	close(n.closing)
+	n.running.Wait()
+}

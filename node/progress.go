@@ -1,0 +1,39 @@
+package node
+
+import (
+	"time"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// reportInterval is the wall time over which fault counts are batched.
+const reportInterval = 100 * time.Millisecond
+
+// reportProgress is the paper's memory event connector. It skips a report while earlier messages
+// wait to be sent, which loses nothing, because the counts are cumulative.
+func (a *application) reportProgress() {
+	if time.Since(a.reportedAt) >= reportInterval && a.host.outbox.Len() == 0 {
+		a.reportedAt = time.Now()
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Progress{Progress: a.progress()}})
+	}
+}
+
+func (a *application) progress() *ssiv1.Progress {
+	p := &ssiv1.Progress{
+		GuestNanos: int64(a.guest.Now()), Instructions: a.guest.Instructions(),
+		Faults: addFaults(a.earlierFaults, a.guest.Faults()),
+	}
+	for _, process := range a.guest.Processes() {
+		p.Processes = append(p.Processes, &ssiv1.ProcessFaults{Pid: int32(process.PID), Faults: addFaults(nil, process.Faults)})
+	}
+	return p
+}
+
+func addFaults(earlier *ssiv1.FaultCounts, stats vmm.Stats) *ssiv1.FaultCounts {
+	return &ssiv1.FaultCounts{
+		Read:  earlier.GetRead() + stats.ReadFaults,
+		Write: earlier.GetWrite() + stats.WriteFaults,
+		Fetch: earlier.GetFetch() + stats.FetchFaults,
+	}
+}

@@ -1,0 +1,67 @@
+package node
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/kernel"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+const (
+	never = time.Duration(math.MaxInt64)
+	// sliceInstructions keeps the loop away from its messages for a few milliseconds at a time.
+	sliceInstructions = 1 << 20
+)
+
+// A schedule says at which points of its own execution an application is to be held.
+// They depend on nothing but the guest, so they are the same in every run.
+type schedule struct {
+	interval     time.Duration
+	checkpointAt time.Duration
+	crashAt      time.Duration
+
+	stress   *ssiv1.StressSpec
+	seed     uint64
+	stressAt uint64 // an instruction count
+}
+
+func newSchedule(spec *ssiv1.ApplicationSpec, launch *ssiv1.HostLaunch, now time.Duration, instructions uint64) schedule {
+	s := schedule{
+		interval: time.Duration(spec.GetSettings().GetIntervalNanos()), crashAt: never,
+		stress: launch.GetStress(), seed: spec.GetLaunch().GetSeed(),
+	}
+	if launch.CrashAtNanos != nil {
+		s.crashAt = time.Duration(launch.GetCrashAtNanos())
+	}
+	s.planCheckpoint(now)
+	s.planStress(instructions)
+	return s
+}
+
+// planCheckpoint keeps checkpoints on multiples of the interval, wherever a restart began.
+func (s *schedule) planCheckpoint(now time.Duration) {
+	s.checkpointAt = never
+	if s.interval > 0 && now < never-s.interval {
+		s.checkpointAt = now - now%s.interval + s.interval
+	}
+}
+
+func (s *schedule) planStress(instructions uint64) {
+	s.stressAt = math.MaxUint64
+	if mean := min(s.stress.GetMeanInstructions(), math.MaxInt64/2); mean > 0 {
+		s.stressAt = instructions + 1 + rand.New(rand.NewPCG(s.seed, instructions)).Uint64N(2*mean-1)
+	}
+}
+
+// deadline is the guest time at which the application is next held.
+func (s *schedule) deadline() time.Duration { return min(s.checkpointAt, s.crashAt) }
+
+func (s *schedule) nextSlice(instructions uint64) kernel.Limits {
+	return kernel.Limits{
+		Until:        s.deadline(),
+		Instructions: min(sliceInstructions, s.stressAt-instructions),
+		Syscall:      s.stress.GetEverySystemCall(),
+	}
+}

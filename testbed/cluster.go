@@ -1,0 +1,96 @@
+// Package testbed runs a whole cluster inside one process, and describes the hardware that it
+// stands for. The nodes and the grid service are the real ones, joined by gossip and gRPC on the
+// loopback interface, under a token and a key that are made up for the occasion.
+package testbed
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+
+	"github.com/ssisim/ssisim/gridsvc"
+	"github.com/ssisim/ssisim/internal/rpc"
+	"github.com/ssisim/ssisim/node"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// maxNodes keeps a cluster's sockets within what a process may usually open.
+const maxNodes = 128
+
+// Config describes an embedded cluster.
+type Config struct {
+	Nodes   int
+	Profile Profile
+	// Store is the directory for images.
+	Store string
+}
+
+// A Cluster is an embedded cluster. Its nodes are named node1, node2 and so on.
+type Cluster struct {
+	service *gridsvc.Service
+	nodes   []*node.Node
+	conn    *grpc.ClientConn
+}
+
+// Start returns a cluster whose nodes have all joined.
+func Start(ctx context.Context, config Config) (*Cluster, error) {
+	if config.Nodes < 1 || config.Nodes > maxNodes {
+		return nil, fmt.Errorf("an embedded cluster has 1 to %d nodes, not %d", maxNodes, config.Nodes)
+	}
+	access := gridsvc.Config{IP: netip.MustParseAddr("127.0.0.1"), Token: rand.Text(), GossipKey: make([]byte, 32)}
+	_, _ = rand.Read(access.GossipKey) // never fails
+	service, err := gridsvc.Start(access)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{service: service}
+	if err = c.startNodes(ctx, config, access); err == nil {
+		c.conn, err = rpc.Dial(service.Address(), access.Token)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Cluster) startNodes(ctx context.Context, config Config, access gridsvc.Config) error {
+	c.nodes = make([]*node.Node, config.Nodes)
+	var starting errgroup.Group
+	starting.SetLimit(16)
+	for i := range c.nodes {
+		starting.Go(func() (err error) {
+			c.nodes[i], err = node.Start(node.Config{
+				Name: fmt.Sprintf("node%d", i+1), Store: config.Store,
+				IP: access.IP, Token: access.Token, GossipKey: access.GossipKey,
+				Seeds:   []netip.AddrPort{c.service.GossipAddress()},
+				ClockHz: config.Profile.ClockHz, Cores: config.Profile.Cores, MemoryBytes: config.Profile.MemoryBytes,
+			})
+			return err
+		})
+	}
+	if err := starting.Wait(); err != nil {
+		return err
+	}
+	return c.service.AwaitNodes(ctx, config.Nodes)
+}
+
+// Grid returns a client of the cluster's grid service.
+func (c *Cluster) Grid() ssiv1.GridServiceClient { return ssiv1.NewGridServiceClient(c.conn) }
+
+// Close ends the cluster and whatever still runs on it.
+func (c *Cluster) Close() {
+	if c.conn != nil {
+		_ = c.conn.Close() // fails only if closed already
+	}
+	c.service.Close()
+	for _, n := range c.nodes {
+		if n != nil {
+			n.Close()
+		}
+	}
+}
