@@ -2,6 +2,8 @@ package kernel
 
 import "github.com/ssisim/ssisim/internal/kernel/abi"
 
+//go:generate go test -run TestManualIsCurrent -update
+
 // syscallRow is one system call. Its note says how it differs from Linux's, if it does.
 type syscallRow struct {
 	name    string

@@ -1,0 +1,27 @@
+package kernel_test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"github.com/ssisim/ssisim/internal/kernel/guesttest"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// TestGuests runs each C program in testdata on the host and then in every mode.
+func TestGuests(t *testing.T) {
+	sources, err := filepath.Glob("testdata/*.c")
+	if err != nil || len(sources) == 0 {
+		t.Fatalf("no guest programs: %v", err)
+	}
+	for _, source := range sources {
+		t.Run(strings.TrimSuffix(filepath.Base(source), ".c"), func(t *testing.T) {
+			t.Parallel()
+			guesttest.Check(t, guesttest.Program{Args: []string{guesttest.Compile(t, source)}})
+		})
+	}
+}

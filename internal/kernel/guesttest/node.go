@@ -1,0 +1,230 @@
+package guesttest
+
+import (
+	"bytes"
+	"cmp"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// A program that goes beyond these has hung.
+const (
+	maxInstructions = 20e9
+	maxGuestTime    = time.Hour
+)
+
+// Node is the least that can run, checkpoint and restart one program. It fails the test on any
+// error that its methods do not return.
+type Node struct {
+	Program
+	// App is the running incarnation. Restart replaces it.
+	App    *kernel.App
+	Launch *ssiv1.Launch
+
+	tb       testing.TB
+	chain    *checkpointer.Chain
+	last     checkpointer.Version
+	restarts int
+	halved   time.Duration // the end of the last wait that Advance cut in two
+
+	stdout, stderr bytes.Buffer
+	sink           *stdio.Sink
+	source         *stdio.Source
+}
+
+// NewNode prepares a working directory and a store. The caller closes the node.
+func NewNode(tb testing.TB, p Program) *Node {
+	tb.Helper()
+	n := &Node{Program: p, tb: tb}
+	store, err := checkpointer.Open(tb.TempDir(), checkpointer.Options{NoSync: true})
+	n.must(err)
+	id, err := store.NewApp(checkpointer.Launch{Command: p.Args})
+	n.must(err)
+	n.chain, err = store.Lock(id)
+	n.must(err)
+	n.Config.Memory, err = vmm.NewMemory(cmp.Or(p.Memory, 1<<30))
+	n.must(err)
+	dir := p.workDir(tb)
+	n.Config.ID, n.Config.JournalDir = kernel.PID(id), n.chain.JournalDir()
+	n.Config.Mounts = []*ssiv1.Mount{{Host: "/", Guest: "/"}, {Host: dir, Guest: WorkDir, Writable: true}}
+
+	stdin := strings.NewReader(p.Stdin)
+	n.sink, n.source = stdio.NewSink(&n.stdout, &n.stderr), stdio.NewSource(stdin)
+	n.Launch = &ssiv1.Launch{
+		Args: byteStrings(p.Args), Env: byteStrings(environment), Dir: []byte(WorkDir), Umask: 0o022, Seed: 1,
+		StartUnixNanos: time.Now().Truncate(24 * time.Hour).UnixNano(),
+		Credentials:    &ssiv1.Credentials{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())},
+		Streams:        stdio.Describe(stdin, &n.stdout, &n.stderr),
+	}
+	return n
+}
+
+// WorkDir is where the guest sees its working directory: the same path in every run.
+const WorkDir = "/mnt"
+
+func byteStrings(list []string) (converted [][]byte) {
+	for _, text := range list {
+		converted = append(converted, []byte(text))
+	}
+	return converted
+}
+
+func (n *Node) must(err error) {
+	n.tb.Helper()
+	if err != nil {
+		n.tb.Fatalf("%v\n--- output so far\n%.2000s%.2000s", err, &n.stdout, &n.stderr)
+	}
+}
+
+// Start starts the program from its beginning.
+func (n *Node) Start() (err error) {
+	n.App, err = kernel.Start(n.Config, n.Launch)
+	return err
+}
+
+// Close destroys the program and checks that no frame is left.
+func (n *Node) Close() {
+	n.destroy()
+	n.must(n.chain.Close())
+	n.must(n.Config.Memory.Close())
+}
+
+func (n *Node) destroy() {
+	if n.App != nil {
+		n.App.Close()
+		n.App = nil
+	}
+	if used := n.Config.Memory.Used(); used != 0 {
+		n.tb.Errorf("%d bytes of frames leaked", used)
+	}
+}
+
+// Advance runs the program to one of the limits, and reports whether it has more to do.
+func (n *Node) Advance(limits kernel.Limits) bool {
+	n.tb.Helper()
+	end := n.App.Instructions() + cmp.Or(limits.Instructions, maxInstructions)
+	for n.App.Instructions() < end {
+		limits.Instructions = end - n.App.Instructions()
+		stop := n.App.Run(limits)
+		n.serveStreams()
+		switch {
+		case stop.Reason == kernel.Exited:
+			return false
+		case n.App.Instructions() >= maxInstructions, n.App.Now() > maxGuestTime, stop.Reason == kernel.Idle && stop.NextTimer == 0:
+			n.tb.Fatalf("the program hangs: %+v\n%.2000s%.2000s", n.App.Processes(), &n.stdout, &n.stderr)
+		case stop.Reason == kernel.AtLimit:
+			return true
+		case stop.Reason == kernel.Idle:
+			// Who stops at system calls also stops once in the middle of every wait.
+			if limits.Syscall && n.halved != stop.NextTimer {
+				n.halved = stop.NextTimer
+				n.App.SkipIdle((n.App.Now() + stop.NextTimer) / 2)
+				return true
+			}
+			n.App.SkipIdle(min(stop.NextTimer, cmp.Or(limits.Until, stop.NextTimer)))
+		}
+	}
+	return true
+}
+
+func (n *Node) serveStreams() {
+	streams := n.App.Streams()
+	for _, piece := range streams.Drain() {
+		n.must(n.sink.Deliver(piece))
+	}
+	if request := streams.Request(); request != nil {
+		request = proto.CloneOf(request)
+		request.Patient = true // the input is all there, however busy the host is
+		reply, err := n.source.Answer(n.tb.Context(), request)
+		n.must(err)
+		streams.Feed(reply)
+	}
+}
+
+// Pending is a checkpoint that has been captured but not written.
+type Pending struct {
+	node     *Node
+	state    []byte
+	snapshot *vmm.Snapshot
+}
+
+// Capture begins a checkpoint, unless the kernel refuses one, as it does with a TCP socket open.
+// The program may run on before the checkpoint is committed or abandoned.
+func (n *Node) Capture() (Pending, bool) {
+	state, err := n.App.Save()
+	if err != nil {
+		n.tb.Logf("no checkpoint: %v", err)
+		return Pending{}, false
+	}
+	encoded, err := proto.Marshal(state)
+	n.must(err)
+	snapshot, err := n.App.Group().Snapshot(n.last == 0)
+	n.must(err)
+	return Pending{n, encoded, snapshot}, true
+}
+
+// Commit writes the image.
+func (p Pending) Commit() checkpointer.Image {
+	defer p.snapshot.Release()
+	n := p.node
+	image, err := n.chain.Write(n.tb.Context(), p.snapshot, checkpointer.Checkpoint{State: p.state})
+	n.must(err)
+	p.snapshot.Commit()
+	if n.last = image.Version; n.last%16 == 0 {
+		_, err = n.chain.Prune(1)
+		n.must(err)
+	}
+	return image
+}
+
+// Abandon ends the checkpoint as a full disk would.
+func (p Pending) Abandon() { p.snapshot.Release() }
+
+// Checkpoint captures and commits a checkpoint, and reports whether the kernel allowed one.
+func (n *Node) Checkpoint() (checkpointer.Image, bool) {
+	pending, ok := n.Capture()
+	if !ok {
+		return checkpointer.Image{}, false
+	}
+	return pending.Commit(), true
+}
+
+// Restart destroys the program and restarts it from its last checkpoint, or from its beginning.
+func (n *Node) Restart() {
+	n.tb.Helper()
+	n.must(n.RestartEdited(func(*ssiv1.AppState) {}))
+}
+
+// RestartEdited is Restart with a chance to change the saved state. If it fails, App is nil.
+func (n *Node) RestartEdited(edit func(*ssiv1.AppState)) error {
+	n.destroy()
+	n.restarts++
+	if n.last == 0 {
+		return n.Start()
+	}
+	restored, err := n.chain.Restore(n.tb.Context(), n.Config.Memory, n.last)
+	n.must(err)
+	state := &ssiv1.AppState{}
+	n.must(proto.Unmarshal(restored.State, state))
+	edit(state)
+	n.App, err = kernel.Load(n.Config, state, restored.Group)
+	return err
+}
+
+// Result describes the run so far.
+func (n *Node) Result() Result {
+	return Result{
+		Stdout: n.stdout.String(), Stderr: n.stderr.String(), ExitCode: n.App.ExitCode(),
+		Instructions: n.App.Instructions(), GuestTime: n.App.Now(), Restarts: n.restarts, Outcome: n.App.Outcome(),
+	}
+}
