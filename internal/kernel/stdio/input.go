@@ -1,8 +1,10 @@
 package stdio
 
 import (
+	"bytes"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -34,6 +36,9 @@ func (s *Streams) Feed(reply *ssiv1.InputReply) {
 	default:
 		state.Unread = append(state.Unread, reply.Data...)
 		state.Received += uint64(len(reply.Data))
+		if reply.End {
+			state.Received++ // A terminal has input after its end, which needs an offset of its own.
+		}
 		state.Ended, state.Awaited, state.NextLookNanos = reply.End, false, 0
 	}
 }
@@ -49,6 +54,9 @@ func (s *Streams) NextLook() (at time.Duration, awaited bool) {
 	return time.Duration(s.state.NextLookNanos), s.state.Awaited
 }
 
+// Unawait forgets that input is awaited. Call it before all blocked calls are tried again.
+func (s *Streams) Unawait() { s.state.Awaited = false }
+
 // Idle tells the streams that no task or timer will ever run unless input comes.
 // It reports whether input is awaited, in which case the application is now stalled.
 func (s *Streams) Idle(now time.Duration) bool {
@@ -59,8 +67,10 @@ func (s *Streams) Idle(now time.Duration) bool {
 }
 
 func (s *Streams) ask(now time.Duration, patient bool) {
+	modes := s.Termios().LocalModes
 	s.request = &ssiv1.InputRequest{
 		Offset: s.state.Received, Size: pipeRequest, GuestNanos: int64(now), Patient: patient,
+		ByKey: modes&abi.ICANON == 0, Silent: modes&abi.ECHO == 0,
 	}
 }
 
@@ -80,9 +90,16 @@ func (s *Streams) look(now time.Duration) (bool, error) {
 	return false, ErrStalled
 }
 
-// take reads what look has found.
+// take reads what look has found. A terminal gives a line at a time, and its end only once.
 func (s *Streams) take(p []byte) int {
-	n := copy(p, s.state.Unread)
+	found := s.state.Unread
+	if s.isTerminal(Input) {
+		s.state.Ended = s.state.Ended && len(found) > 0
+		if end := bytes.IndexByte(found, '\n'); end >= 0 && s.Termios().LocalModes&abi.ICANON != 0 {
+			found = found[:end+1]
+		}
+	}
+	n := copy(p, found)
 	s.state.Unread = s.state.Unread[n:]
 	return n
 }

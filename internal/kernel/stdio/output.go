@@ -1,8 +1,7 @@
 package stdio
 
 import (
-	"errors"
-
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -12,8 +11,6 @@ const (
 	// pieceLimit keeps a piece well within a gRPC message.
 	pieceLimit = 256 << 10
 )
-
-var errBroken = errors.New("the client's reader has gone")
 
 // Drain takes the output written since the last call, in the order it was written.
 func (s *Streams) Drain() []*ssiv1.StreamOutput {
@@ -30,49 +27,62 @@ func (s *Streams) CloseOutput(stream Stream) {
 }
 
 // write takes all of p or none of it, so what the guest sees never depends on the client's pace.
-func (s *Streams) write(stream Stream, p []byte) error {
-	info, out := s.Info(stream), s.state.Output
-	if stream == Error {
-		out = s.state.Error
-	}
+// What is written aside does not count towards the stream's offset.
+func (s *Streams) write(stream Stream, p []byte, aside bool) error {
 	switch {
-	case info.Kind == ssiv1.StreamKind_STREAM_KIND_NULL || len(p) == 0:
+	case s.Info(stream).Kind == ssiv1.StreamKind_STREAM_KIND_NULL || len(p) == 0:
 		return nil
 	case s.broken[stream]:
-		return errBroken
+		return abi.EPIPE
 	case s.buffered >= outputLimit:
 		return ErrStalled
 	}
-	var seek int64
-	if info.Kind == ssiv1.StreamKind_STREAM_KIND_FILE {
-		if info.Append {
-			info.Position = info.Size
-		} else {
-			seek = info.Position - out.WritePosition
-		}
-		info.Position += int64(len(p))
-		info.Size = max(info.Size, info.Position)
-		out.WritePosition = info.Position
-	}
+	out := s.output(stream)
 	s.buffered += len(p)
-	for ; len(p) > 0; seek = 0 {
-		piece := s.openPiece(stream, out.Written, seek)
+	for seek := s.advance(s.fileOf(stream), len(p)); len(p) > 0; seek = 0 {
+		piece := s.openPiece(&ssiv1.StreamOutput{Stream: stream, Offset: out.Written, Seek: seek, Aside: aside})
 		n := min(len(p), pieceLimit-len(piece.Data))
 		piece.Data = append(piece.Data, p[:n]...)
-		out.Written += uint64(n)
+		if !aside {
+			out.Written += uint64(n)
+		}
 		p = p[n:]
 	}
 	return nil
 }
 
-// openPiece returns the last undrained piece if it can grow, and otherwise begins a new one.
-func (s *Streams) openPiece(stream Stream, offset uint64, seek int64) *ssiv1.StreamOutput {
-	if pieces := s.state.Undrained; len(pieces) > 0 && seek == 0 {
-		if last := pieces[len(pieces)-1]; last.Stream == stream && len(last.Data) < pieceLimit {
+func (s *Streams) output(stream Stream) *ssiv1.OutputState {
+	if stream == Error {
+		return s.state.Error
+	}
+	return s.state.Output
+}
+
+// advance accounts for a write to a regular file, and returns how far the client must seek first.
+func (s *Streams) advance(stream Stream, length int) (seek int64) {
+	info, out := s.Info(stream), s.output(stream)
+	switch {
+	case info.Kind != ssiv1.StreamKind_STREAM_KIND_FILE:
+		return 0
+	case info.Append:
+		info.Position = info.Size
+	default:
+		seek = info.Position - out.WritePosition
+	}
+	info.Position += int64(length)
+	info.Size = max(info.Size, info.Position)
+	out.WritePosition = info.Position
+	return seek
+}
+
+// openPiece returns the last undrained piece if next would continue it, and otherwise adds next.
+func (s *Streams) openPiece(next *ssiv1.StreamOutput) *ssiv1.StreamOutput {
+	if pieces := s.state.Undrained; len(pieces) > 0 && next.Seek == 0 {
+		last := pieces[len(pieces)-1]
+		if last.Stream == next.Stream && last.Aside == next.Aside && len(last.Data) < pieceLimit {
 			return last
 		}
 	}
-	piece := &ssiv1.StreamOutput{Stream: stream, Offset: offset, Seek: seek}
-	s.state.Undrained = append(s.state.Undrained, piece)
-	return piece
+	s.state.Undrained = append(s.state.Undrained, next)
+	return next
 }

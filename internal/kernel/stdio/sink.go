@@ -26,6 +26,10 @@ func (s *Sink) Deliver(piece *ssiv1.StreamOutput) error {
 		return fmt.Errorf("output for unknown stream %d", stream)
 	}
 	w, delivered := s.writers[stream], s.delivered[stream]
+	if w != nil && piece.Aside {
+		_, err := w.Write(piece.Data)
+		return err
+	}
 	if w == nil || end <= delivered {
 		return nil
 	}

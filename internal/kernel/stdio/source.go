@@ -23,7 +23,8 @@ const (
 // Source is the client's end of standard input. It reads only when the application asks, and
 // remembers what it answered at which guest time, so that a replay gets the very same answers.
 type Source struct {
-	reader io.Reader
+	reader   io.Reader
+	terminal hostTerminal
 
 	answering sync.Mutex          // held throughout Answer; guards reading
 	reading   chan readResult     // the read under way, if any
@@ -63,6 +64,7 @@ func (s *Source) Answer(ctx context.Context, request *ssiv1.InputRequest) (*ssiv
 	if reply := s.replay(request); reply != nil {
 		return reply, nil
 	}
+	s.terminal.set(s.reader, request)
 	reply, err := s.await(ctx, request, size)
 	if err != nil {
 		return nil, err
@@ -76,6 +78,9 @@ func (s *Source) Answer(ctx context.Context, request *ssiv1.InputRequest) (*ssiv
 	}
 	return reply, nil
 }
+
+// Close gives a terminal back the modes that it had before the application changed them.
+func (s *Source) Close() { s.terminal.restore() }
 
 // Forget drops the input before offset, which no restart will ask for again.
 func (s *Source) Forget(offset uint64) {

@@ -67,9 +67,17 @@ func (s *Streams) Save() *ssiv1.StreamsState {
 	return proto.CloneOf(s.state)
 }
 
+// fileOf returns the first stream that leads to the same file as the given one.
+func (s *Streams) fileOf(stream Stream) Stream {
+	if stream == Error && s.state.Layout.Joined {
+		return Output
+	}
+	return stream
+}
+
 // Info describes a stream. Its size and position are the live ones.
 func (s *Streams) Info(stream Stream) *ssiv1.StreamInfo {
-	switch layout := s.state.Layout; stream {
+	switch layout := s.state.Layout; s.fileOf(stream) {
 	case Input:
 		return layout.Input
 	case Output:

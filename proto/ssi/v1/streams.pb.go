@@ -244,7 +244,9 @@ type StreamOutput struct {
 	Offset uint64 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
 	Data   []byte `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
 	// How far the application moved a regular file's position just before these bytes.
-	Seek          int64 `protobuf:"varint,4,opt,name=seek,proto3" json:"seek,omitempty"`
+	Seek int64 `protobuf:"varint,4,opt,name=seek,proto3" json:"seek,omitempty"`
+	// A callback wrote these bytes. No restart repeats them, so they have no offset.
+	Aside         bool `protobuf:"varint,5,opt,name=aside,proto3" json:"aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -307,6 +309,13 @@ func (x *StreamOutput) GetSeek() int64 {
 	return 0
 }
 
+func (x *StreamOutput) GetAside() bool {
+	if x != nil {
+		return x.Aside
+	}
+	return false
+}
+
 // InputRequest asks the client for standard input. The application stands still until the reply.
 type InputRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -318,7 +327,10 @@ type InputRequest struct {
 	// Only input can wake the application, so "nothing yet" is of no use to it.
 	Patient bool `protobuf:"varint,4,opt,name=patient,proto3" json:"patient,omitempty"`
 	// The application reads a regular file.
-	Seekable      bool `protobuf:"varint,5,opt,name=seekable,proto3" json:"seekable,omitempty"`
+	Seekable bool `protobuf:"varint,5,opt,name=seekable,proto3" json:"seekable,omitempty"`
+	// The application has told its terminal not to wait for whole lines, and not to echo.
+	ByKey         bool `protobuf:"varint,6,opt,name=by_key,json=byKey,proto3" json:"by_key,omitempty"`
+	Silent        bool `protobuf:"varint,7,opt,name=silent,proto3" json:"silent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -384,6 +396,20 @@ func (x *InputRequest) GetPatient() bool {
 func (x *InputRequest) GetSeekable() bool {
 	if x != nil {
 		return x.Seekable
+	}
+	return false
+}
+
+func (x *InputRequest) GetByKey() bool {
+	if x != nil {
+		return x.ByKey
+	}
+	return false
+}
+
+func (x *InputRequest) GetSilent() bool {
+	if x != nil {
+		return x.Silent
 	}
 	return false
 }
@@ -469,7 +495,9 @@ type StreamsState struct {
 	// Output that the node had not taken yet.
 	Undrained []*StreamOutput `protobuf:"bytes,9,rep,name=undrained,proto3" json:"undrained,omitempty"`
 	// The terminal's struct termios, once the application has set it.
-	Termios       []byte `protobuf:"bytes,10,opt,name=termios,proto3" json:"termios,omitempty"`
+	Termios []byte `protobuf:"bytes,10,opt,name=termios,proto3" json:"termios,omitempty"`
+	// The terminal's foreground process group, once the application has set it.
+	Foreground    int32 `protobuf:"varint,11,opt,name=foreground,proto3" json:"foreground,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -574,6 +602,13 @@ func (x *StreamsState) GetTermios() []byte {
 	return nil
 }
 
+func (x *StreamsState) GetForeground() int32 {
+	if x != nil {
+		return x.Foreground
+	}
+	return 0
+}
+
 // OutputState is the saved state of standard output or error.
 type OutputState struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -628,6 +663,51 @@ func (x *OutputState) GetWritePosition() int64 {
 	return 0
 }
 
+// StreamFile is an open file of a standard stream.
+type StreamFile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Stream        uint32                 `protobuf:"varint,1,opt,name=stream,proto3" json:"stream,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StreamFile) Reset() {
+	*x = StreamFile{}
+	mi := &file_ssi_v1_streams_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamFile) ProtoMessage() {}
+
+func (x *StreamFile) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_streams_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamFile.ProtoReflect.Descriptor instead.
+func (*StreamFile) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_streams_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *StreamFile) GetStream() uint32 {
+	if x != nil {
+		return x.Stream
+	}
+	return 0
+}
+
 var File_ssi_v1_streams_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_streams_proto_rawDesc = "" +
@@ -645,24 +725,27 @@ const file_ssi_v1_streams_proto_rawDesc = "" +
 	"\x05input\x18\x01 \x01(\v2\x12.ssi.v1.StreamInfoR\x05input\x12*\n" +
 	"\x06output\x18\x02 \x01(\v2\x12.ssi.v1.StreamInfoR\x06output\x12(\n" +
 	"\x05error\x18\x03 \x01(\v2\x12.ssi.v1.StreamInfoR\x05error\x12\x16\n" +
-	"\x06joined\x18\x04 \x01(\bR\x06joined\"f\n" +
+	"\x06joined\x18\x04 \x01(\bR\x06joined\"|\n" +
 	"\fStreamOutput\x12\x16\n" +
 	"\x06stream\x18\x01 \x01(\rR\x06stream\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x12\n" +
-	"\x04seek\x18\x04 \x01(\x03R\x04seek\"\x91\x01\n" +
+	"\x04seek\x18\x04 \x01(\x03R\x04seek\x12\x14\n" +
+	"\x05aside\x18\x05 \x01(\bR\x05aside\"\xc0\x01\n" +
 	"\fInputRequest\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x04R\x06offset\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\x12\x1f\n" +
 	"\vguest_nanos\x18\x03 \x01(\x03R\n" +
 	"guestNanos\x12\x18\n" +
 	"\apatient\x18\x04 \x01(\bR\apatient\x12\x1a\n" +
-	"\bseekable\x18\x05 \x01(\bR\bseekable\"J\n" +
+	"\bseekable\x18\x05 \x01(\bR\bseekable\x12\x15\n" +
+	"\x06by_key\x18\x06 \x01(\bR\x05byKey\x12\x16\n" +
+	"\x06silent\x18\a \x01(\bR\x06silent\"J\n" +
 	"\n" +
 	"InputReply\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x04R\x06offset\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x10\n" +
-	"\x03end\x18\x03 \x01(\bR\x03end\"\xee\x02\n" +
+	"\x03end\x18\x03 \x01(\bR\x03end\"\x8e\x03\n" +
 	"\fStreamsState\x12,\n" +
 	"\x06layout\x18\x01 \x01(\v2\x14.ssi.v1.StreamLayoutR\x06layout\x12\x16\n" +
 	"\x06unread\x18\x02 \x01(\fR\x06unread\x12\x1a\n" +
@@ -674,10 +757,16 @@ const file_ssi_v1_streams_proto_rawDesc = "" +
 	"\x05error\x18\b \x01(\v2\x13.ssi.v1.OutputStateR\x05error\x122\n" +
 	"\tundrained\x18\t \x03(\v2\x14.ssi.v1.StreamOutputR\tundrained\x12\x18\n" +
 	"\atermios\x18\n" +
-	" \x01(\fR\atermios\"N\n" +
+	" \x01(\fR\atermios\x12\x1e\n" +
+	"\n" +
+	"foreground\x18\v \x01(\x05R\n" +
+	"foreground\"N\n" +
 	"\vOutputState\x12\x18\n" +
 	"\awritten\x18\x01 \x01(\x04R\awritten\x12%\n" +
-	"\x0ewrite_position\x18\x02 \x01(\x03R\rwritePosition*\x85\x01\n" +
+	"\x0ewrite_position\x18\x02 \x01(\x03R\rwritePosition\"$\n" +
+	"\n" +
+	"StreamFile\x12\x16\n" +
+	"\x06stream\x18\x01 \x01(\rR\x06stream*\x85\x01\n" +
 	"\n" +
 	"StreamKind\x12\x1b\n" +
 	"\x17STREAM_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
@@ -699,7 +788,7 @@ func file_ssi_v1_streams_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_streams_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_streams_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_ssi_v1_streams_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_ssi_v1_streams_proto_goTypes = []any{
 	(StreamKind)(0),      // 0: ssi.v1.StreamKind
 	(*StreamInfo)(nil),   // 1: ssi.v1.StreamInfo
@@ -709,6 +798,7 @@ var file_ssi_v1_streams_proto_goTypes = []any{
 	(*InputReply)(nil),   // 5: ssi.v1.InputReply
 	(*StreamsState)(nil), // 6: ssi.v1.StreamsState
 	(*OutputState)(nil),  // 7: ssi.v1.OutputState
+	(*StreamFile)(nil),   // 8: ssi.v1.StreamFile
 }
 var file_ssi_v1_streams_proto_depIdxs = []int32{
 	0, // 0: ssi.v1.StreamInfo.kind:type_name -> ssi.v1.StreamKind
@@ -737,7 +827,7 @@ func file_ssi_v1_streams_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_streams_proto_rawDesc), len(file_ssi_v1_streams_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,150 @@
+// Package socket is Unix sockets, and TCP on a loopback that exists only inside one application.
+// It never touches the host's network.
+//
+// Nothing here waits: what would is EAGAIN. A connection is complete as soon as it is in its
+// listener's backlog, and what is sent is at once in the receiver's queue.
+package socket
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/anon"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// ErrTCP is why a TCP socket cannot be saved.
+var ErrTCP = errors.New("an open TCP socket cannot be saved")
+
+// socketCost is what a socket costs of the quota.
+const socketCost = 512
+
+// Network is the sockets of one application.
+type Network struct {
+	host           *anon.Host
+	sockets        map[uint64]*Socket
+	names          map[string]*Socket // the Unix sockets that are bound
+	automaticNames uint32
+}
+
+// NewNetwork returns a network without sockets.
+func NewNetwork(host *anon.Host) *Network {
+	return &Network{host: host, sockets: map[uint64]*Socket{}, names: map[string]*Socket{}}
+}
+
+// Socket returns a new socket.
+func (n *Network) Socket(domain, kind, protocol int32) (*Socket, error) {
+	switch inet := domain == abi.AF_INET || domain == abi.AF_INET6; {
+	case !inet && domain != abi.AF_UNIX:
+		return nil, abi.EAFNOSUPPORT
+	case inet && (kind != abi.SOCK_STREAM || protocol != 0 && protocol != abi.IPPROTO_TCP),
+		!inet && protocol != 0 && protocol != abi.AF_UNIX:
+		return nil, abi.EPROTONOSUPPORT
+	case kind != abi.SOCK_STREAM && kind != abi.SOCK_DGRAM && kind != abi.SOCK_SEQPACKET:
+		return nil, abi.ESOCKTNOSUPPORT
+	}
+	return n.add(domain, &ssiv1.SocketState{Node: n.host.NewInode(), Type: kind, Pid: n.host.Caller().PID()})
+}
+
+// Pair returns two new sockets that are connected to each other.
+func (n *Network) Pair(domain, kind, protocol int32) (*Socket, *Socket, error) {
+	first, err := n.Socket(domain, kind, protocol)
+	if err != nil {
+		return nil, nil, err
+	}
+	var second *Socket
+	if err = abi.EOPNOTSUPP; !first.IsTCP() {
+		second, err = n.Socket(domain, kind, protocol)
+	}
+	if err != nil {
+		first.Close()
+		return nil, nil, err
+	}
+	first.link(second)
+	second.link(first)
+	return first, second, nil
+}
+
+func (n *Network) add(domain int32, state *ssiv1.SocketState) (*Socket, error) {
+	s := &Socket{network: n, domain: domain, state: state}
+	s.Node = n.host.Node(anon.Kind{Name: "socket", Mode: abi.S_IFSOCK | 0o777}, &state.Node)
+	for _, m := range state.Queue {
+		s.queued += cost(m)
+	}
+	if err := n.host.Quota.Take(socketCost + s.queued); err != nil {
+		return nil, err
+	}
+	n.sockets[s.Inode()] = s
+	if len(state.BoundName) > 0 {
+		n.names[string(state.BoundName)] = s
+	}
+	return s, nil
+}
+
+// all returns the sockets, oldest first.
+func (n *Network) all() (sockets []*Socket) {
+	for _, inode := range slices.Sorted(maps.Keys(n.sockets)) {
+		sockets = append(sockets, n.sockets[inode])
+	}
+	return sockets
+}
+
+// Save returns a copy of the sockets, or [ErrTCP].
+func (n *Network) Save() (*ssiv1.NetworkState, error) {
+	state := &ssiv1.NetworkState{AutomaticNames: n.automaticNames}
+	for _, s := range n.all() {
+		if s.IsTCP() {
+			return nil, ErrTCP
+		}
+		state.Sockets = append(state.Sockets, proto.CloneOf(s.state))
+	}
+	return state, nil
+}
+
+// Load fills an empty network with what was saved.
+func (n *Network) Load(state *ssiv1.NetworkState) error {
+	n.automaticNames = state.GetAutomaticNames()
+	for _, saved := range state.GetSockets() {
+		if _, err := n.add(abi.AF_UNIX, proto.CloneOf(saved)); err != nil {
+			return fmt.Errorf("restoring sockets: %w", err)
+		}
+	}
+	return nil
+}
+
+// Reopen returns the socket that was saved as file. It holds again the open files that are on their
+// way to the socket, or to the connections that it has not accepted.
+func (n *Network) Reopen(file *ssiv1.SocketFile) (vfs.File, error) {
+	s := n.sockets[file.Socket]
+	if s == nil {
+		return nil, fmt.Errorf("socket %d is not in the image", file.Socket)
+	}
+	for _, inode := range append([]uint64{file.Socket}, s.state.Pending...) {
+		receiver := n.sockets[inode]
+		if receiver == nil {
+			return nil, fmt.Errorf("socket %d is not in the image", inode)
+		}
+		for _, m := range receiver.state.Queue {
+			for _, d := range n.rightsOf(m) {
+				if d == nil {
+					return nil, fmt.Errorf("socket %d holds an open file that is not in the image", inode)
+				}
+				d.Hold()
+			}
+		}
+	}
+	return s, nil
+}
+
+func (n *Network) rightsOf(m *ssiv1.SocketMessage) (rights []*vfs.Description) {
+	for _, id := range m.Rights {
+		rights = append(rights, n.host.FS().Description(vfs.DescriptionID(id)))
+	}
+	return rights
+}
