@@ -17,7 +17,7 @@
 #include <unistd.h>
 
 /* The interface to the kernel, mirrored in internal/kernel/abi/callback.go. */
-enum { SYS_CALLBACK = 1000, FIRST_SIGNAL = 37 };
+enum { SYS_CALLBACK = 1000, FIRST_SIGNAL = 37, CODE_OVERDUE = -37 };
 enum { OP_ENLIST = 1, OP_WITHDRAW, OP_CLAIM, OP_AWAIT_WORKER, OP_EXECUTE, OP_EXCLUDE, OP_INCLUDE };
 enum hook { CHECKPOINT, CONTINUE, RESTART, HOOKS };
 enum context { IN_SIGNAL, IN_THREAD, CONTEXTS };
@@ -48,12 +48,18 @@ static struct {
 	struct sigaction displaced[HOOKS];
 	struct list lists[HOOKS][CONTEXTS];
 	int has_worker;
+	long generation; /* a worker ends when this is no longer what it was started with */
 	pthread_t worker;
 	sem_t work;
 } library;
 
-/* Where this thread goes if the callback it is running times out. */
-static __thread sigjmp_buf *volatile way_out __attribute__((tls_model("initial-exec")));
+/* Where a thread goes if the request that it serves times out. */
+struct way_out {
+	int ticket;
+	sigjmp_buf place;
+};
+
+static __thread struct way_out *volatile way_out __attribute__((tls_model("initial-exec")));
 
 static int fail(int error)
 {
@@ -100,8 +106,9 @@ static struct answer run_list(const struct request *request, enum context contex
  * Returns whether the worker is next. */
 static int serve(const struct request *request, enum context context)
 {
-	sigjmp_buf here;
-	if (sigsetjmp(here, 1)) {
+	struct way_out here;
+	here.ticket = request->ticket;
+	if (sigsetjmp(here.place, 1)) {
 		way_out = NULL;
 		return 0;
 	}
@@ -123,9 +130,9 @@ static void handle_signal(int signal, siginfo_t *info, void *interrupted)
 	(void)signal, (void)interrupted;
 	int saved_errno = errno;
 	struct request request;
-	if (info->si_code == SI_TIMER) {
-		if (way_out)
-			siglongjmp(*way_out, 1);
+	if (info->si_code == CODE_OVERDUE) {
+		if (way_out && way_out->ticket == info->si_value.sival_int)
+			siglongjmp(way_out->place, 1);
 	} else if (claim(&request, IN_SIGNAL) == 0 && serve(&request, IN_SIGNAL)) {
 		sem_post(&library.work);
 		/* Returns early if the worker blocks: it may want a lock that this thread holds. */
@@ -134,21 +141,13 @@ static void handle_signal(int signal, siginfo_t *info, void *interrupted)
 	errno = saved_errno;
 }
 
-static int is_worker(void)
-{
-	pthread_mutex_lock(&lock);
-	int is = library.has_worker && pthread_equal(library.worker, pthread_self());
-	pthread_mutex_unlock(&lock);
-	return is;
-}
-
-static void *work(void *unused)
+static void *work(void *generation)
 {
 	struct request request;
-	while (is_worker())
+	while ((long)generation == __atomic_load_n(&library.generation, __ATOMIC_ACQUIRE))
 		if (sem_wait(&library.work) == 0 && claim(&request, IN_THREAD) == 0)
 			serve(&request, IN_THREAD);
-	return unused;
+	return NULL;
 }
 
 /* The worker starts with every signal blocked, so that it takes none of the application's. */
@@ -158,7 +157,7 @@ static int start_worker(void)
 	sigfillset(&all);
 	sem_init(&library.work, 0, 0);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
-	int error = pthread_create(&library.worker, NULL, work, NULL);
+	int error = pthread_create(&library.worker, NULL, work, (void *)library.generation);
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
 	library.has_worker = error == 0;
 	return error;
@@ -171,6 +170,7 @@ static void forget(void)
 		sigaction(FIRST_SIGNAL + hook, &library.displaced[hook], NULL);
 	memset(library.lists, 0, sizeof library.lists);
 	library.initialised = library.simulated = library.has_worker = 0;
+	__atomic_add_fetch(&library.generation, 1, __ATOMIC_RELEASE);
 }
 
 static void forget_in_child(void)
@@ -190,8 +190,11 @@ static void take_signals(void)
 	memset(&action, 0, sizeof action);
 	action.sa_sigaction = handle_signal;
 	action.sa_flags = SA_SIGINFO | SA_RESTART;
-	for (int hook = 0; hook < HOOKS; hook++)
-		sigaddset(&action.sa_mask, FIRST_SIGNAL + hook);
+	/* The application's signals wait, so that they still interrupt the call that ours set aside. */
+	static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP};
+	sigfillset(&action.sa_mask);
+	for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
+		sigdelset(&action.sa_mask, faults[i]);
 	for (int hook = 0; hook < HOOKS; hook++)
 		sigaction(FIRST_SIGNAL + hook, &action, &library.displaced[hook]);
 }

@@ -29,6 +29,10 @@ const (
 	CallbackInclude
 )
 
+// CallbackOverdue is the code of the signal that makes a thread abandon a request's callbacks.
+// Its value is the request's ticket.
+const CallbackOverdue = -37
+
 // CallbackRequest is what a thread learns when it claims its process's callbacks.
 type CallbackRequest struct {
 	Ticket int32

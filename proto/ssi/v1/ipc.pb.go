@@ -1008,9 +1008,10 @@ type CallbackState struct {
 	// Rounds that are over, and whose result has not been fetched.
 	Finished   []*CallbackRound `protobuf:"bytes,3,rep,name=finished,proto3" json:"finished,omitempty"`
 	LastTicket int32            `protobuf:"varint,4,opt,name=last_ticket,json=lastTicket,proto3" json:"last_ticket,omitempty"`
-	// The processes that began their checkpoint callbacks, and are owed continue or restart ones.
-	Prepared []int32 `protobuf:"varint,5,rep,packed,name=prepared,proto3" json:"prepared,omitempty"`
-	// How long a round may take.
+	// The processes that began their checkpoint callbacks and are owed continue or restart ones,
+	// each with the thread that took the signal.
+	Prepared map[int32]int32 `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The time-out that the node gave last, which also holds for the rounds that guests ask for.
 	Timeout int64 `protobuf:"varint,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
 	// The system calls that are set aside while their threads run callbacks.
 	Parked        []*ParkedCall `protobuf:"bytes,7,rep,name=parked,proto3" json:"parked,omitempty"`
@@ -1076,7 +1077,7 @@ func (x *CallbackState) GetLastTicket() int32 {
 	return 0
 }
 
-func (x *CallbackState) GetPrepared() []int32 {
+func (x *CallbackState) GetPrepared() map[int32]int32 {
 	if x != nil {
 		return x.Prepared
 	}
@@ -1106,12 +1107,14 @@ type CallbackRound struct {
 	Hook int32 `protobuf:"varint,2,opt,name=hook,proto3" json:"hook,omitempty"`
 	// The thread that asked for it, or 0 for the node.
 	Caller int32 `protobuf:"varint,3,opt,name=caller,proto3" json:"caller,omitempty"`
-	// The message queue for the answers; 0 before it starts.
+	// The message queue for the answers; 0 before the round starts.
 	Queue    int32              `protobuf:"varint,4,opt,name=queue,proto3" json:"queue,omitempty"`
 	Started  int64              `protobuf:"varint,5,opt,name=started,proto3" json:"started,omitempty"`
 	Requests []*CallbackRequest `protobuf:"bytes,6,rep,name=requests,proto3" json:"requests,omitempty"`
 	// A process has taken charge of the order in which the others run.
-	Coordinated   bool `protobuf:"varint,7,opt,name=coordinated,proto3" json:"coordinated,omitempty"`
+	Coordinated bool `protobuf:"varint,7,opt,name=coordinated,proto3" json:"coordinated,omitempty"`
+	// How long it may take.
+	Timeout       int64 `protobuf:"varint,8,opt,name=timeout,proto3" json:"timeout,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1195,6 +1198,13 @@ func (x *CallbackRound) GetCoordinated() bool {
 	return false
 }
 
+func (x *CallbackRound) GetTimeout() int64 {
+	if x != nil {
+		return x.Timeout
+	}
+	return 0
+}
+
 // CallbackRequest is one process's part in a round.
 type CallbackRequest struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -1204,8 +1214,10 @@ type CallbackRequest struct {
 	Thread int32 `protobuf:"varint,3,opt,name=thread,proto3" json:"thread,omitempty"`
 	Done   bool  `protobuf:"varint,4,opt,name=done,proto3" json:"done,omitempty"`
 	// Why it failed, in words, and as the errno of cr_execute_*.
-	Failure       string `protobuf:"bytes,5,opt,name=failure,proto3" json:"failure,omitempty"`
-	Errno         uint32 `protobuf:"varint,6,opt,name=errno,proto3" json:"errno,omitempty"`
+	Failure string `protobuf:"bytes,5,opt,name=failure,proto3" json:"failure,omitempty"`
+	Errno   uint32 `protobuf:"varint,6,opt,name=errno,proto3" json:"errno,omitempty"`
+	// That thread is the library's worker.
+	InWorker      bool `protobuf:"varint,7,opt,name=in_worker,json=inWorker,proto3" json:"in_worker,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1280,6 +1292,13 @@ func (x *CallbackRequest) GetErrno() uint32 {
 		return x.Errno
 	}
 	return 0
+}
+
+func (x *CallbackRequest) GetInWorker() bool {
+	if x != nil {
+		return x.InWorker
+	}
+	return false
 }
 
 // ParkedCall is a blocked system call that goes on where it was once a callback's handler returns.
@@ -1456,16 +1475,19 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x04data\x18\x04 \x01(\x04R\x04data\x12*\n" +
 	"\x0ereported_edges\x18\x05 \x01(\x04H\x00R\rreportedEdges\x88\x01\x01\x12\x14\n" +
 	"\x05spent\x18\x06 \x01(\bR\x05spentB\x11\n" +
-	"\x0f_reported_edges\"\x90\x02\n" +
+	"\x0f_reported_edges\"\xf2\x02\n" +
 	"\rCallbackState\x12\x1a\n" +
 	"\benlisted\x18\x01 \x03(\x05R\benlisted\x12-\n" +
 	"\x06rounds\x18\x02 \x03(\v2\x15.ssi.v1.CallbackRoundR\x06rounds\x121\n" +
 	"\bfinished\x18\x03 \x03(\v2\x15.ssi.v1.CallbackRoundR\bfinished\x12\x1f\n" +
 	"\vlast_ticket\x18\x04 \x01(\x05R\n" +
-	"lastTicket\x12\x1a\n" +
-	"\bprepared\x18\x05 \x03(\x05R\bprepared\x12\x18\n" +
+	"lastTicket\x12?\n" +
+	"\bprepared\x18\x05 \x03(\v2#.ssi.v1.CallbackState.PreparedEntryR\bprepared\x12\x18\n" +
 	"\atimeout\x18\x06 \x01(\x03R\atimeout\x12*\n" +
-	"\x06parked\x18\a \x03(\v2\x12.ssi.v1.ParkedCallR\x06parked\"\xda\x01\n" +
+	"\x06parked\x18\a \x03(\v2\x12.ssi.v1.ParkedCallR\x06parked\x1a;\n" +
+	"\rPreparedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x05R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\"\xf4\x01\n" +
 	"\rCallbackRound\x12\x16\n" +
 	"\x06ticket\x18\x01 \x01(\x05R\x06ticket\x12\x12\n" +
 	"\x04hook\x18\x02 \x01(\x05R\x04hook\x12\x16\n" +
@@ -1473,14 +1495,16 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x05queue\x18\x04 \x01(\x05R\x05queue\x12\x18\n" +
 	"\astarted\x18\x05 \x01(\x03R\astarted\x123\n" +
 	"\brequests\x18\x06 \x03(\v2\x17.ssi.v1.CallbackRequestR\brequests\x12 \n" +
-	"\vcoordinated\x18\a \x01(\bR\vcoordinated\"\x9d\x01\n" +
+	"\vcoordinated\x18\a \x01(\bR\vcoordinated\x12\x18\n" +
+	"\atimeout\x18\b \x01(\x03R\atimeout\"\xba\x01\n" +
 	"\x0fCallbackRequest\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x1c\n" +
 	"\tsignalled\x18\x02 \x01(\bR\tsignalled\x12\x16\n" +
 	"\x06thread\x18\x03 \x01(\x05R\x06thread\x12\x12\n" +
 	"\x04done\x18\x04 \x01(\bR\x04done\x12\x18\n" +
 	"\afailure\x18\x05 \x01(\tR\afailure\x12\x14\n" +
-	"\x05errno\x18\x06 \x01(\rR\x05errno\"\x98\x01\n" +
+	"\x05errno\x18\x06 \x01(\rR\x05errno\x12\x1b\n" +
+	"\tin_worker\x18\a \x01(\bR\binWorker\"\x98\x01\n" +
 	"\n" +
 	"ParkedCall\x12\x16\n" +
 	"\x06thread\x18\x01 \x01(\x05R\x06thread\x12\x14\n" +
@@ -1502,7 +1526,7 @@ func file_ssi_v1_ipc_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_ipc_proto_rawDescData
 }
 
-var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_ssi_v1_ipc_proto_goTypes = []any{
 	(*IpcState)(nil),        // 0: ssi.v1.IpcState
 	(*AnonNode)(nil),        // 1: ssi.v1.AnonNode
@@ -1522,12 +1546,13 @@ var file_ssi_v1_ipc_proto_goTypes = []any{
 	(*CallbackRequest)(nil), // 15: ssi.v1.CallbackRequest
 	(*ParkedCall)(nil),      // 16: ssi.v1.ParkedCall
 	nil,                     // 17: ssi.v1.SocketState.OptionsEntry
-	(*SysvState)(nil),       // 18: ssi.v1.SysvState
+	nil,                     // 18: ssi.v1.CallbackState.PreparedEntry
+	(*SysvState)(nil),       // 19: ssi.v1.SysvState
 }
 var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	2,  // 0: ssi.v1.IpcState.pipes:type_name -> ssi.v1.PipeState
 	4,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
-	18, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
+	19, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
 	13, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
 	1,  // 4: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
 	5,  // 5: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
@@ -1541,13 +1566,14 @@ var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	12, // 13: ssi.v1.EpollFile.interests:type_name -> ssi.v1.EpollInterest
 	14, // 14: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
 	14, // 15: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
-	16, // 16: ssi.v1.CallbackState.parked:type_name -> ssi.v1.ParkedCall
-	15, // 17: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	18, // 16: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
+	16, // 17: ssi.v1.CallbackState.parked:type_name -> ssi.v1.ParkedCall
+	15, // 18: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_ipc_proto_init() }
@@ -1564,7 +1590,7 @@ func file_ssi_v1_ipc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_ipc_proto_rawDesc), len(file_ssi_v1_ipc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,155 @@
+package kernel
+
+import (
+	"encoding/binary"
+	"errors"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/socket"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+const (
+	// socketChunk is how much of a stream is copied at a time. maxDatagram exceeds any send buffer.
+	socketChunk = 64 << 10
+	maxDatagram = 512 << 10
+	// maxControl is Linux's net.core.optmem_max.
+	maxControl = 128 << 10
+)
+
+func mustNotWait(d *vfs.Description, flags uint32) bool {
+	return d.NonBlocking() || flags&abi.MSG_DONTWAIT != 0
+}
+
+func (t *Task) sysSendto(s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
+	var m socket.Message
+	if a[4] != 0 {
+		var err error
+		if m.Address, err = t.loadAddress(a.addr(4), a.int(5)); err != nil {
+			return 0, err
+		}
+	}
+	return t.sendMessage(s, d, ioVector{{Base: a[1], Len: min(a[2], 1<<31-1)}}, m, uint32(a[3]))
+}
+
+func (t *Task) sysSendmsg(s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
+	header, v, err := t.loadMessageHeader(a.addr(1))
+	if err != nil {
+		return 0, err
+	}
+	var m socket.Message
+	if header.Name != 0 {
+		if m.Address, err = t.loadAddress(vmm.Addr(header.Name), min(int32(header.NameLength), maxAddress)); err != nil {
+			return 0, err
+		}
+	}
+	if t.call.progress == 0 {
+		if m.Rights, err = t.loadRights(vmm.Addr(header.Control), header.ControlLength); err != nil {
+			return 0, err
+		}
+	}
+	return t.sendMessage(s, d, v, m, uint32(a[2]))
+}
+
+func (t *Task) loadMessageHeader(addr vmm.Addr) (header abi.Msghdr, v ioVector, err error) {
+	if err := t.load(addr, &header); err != nil {
+		return header, nil, err
+	}
+	if header.Count > abi.IOV_MAX {
+		return header, nil, abi.EMSGSIZE
+	}
+	v, err = t.loadVector(vmm.Addr(header.Vector), header.Count)
+	return header, v, err
+}
+
+// loadRights returns the open files that control messages name. Credentials are passed over, as
+// the kernel supplies the true ones.
+func (t *Task) loadRights(addr vmm.Addr, length uint64) (rights []*vfs.Description, err error) {
+	if length > maxControl {
+		return nil, abi.ENOBUFS
+	}
+	control := make([]byte, length)
+	if err := t.copyIn(addr, control); err != nil {
+		return nil, err
+	}
+	for len(control) >= abi.CmsghdrSize {
+		var head abi.Cmsghdr
+		if _, err := binary.Decode(control, order, &head); err != nil || head.Length < abi.CmsghdrSize || head.Length > uint64(len(control)) {
+			return nil, abi.EINVAL
+		}
+		body := control[abi.CmsghdrSize:head.Length]
+		control = control[min(alignControl(int(head.Length)), len(control)):]
+		switch {
+		case head.Level != abi.SOL_SOCKET, head.Type == abi.SCM_CREDENTIALS:
+			continue
+		case head.Type != abi.SCM_RIGHTS, len(rights)+len(body)/4 > abi.SCM_MAX_FD:
+			return nil, abi.EINVAL
+		}
+		for ; len(body) >= 4; body = body[4:] {
+			d, err := t.descriptors().GetAny(int(int32(order.Uint32(body))))
+			if err != nil {
+				return nil, err
+			}
+			rights = append(rights, d)
+		}
+	}
+	return rights, nil
+}
+
+func alignControl(length int) int { return (length + 7) &^ 7 }
+
+// sendMessage sends the bytes of v, from the call's progress on, with the rest of m.
+func (t *Task) sendMessage(s *socket.Socket, d *vfs.Description, v ioVector, m socket.Message, flags uint32) (uint64, error) {
+	size, chunk := uint64(v.size()), uint64(socketChunk)
+	if !s.IsStream() {
+		chunk = maxDatagram
+	}
+	if flags&abi.MSG_OOB != 0 {
+		return 0, abi.EOPNOTSUPP
+	}
+	for {
+		m.Data = make([]byte, min(size-min(size, t.call.progress), chunk))
+		n, err := t.gather(v, t.call.progress, m.Data)
+		if err == nil {
+			n, err = s.Send(m, socketPaths{t})
+		}
+		switch {
+		case errors.Is(err, abi.EAGAIN) && !mustNotWait(d, flags):
+			return t.awaitFile(d, vfs.Writable)
+		case errors.Is(err, abi.EPIPE) && flags&abi.MSG_NOSIGNAL == 0 && s.IsStream() && t.call.progress == 0:
+			t.raise(abi.SIGPIPE)
+		}
+		if err != nil {
+			return t.progressOr(err)
+		}
+		if t.call.progress += uint64(n); t.call.progress >= size {
+			return t.call.progress, nil
+		}
+		m.Rights = nil
+	}
+}
+
+func (t *Task) sysSendmmsg(s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
+	return t.eachMessage(a, func(a args) (uint64, error) { return t.sysSendmsg(s, d, a) })
+}
+
+// eachMessage makes one call for each struct mmsghdr of an array. Only the first may block.
+func (t *Task) eachMessage(a args, transfer func(args) (uint64, error)) (uint64, error) {
+	const headerSize, entrySize = 56, 64
+	count, flags := uint64(min(uint32(a[2]), abi.IOV_MAX)), a[3]
+	for i := range count {
+		entry := a[1] + i*entrySize
+		n, err := transfer(args{a[0], entry, flags})
+		if err == nil {
+			err = t.store(vmm.Addr(entry+headerSize), uint32(n))
+		}
+		if err != nil && i == 0 {
+			return 0, err
+		} else if err != nil {
+			return i, nil
+		}
+		t.call.progress, flags = 0, flags|abi.MSG_DONTWAIT
+	}
+	return count, nil
+}

@@ -1,0 +1,141 @@
+package kernel
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// sysvControl is the commands that shmctl, semctl and msgctl have in common.
+type sysvControl[Stat any] struct {
+	stat   func(id int32) (Stat, error)
+	set    func(id int32, stat Stat) error
+	remove func(id int32) error
+}
+
+func (c sysvControl[Stat]) run(t *Task, id, command int32, addr vmm.Addr) error {
+	switch command {
+	case abi.IPC_RMID:
+		return c.remove(id)
+	case abi.IPC_SET:
+		var stat Stat
+		if err := t.load(addr, &stat); err != nil {
+			return err
+		}
+		return c.set(id, stat)
+	case abi.IPC_STAT:
+		stat, err := c.stat(id)
+		if err != nil {
+			return err
+		}
+		return t.store(addr, stat)
+	}
+	return abi.EINVAL
+}
+
+// awaitSysv ends a try on an object. It blocks, if it may, on the error that stands for waiting.
+// An object that was there at the first try and is now unknown has been removed.
+func (t *Task) awaitSysv(err error, waiting abi.Errno, flags int32) error {
+	switch {
+	case errors.Is(err, abi.EINVAL) && t.call.resumed:
+		return abi.EIDRM
+	case errors.Is(err, waiting) && flags&abi.IPC_NOWAIT == 0 && !t.timedOut():
+		return t.block(interruptible)
+	}
+	return err
+}
+
+func (t *Task) sysShmget(a args) (uint64, error) {
+	if a[1] > t.app.machine.memory && a[1] <= uint64(vmm.UserLimit) {
+		return 0, abi.ENOMEM
+	}
+	id, err := t.app.ipc.sysv.GetSegment(int32(t.proc.pid), a.int(0), a[1], a.int(2))
+	return uint64(id), err
+}
+
+func (t *Task) sysShmat(a args) (uint64, error) {
+	addr, flags := a.addr(1), a.int(2)
+	if flags&abi.SHM_RND != 0 {
+		addr = addr.RoundDown()
+	}
+	if addr.PageOffset() != 0 || addr == 0 && flags&abi.SHM_REMAP != 0 {
+		return 0, abi.EINVAL
+	}
+	err := t.app.ipc.sysv.Attach(int32(t.proc.pid), a.int(0), flags, func(region vmm.Region) (err error) {
+		if addr == 0 {
+			if addr, err = t.proc.mm.place(0, region.Len()); err != nil {
+				return err
+			}
+		}
+		var fits bool
+		region.Range, fits = addr.Span(region.Len())
+		if !fits || flags&abi.SHM_REMAP == 0 && len(t.space().RegionsIn(region.Range)) > 0 {
+			return abi.EINVAL
+		}
+		return t.space().Map(region)
+	})
+	return uint64(addr), err
+}
+
+func (t *Task) sysShmdt(a args) (uint64, error) {
+	return 0, t.app.ipc.sysv.Detach(int32(t.proc.pid), t.space(), a.addr(0))
+}
+
+func (t *Task) sysShmctl(a args) (uint64, error) {
+	n := t.app.ipc.sysv
+	stat := func(id int32) (abi.ShmidDS, error) { return n.StatSegment(id, t.app.liveSpaces()) }
+	if command := a.int(1); command == abi.SHM_LOCK || command == abi.SHM_UNLOCK {
+		_, err := stat(a.int(0)) // Nothing is ever swapped out.
+		return 0, err
+	}
+	return 0, sysvControl[abi.ShmidDS]{stat, n.SetSegment, n.RemoveSegment}.run(t, a.int(0), a.int(1), a.addr(2))
+}
+
+func (a *App) liveSpaces() (spaces []*vmm.Space) {
+	for _, p := range a.processes {
+		if !p.zombie() && !slices.Contains(spaces, p.mm.space) {
+			spaces = append(spaces, p.mm.space)
+		}
+	}
+	return spaces
+}
+
+func (t *Task) sysMsgget(a args) (uint64, error) {
+	id, err := t.app.ipc.sysv.GetQueue(a.int(0), a.int(1))
+	return uint64(id), err
+}
+
+// messageTypeSize is the size of the type that comes before a message's text.
+const messageTypeSize = 8
+
+func (t *Task) sysMsgsnd(a args) (uint64, error) {
+	if a[2] > abi.MSGMAX {
+		return 0, abi.EINVAL
+	}
+	whole := make([]byte, messageTypeSize+a[2])
+	if err := t.copyIn(a.addr(1), whole); err != nil {
+		return 0, err
+	}
+	m := &ssiv1.SysvMessage{Type: int64(order.Uint64(whole)), Text: whole[messageTypeSize:]}
+	return 0, t.awaitSysv(t.app.ipc.sysv.Send(int32(t.proc.pid), a.int(0), m), abi.EAGAIN, a.int(3))
+}
+
+func (t *Task) sysMsgrcv(a args) (uint64, error) {
+	flags := a.int(4)
+	if int64(a[2]) < 0 || flags&abi.MSG_COPY != 0 && flags&(abi.IPC_NOWAIT|abi.MSG_EXCEPT) != abi.IPC_NOWAIT {
+		return 0, abi.EINVAL
+	}
+	m, err := t.app.ipc.sysv.Receive(int32(t.proc.pid), a.int(0), a[2], int64(a[3]), flags)
+	if err != nil {
+		return 0, t.awaitSysv(err, abi.ENOMSG, flags)
+	}
+	return uint64(len(m.Text)), t.copyOut(a.addr(1), append(abi.Encode(m.Type), m.Text...))
+}
+
+func (t *Task) sysMsgctl(a args) (uint64, error) {
+	n := t.app.ipc.sysv
+	return 0, sysvControl[abi.MsqidDS]{n.StatQueue, n.SetQueue, n.RemoveQueue}.run(t, a.int(0), a.int(1), a.addr(2))
+}
