@@ -138,7 +138,7 @@ func (a *App) startRoot(config Config, launch *ssiv1.Launch) error {
 	if err := a.startFiles(config, launch, root); err != nil {
 		return err
 	}
-	if err := a.startIPC(launch, root); err != nil {
+	if err := a.startIPC(root); err != nil {
 		return err
 	}
 	text := func(b []byte) string { return string(b) }
@@ -149,7 +149,6 @@ func (a *App) startRoot(config Config, launch *ssiv1.Launch) error {
 // marked as abandoned, and no process learns of another's end. It releases the group.
 func (a *App) Close() {
 	a.group.Release()
-	a.closeIPC()
 	a.closeFiles()
 	a.processes, a.ready, a.waiting = nil, nil, nil
 }

@@ -73,6 +73,8 @@ func (t *Task) block(policy onSignal) error {
 	switch {
 	case !due:
 		return errBlocked
+	case t.dueCallback() != 0:
+		return errParked
 	case policy == restartable && action.Flags&abi.SA_RESTART != 0:
 		return errRestart
 	}
@@ -92,7 +94,7 @@ func (t *Task) setTimeout(d time.Duration) { t.setDeadline(later(t.app.clock.now
 
 // setDeadline sets the deadline to a guest time. Only the first try counts.
 func (t *Task) setDeadline(at time.Duration) {
-	if !t.call.resumed {
+	if !t.call.resumed && t.call.deadline == never {
 		t.call.deadline = at
 	}
 }
@@ -116,13 +118,14 @@ func (t *Task) useMask(mask abi.Sigset) {
 // syscall starts the call that the registers describe.
 func (t *Task) syscall() {
 	t.call = call{deadline: never}
+	t.unpark()
 	t.app.changed = true
 	t.tryCall()
 }
 
 // retryCall gives a blocked call another try, if that could end it.
 func (t *Task) retryCall() {
-	if !t.call.resumed || t.proc.stopped {
+	if !t.call.resumed || t.proc.suspended() {
 		return
 	}
 	if t.call.asleep && !t.call.woken && !t.timedOut() {
@@ -136,6 +139,7 @@ func (t *Task) retryCall() {
 func (t *Task) tryCall() {
 	r := t.cpu.Reg
 	before := t.call.progress
+	t.app.ipc.caller = t
 	result, err := t.dispatch(abi.Syscall(r(cpu.RAX)), args{r(cpu.RDI), r(cpu.RSI), r(cpu.RDX), r(cpu.R10), r(cpu.R8), r(cpu.R9)})
 	a := t.app
 	a.changed = a.changed || t.call.progress != before
@@ -154,6 +158,9 @@ func (t *Task) tryCall() {
 	}
 }
 
+// syscallName names the call that t is in.
+func (t *Task) syscallName() string { return abi.Syscall(t.cpu.Reg(cpu.RAX)).String() }
+
 func (t *Task) dispatch(number abi.Syscall, a args) (uint64, error) {
 	if number < abi.Syscalls && handlers[number] != nil {
 		return handlers[number](t, a)
@@ -164,6 +171,9 @@ func (t *Task) dispatch(number abi.Syscall, a args) (uint64, error) {
 
 func (t *Task) endCall(result uint64, err error) {
 	a := t.app
+	if errors.Is(err, errParked) {
+		t.park()
+	}
 	interrupted := errors.Is(err, errRestart) || errors.Is(err, abi.EINTR)
 	switch {
 	case err == nil:

@@ -124,7 +124,7 @@ func (t *Task) forkProcess(pid PID, request abi.CloneArgs) (*Process, error) {
 	t.app.processes = append(t.app.processes, p)
 	p.enter(mm)
 	p.forkFiles(parent, flags&abi.CLONE_FILES != 0, flags&abi.CLONE_FS != 0)
-	p.forkIPC(parent, flags)
+	p.forkIPC(parent)
 	return p, nil
 }
 

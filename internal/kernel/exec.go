@@ -135,6 +135,7 @@ func (t *Task) exec(file mappable, c command) error {
 	t.releaseFutexes()
 	p.leaveAddressSpace()
 	p.enter(loaded.mm)
+	t.forgetParked()
 	t.id, t.cpu, t.altStack = p.pid, loaded.cpu, abi.SignalStack{}
 	t.setName(path.Base(c.path))
 	p.executed, p.undumpable, p.exitSignal = true, false, abi.SIGCHLD

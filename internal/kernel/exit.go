@@ -26,6 +26,7 @@ func (t *Task) end() {
 	a.waiting = without(a.waiting, t)
 	t.gone, t.call = true, call{}
 	t.releaseFutexes()
+	t.forgetParked()
 	p.threads = without(p.threads, t)
 	a.changed = true
 }
@@ -39,7 +40,7 @@ func (p *Process) exit(status abi.WaitStatus) {
 	}
 	p.leaveAddressSpace()
 	p.exitFiles()
-	p.exitIPC()
+	p.exitIPC(status)
 	p.timers, p.pending, p.stopped = nil, signalQueue{}, false
 	if p.pid == a.id {
 		a.outcome.ended, a.outcome.status = true, status

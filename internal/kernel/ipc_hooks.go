@@ -1,25 +1,154 @@
 package kernel
 
-import ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+import (
+	"fmt"
+	"io"
 
-// appIPC is an application's pipes, sockets and System V objects.
-type appIPC struct{}
+	"google.golang.org/protobuf/proto"
 
-// startIPC runs after startFiles, and gives the first process its standard streams.
-func (a *App) startIPC(*ssiv1.Launch, *Process) error { return nil }
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/anon"
+	"github.com/ssisim/ssisim/internal/kernel/pipe"
+	"github.com/ssisim/ssisim/internal/kernel/quota"
+	"github.com/ssisim/ssisim/internal/kernel/socket"
+	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	"github.com/ssisim/ssisim/internal/kernel/sysv"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
 
-// saveIPC runs after saveFiles.
-func (a *App) saveIPC(*ssiv1.AppState) error { return nil }
+// appIPC is all that an application's processes talk through.
+type appIPC struct {
+	host      anon.Host
+	quota     quota.Account
+	pipes     *pipe.Set
+	network   *socket.Network
+	sysv      *sysv.Namespace
+	callbacks *ssiv1.CallbackState
+	caller    *Task // whose system call is being tried
+}
 
-// loadIPC runs after the processes and streams are loaded, and before loadFiles.
-func (a *App) loadIPC(*ssiv1.AppState) error { return nil }
+// callingTask shows a task to the files that depend on who uses them.
+type callingTask struct{ task *Task }
 
-// closeIPC runs after the group is released, also when starting or loading failed half way.
-func (a *App) closeIPC() {}
+func (c callingTask) PID() int32                                 { return int32(c.task.proc.pid) }
+func (c callingTask) Pending() abi.Sigset                        { return c.task.pendingSet() }
+func (c callingTask) Dequeue(set abi.Sigset) (abi.Siginfo, bool) { return c.task.dequeue(set) }
 
-// forkIPC gets the flags of clone.
-func (p *Process) forkIPC(*Process, uint64) {}
+func (a *App) initIPC() {
+	ipc := &a.ipc
+	ipc.host = anon.Host{
+		FS: func() *vfs.FS { return a.files.fs }, Quota: &ipc.quota, Now: a.Now, WakeAt: a.wakeAt,
+		Caller: func() anon.Caller { return callingTask{ipc.caller} }, UID: a.creds.uid, GID: a.creds.gid,
+	}
+	ipc.pipes, ipc.network = pipe.NewSet(&ipc.host), socket.NewNetwork(&ipc.host)
+	ipc.sysv = sysv.New(sysv.Host{Group: a.group, Quota: &ipc.quota, Now: a.realtime, UID: a.creds.uid, GID: a.creds.gid})
+	ipc.callbacks = &ssiv1.CallbackState{
+		Timeout: int64(DefaultCallbackTimeout), Prepared: map[int32]int32{}, Parked: map[int32]*ssiv1.ParkedCall{},
+	}
+}
 
-func (p *Process) execIPC() {}
+// startIPC gives the first process its standard streams.
+func (a *App) startIPC(root *Process) error {
+	a.initIPC()
+	for _, stream := range []stdio.Stream{stdio.Input, stdio.Output, stdio.Error} {
+		file, flags, position := a.streams.Open(stream, a.streamHost())
+		d := a.files.fs.NewDescription(file, flags)
+		if root.files.table.Set(int(stream), d, false); position != 0 {
+			if _, err := d.Seek(position, io.SeekStart); err != nil {
+				return fmt.Errorf("standard input cannot be at position %d", position)
+			}
+		}
+	}
+	return nil
+}
 
-func (p *Process) exitIPC() {}
+func (a *App) streamHost() stdio.Host {
+	return stdio.Host{Now: a.Now, InCallback: a.callerServesNode, UID: a.creds.uid, GID: a.creds.gid}
+}
+
+// openTerminal opens /dev/tty.
+func (a *App) openTerminal() (vfs.File, error) {
+	stream, ok := a.streams.Terminal()
+	if !ok {
+		return nil, abi.ENXIO
+	}
+	file, _, _ := a.streams.Open(stream, a.streamHost())
+	return file, nil
+}
+
+func (a *App) saveIPC(state *ssiv1.AppState) error {
+	network, err := a.ipc.network.Save()
+	if err != nil {
+		return a.blameSocket(err)
+	}
+	state.Ipc = &ssiv1.IpcState{
+		Pipes: a.ipc.pipes.Save(), Network: network, Sysv: a.ipc.sysv.Save(), Callbacks: proto.CloneOf(a.ipc.callbacks),
+	}
+	return nil
+}
+
+// blameSocket names the first descriptor of a TCP socket in err.
+func (a *App) blameSocket(err error) error {
+	for _, p := range a.processesWhere(func(p *Process) bool { return !p.zombie() }) {
+		for fd, d := range p.files.table.All() {
+			if s, ok := d.File.(*socket.Socket); ok && s.IsTCP() {
+				return fmt.Errorf("%s, descriptor %d (%s): %w", p, fd, s.Describe(), err)
+			}
+		}
+	}
+	return fmt.Errorf("a descriptor is on its way through a Unix socket: %w", err)
+}
+
+func (p *Process) String() string { return fmt.Sprintf("process %d (%s)", p.pid, p.name) }
+
+// loadIPC comes before the open files, which find their pipes and sockets through loadForeignFile.
+func (a *App) loadIPC(state *ssiv1.AppState) error {
+	a.initIPC()
+	saved := state.GetIpc()
+	for _, err := range []error{
+		a.ipc.pipes.Load(saved.GetPipes()), a.ipc.network.Load(saved.GetNetwork()),
+		a.ipc.sysv.Load(saved.GetSysv()), a.loadCallbacks(saved.GetCallbacks()),
+	} {
+		if err != nil {
+			return fmt.Errorf("%w: %w", ErrBadState, err)
+		}
+	}
+	return nil
+}
+
+// loadForeignFile opens a file again from what its Save returned.
+func (a *App) loadForeignFile(saved proto.Message) (vfs.File, error) {
+	switch host := &a.ipc.host; saved := proto.Clone(saved).(type) {
+	case *ssiv1.StreamFile:
+		file, _, _ := a.streams.Open(saved.Stream, a.streamHost())
+		return file, nil
+	case *ssiv1.PipeEnd:
+		return a.ipc.pipes.Reopen(saved)
+	case *ssiv1.SocketFile:
+		return a.ipc.network.Reopen(saved)
+	case *ssiv1.EventFile:
+		return host.OpenEvent(saved), nil
+	case *ssiv1.TimerFile:
+		return host.OpenTimer(saved), nil
+	case *ssiv1.SignalFile:
+		return host.OpenSignals(saved), nil
+	case *ssiv1.EpollFile:
+		return host.OpenEpoll(saved)
+	}
+	return nil, fmt.Errorf("%w: an open file is of the unknown kind %T", ErrBadState, saved)
+}
+
+// forkIPC saves all of a child's memory: it has no callbacks to rebuild what its parent excluded.
+func (p *Process) forkIPC(parent *Process) {
+	if p.mm != parent.mm {
+		includeAll(p.mm.space)
+	}
+}
+
+func (p *Process) execIPC() { p.withdraw(nil) }
+
+func (p *Process) exitIPC(status abi.WaitStatus) {
+	p.app.ipc.sysv.Undo(int32(p.pid))
+	p.withdraw(&status)
+}

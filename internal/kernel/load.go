@@ -132,7 +132,7 @@ func (a *App) processOf(saved *ssiv1.ProcessState) *Process {
 	p := &Process{
 		app: a, pid: PID(saved.GetPid()), group: PID(saved.GetGroup()), session: PID(saved.GetSession()),
 		parent: a.process(PID(saved.GetParent())), name: string(saved.GetName()),
-		exitSignal: abi.Signal(saved.GetExitSignal()), stopped: saved.GetStopped(), executed: saved.GetExecuted(),
+		exitSignal: abi.Signal(saved.GetExitSignal()), stopped: saved.GetStopped(), held: saved.GetHeld(), executed: saved.GetExecuted(),
 		started: time.Duration(saved.GetStarted()), cycles: saved.GetCycles(), childCycles: saved.GetChildCycles(),
 		settings: settings{
 			parentDeathSignal: abi.Signal(s.GetParentDeathSignal()), subreaper: s.GetSubreaper(), undumpable: s.GetUndumpable(),
@@ -241,9 +241,9 @@ func (a *App) loadScheduler(saved *ssiv1.SchedulerState) error {
 	for _, p := range a.processes {
 		for _, t := range p.threads {
 			switch {
-			case t.call.resumed && slices.Contains(a.waiting, t), !t.call.resumed && !p.stopped && slices.Contains(a.ready, t):
+			case t.call.resumed && slices.Contains(a.waiting, t), !t.call.resumed && !p.suspended() && slices.Contains(a.ready, t):
 				queued++
-			case t.call.resumed, !p.stopped, t == a.stalled:
+			case t.call.resumed, !p.suspended(), t == a.stalled:
 				return fmt.Errorf("thread %d is missing from the scheduler's queues", t.id)
 			}
 		}

@@ -39,6 +39,7 @@ type Process struct {
 	exitSignal abi.Signal
 	status     *abi.WaitStatus // the change that the parent has not yet waited for
 	stopped    bool
+	held       bool // see mustHold
 	executed   bool // it has called execve
 
 	started     time.Duration
@@ -69,6 +70,9 @@ type Task struct {
 }
 
 func (p *Process) zombie() bool { return len(p.threads) == 0 }
+
+// suspended reports whether the threads stand still, even those that are blocked.
+func (p *Process) suspended() bool { return p.stopped || p.held }
 
 func (p *Process) parentPID() PID {
 	if p.parent == nil {

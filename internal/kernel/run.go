@@ -47,6 +47,8 @@ const (
 	Stalled
 	// Exited means that every process has ended.
 	Exited
+	// Answered means that the callbacks which [App.StartCallbacks] started are over.
+	Answered
 )
 
 // Stop is the result of [App.Run].
@@ -77,6 +79,8 @@ func (a *App) Run(limits Limits) Stop {
 			return Stop{Reason: Stalled}
 		case len(a.processes) == 0:
 			return Stop{Reason: Exited}
+		case a.hasCallbackResult():
+			return Stop{Reason: Answered}
 		case atSyscall, left == 0, a.clock.now >= until:
 			return Stop{Reason: AtLimit, AfterSyscall: atSyscall}
 		case len(a.ready) > 0:
@@ -134,6 +138,8 @@ func (a *App) settle() {
 	}
 	for a.changed && a.stalled == nil {
 		a.changed, a.retryAt = false, never
+		a.streams.Unawait()
+		a.advanceCallbacks()
 		a.runRound(0)
 	}
 }
@@ -164,7 +170,7 @@ func (a *App) runRound(first int) {
 func (a *App) nextTimer() time.Duration {
 	next := a.retryAt
 	for _, t := range a.waiting {
-		if !t.proc.stopped {
+		if !t.proc.suspended() {
 			next = min(next, t.call.deadline)
 		}
 	}
@@ -211,7 +217,7 @@ func (a *App) endTurn() {
 }
 
 func (a *App) makeReady(t *Task) {
-	if !t.proc.stopped {
+	if !t.proc.suspended() {
 		a.ready = append(a.ready, t)
 	}
 }

@@ -76,7 +76,7 @@ func (p *Process) save() *ssiv1.ProcessState {
 		Limits: convert(p.limits[:], func(l abi.Rlimit) *ssiv1.ResourceLimit {
 			return &ssiv1.ResourceLimit{Soft: l.Cur, Hard: l.Max}
 		}),
-		ExitSignal: uint32(p.exitSignal), Stopped: p.stopped, Executed: p.executed,
+		ExitSignal: uint32(p.exitSignal), Stopped: p.stopped, Held: p.held, Executed: p.executed,
 		Started: int64(p.started), Cycles: p.cycles, ChildCycles: p.childCycles,
 		Settings: &ssiv1.ProcessSettings{
 			ParentDeathSignal: uint32(p.parentDeathSignal), Subreaper: p.subreaper, Undumpable: p.undumpable,

@@ -199,7 +199,7 @@ func (t *Task) takeSignals() {
 		if t.call.resumed {
 			set &^= p.handled(set)
 		}
-		if set == 0 || p.stopped {
+		if set = t.callbacksFirst(set); set == 0 || p.suspended() {
 			return
 		}
 		info, _ := t.dequeue(set)

@@ -12,7 +12,6 @@ import (
 var flagAdvice = map[int32]struct{ set, unset vmm.Flags }{
 	abi.MADV_DONTFORK: {set: vmm.NoFork}, abi.MADV_DOFORK: {unset: vmm.NoFork},
 	abi.MADV_WIPEONFORK: {set: vmm.WipeOnFork}, abi.MADV_KEEPONFORK: {unset: vmm.WipeOnFork},
-	abi.MADV_DONTSAVE: {set: vmm.Unsaved}, abi.MADV_DOSAVE: {unset: vmm.Unsaved},
 
 	abi.MADV_NORMAL: {}, abi.MADV_RANDOM: {}, abi.MADV_SEQUENTIAL: {}, abi.MADV_WILLNEED: {},
 	abi.MADV_MERGEABLE: {}, abi.MADV_UNMERGEABLE: {}, abi.MADV_HUGEPAGE: {}, abi.MADV_NOHUGEPAGE: {},

@@ -74,7 +74,7 @@ func (t *Task) sysPpoll(a args) (uint64, error) {
 }
 
 func (t *Task) poll(addr vmm.Addr, count uint32) (uint64, error) {
-	if uint64(count) > min(t.proc.limits[abi.RLIMIT_NOFILE].Soft, vfs.MaxDescriptors) {
+	if uint64(count) > min(t.proc.limits[abi.RLIMIT_NOFILE].Cur, vfs.MaxDescriptors) {
 		return 0, abi.EINVAL
 	}
 	list := make([]abi.Pollfd, count)

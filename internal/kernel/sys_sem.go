@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -42,7 +41,7 @@ func semaphoreWait(id, number int32, forZero bool) uint64 {
 
 func (a *App) countSemaphoreWaiters(note uint64) (count uint64) {
 	for _, t := range a.waiting {
-		if name := abi.Syscall(t.cpu.Reg(cpu.RAX)).String(); t.call.note == note && (name == "semop" || name == "semtimedop") {
+		if name := t.syscallName(); t.call.note == note && (name == "semop" || name == "semtimedop") {
 			count++
 		}
 	}

@@ -88,8 +88,10 @@ func (t *Task) sysClockNanosleep(a args) (uint64, error) {
 		if err != nil {
 			return 0, err
 		}
-		if t.setTimeout(d); absolute {
+		if absolute {
 			t.setDeadline(since(offset, d))
+		} else {
+			t.setTimeout(d)
 		}
 	}
 	if t.timedOut() {

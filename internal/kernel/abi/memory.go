@@ -46,9 +46,4 @@ const (
 	MADV_KEEPONFORK  = 19
 	MADV_COLD        = 20
 	MADV_PAGEOUT     = 21
-
-	// MADV_DONTSAVE and MADV_DOSAVE are not Linux's, which answers them with EINVAL. They take
-	// a range out of checkpoints and put it back.
-	MADV_DONTSAVE = 0x5351
-	MADV_DOSAVE   = 0x5352
 )

@@ -29,6 +29,19 @@ func (n *Namespace) GetQueue(key, flags int32) (int32, error) {
 	})
 }
 
+// KernelQueue makes a private queue for messages to the kernel, however many queues there are.
+func (n *Namespace) KernelQueue() int32 {
+	q := &ssiv1.SysvQueue{Header: n.queues.newHeader(abi.IPC_PRIVATE, 0o600), Capacity: abi.MSGMNB}
+	n.queues.add(q)
+	return q.Header.Id
+}
+
+// TakeFromKernelQueue returns a queue's oldest message and who sent it.
+func (n *Namespace) TakeFromKernelQueue(id int32) (m *ssiv1.SysvMessage, sender int32, err error) {
+	m, err = n.Receive(0, id, abi.MSGMAX, 0, 0)
+	return m, m.GetSender(), err
+}
+
 // Send is msgsnd. A queue that is full is EAGAIN.
 func (n *Namespace) Send(pid, id int32, m *ssiv1.SysvMessage) error {
 	if m.Type < 1 {
@@ -44,7 +57,7 @@ func (n *Namespace) Send(pid, id int32, m *ssiv1.SysvMessage) error {
 	if err := n.host.Quota.Take(len(m.Text) + messageCost); err != nil {
 		return err
 	}
-	q.Messages = append(q.Messages, m)
+	m.Sender, q.Messages = pid, append(q.Messages, m)
 	q.SenderPid, q.SendTime = pid, n.host.seconds()
 	return nil
 }
@@ -68,7 +81,7 @@ func (n *Namespace) Receive(pid, id int32, size uint64, kind int64, flags int32)
 		q.ReceiverPid, q.ReceiveTime = pid, n.host.seconds()
 		n.host.Quota.Return(len(m.Text) + messageCost)
 	}
-	return &ssiv1.SysvMessage{Type: m.Type, Text: m.Text[:min(uint64(len(m.Text)), size)]}, nil
+	return &ssiv1.SysvMessage{Type: m.Type, Sender: m.Sender, Text: m.Text[:min(uint64(len(m.Text)), size)]}, nil
 }
 
 // choose returns the index of the message that msgrcv takes, or -1.

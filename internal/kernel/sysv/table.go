@@ -52,7 +52,7 @@ func (t *table[T]) get(key, flags int32, fits func(T) bool, create func(*ssiv1.S
 
 func (t *table[T]) newHeader(key int32, mode uint32) *ssiv1.SysvHeader {
 	for taken := true; taken; _, taken = t.byID[t.last] {
-		t.last = (t.last + 1) & math.MaxInt32
+		t.last = max(t.last, 0)%math.MaxInt32 + 1
 	}
 	h := t.host
 	return &ssiv1.SysvHeader{Id: t.last, Key: key, Uid: h.UID, Gid: h.GID, Mode: mode, ChangeTime: h.seconds()}

@@ -1013,8 +1013,8 @@ type CallbackState struct {
 	Prepared map[int32]int32 `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// The time-out that the node gave last, which also holds for the rounds that guests ask for.
 	Timeout int64 `protobuf:"varint,6,opt,name=timeout,proto3" json:"timeout,omitempty"`
-	// The system calls that are set aside while their threads run callbacks.
-	Parked        []*ParkedCall `protobuf:"bytes,7,rep,name=parked,proto3" json:"parked,omitempty"`
+	// The system calls that are set aside while their threads run callbacks, by thread.
+	Parked        map[int32]*ParkedCall `protobuf:"bytes,7,rep,name=parked,proto3" json:"parked,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1091,7 +1091,7 @@ func (x *CallbackState) GetTimeout() int64 {
 	return 0
 }
 
-func (x *CallbackState) GetParked() []*ParkedCall {
+func (x *CallbackState) GetParked() map[int32]*ParkedCall {
 	if x != nil {
 		return x.Parked
 	}
@@ -1303,14 +1303,13 @@ func (x *CallbackRequest) GetInWorker() bool {
 
 // ParkedCall is a blocked system call that goes on where it was once a callback's handler returns.
 type ParkedCall struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Thread int32                  `protobuf:"varint,1,opt,name=thread,proto3" json:"thread,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
 	// The stack pointer and instruction pointer with which the call is made again.
-	Stack         uint64 `protobuf:"varint,2,opt,name=stack,proto3" json:"stack,omitempty"`
-	Rip           uint64 `protobuf:"varint,3,opt,name=rip,proto3" json:"rip,omitempty"`
-	Deadline      int64  `protobuf:"varint,4,opt,name=deadline,proto3" json:"deadline,omitempty"`
-	Progress      uint64 `protobuf:"varint,5,opt,name=progress,proto3" json:"progress,omitempty"`
-	Note          uint64 `protobuf:"varint,6,opt,name=note,proto3" json:"note,omitempty"`
+	Stack         uint64 `protobuf:"varint,1,opt,name=stack,proto3" json:"stack,omitempty"`
+	Rip           uint64 `protobuf:"varint,2,opt,name=rip,proto3" json:"rip,omitempty"`
+	Deadline      int64  `protobuf:"varint,3,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	Progress      uint64 `protobuf:"varint,4,opt,name=progress,proto3" json:"progress,omitempty"`
+	Note          uint64 `protobuf:"varint,5,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1343,13 +1342,6 @@ func (x *ParkedCall) ProtoReflect() protoreflect.Message {
 // Deprecated: Use ParkedCall.ProtoReflect.Descriptor instead.
 func (*ParkedCall) Descriptor() ([]byte, []int) {
 	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{16}
-}
-
-func (x *ParkedCall) GetThread() int32 {
-	if x != nil {
-		return x.Thread
-	}
-	return 0
 }
 
 func (x *ParkedCall) GetStack() uint64 {
@@ -1475,7 +1467,7 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x04data\x18\x04 \x01(\x04R\x04data\x12*\n" +
 	"\x0ereported_edges\x18\x05 \x01(\x04H\x00R\rreportedEdges\x88\x01\x01\x12\x14\n" +
 	"\x05spent\x18\x06 \x01(\bR\x05spentB\x11\n" +
-	"\x0f_reported_edges\"\xf2\x02\n" +
+	"\x0f_reported_edges\"\xd0\x03\n" +
 	"\rCallbackState\x12\x1a\n" +
 	"\benlisted\x18\x01 \x03(\x05R\benlisted\x12-\n" +
 	"\x06rounds\x18\x02 \x03(\v2\x15.ssi.v1.CallbackRoundR\x06rounds\x121\n" +
@@ -1483,11 +1475,14 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\vlast_ticket\x18\x04 \x01(\x05R\n" +
 	"lastTicket\x12?\n" +
 	"\bprepared\x18\x05 \x03(\v2#.ssi.v1.CallbackState.PreparedEntryR\bprepared\x12\x18\n" +
-	"\atimeout\x18\x06 \x01(\x03R\atimeout\x12*\n" +
-	"\x06parked\x18\a \x03(\v2\x12.ssi.v1.ParkedCallR\x06parked\x1a;\n" +
+	"\atimeout\x18\x06 \x01(\x03R\atimeout\x129\n" +
+	"\x06parked\x18\a \x03(\v2!.ssi.v1.CallbackState.ParkedEntryR\x06parked\x1a;\n" +
 	"\rPreparedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x05R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\"\xf4\x01\n" +
+	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\x1aM\n" +
+	"\vParkedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x05R\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.ssi.v1.ParkedCallR\x05value:\x028\x01\"\xf4\x01\n" +
 	"\rCallbackRound\x12\x16\n" +
 	"\x06ticket\x18\x01 \x01(\x05R\x06ticket\x12\x12\n" +
 	"\x04hook\x18\x02 \x01(\x05R\x04hook\x12\x16\n" +
@@ -1504,15 +1499,14 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x04done\x18\x04 \x01(\bR\x04done\x12\x18\n" +
 	"\afailure\x18\x05 \x01(\tR\afailure\x12\x14\n" +
 	"\x05errno\x18\x06 \x01(\rR\x05errno\x12\x1b\n" +
-	"\tin_worker\x18\a \x01(\bR\binWorker\"\x98\x01\n" +
+	"\tin_worker\x18\a \x01(\bR\binWorker\"\x80\x01\n" +
 	"\n" +
-	"ParkedCall\x12\x16\n" +
-	"\x06thread\x18\x01 \x01(\x05R\x06thread\x12\x14\n" +
-	"\x05stack\x18\x02 \x01(\x04R\x05stack\x12\x10\n" +
-	"\x03rip\x18\x03 \x01(\x04R\x03rip\x12\x1a\n" +
-	"\bdeadline\x18\x04 \x01(\x03R\bdeadline\x12\x1a\n" +
-	"\bprogress\x18\x05 \x01(\x04R\bprogress\x12\x12\n" +
-	"\x04note\x18\x06 \x01(\x04R\x04noteB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"ParkedCall\x12\x14\n" +
+	"\x05stack\x18\x01 \x01(\x04R\x05stack\x12\x10\n" +
+	"\x03rip\x18\x02 \x01(\x04R\x03rip\x12\x1a\n" +
+	"\bdeadline\x18\x03 \x01(\x03R\bdeadline\x12\x1a\n" +
+	"\bprogress\x18\x04 \x01(\x04R\bprogress\x12\x12\n" +
+	"\x04note\x18\x05 \x01(\x04R\x04noteB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_ipc_proto_rawDescOnce sync.Once
@@ -1526,7 +1520,7 @@ func file_ssi_v1_ipc_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_ipc_proto_rawDescData
 }
 
-var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_ssi_v1_ipc_proto_goTypes = []any{
 	(*IpcState)(nil),        // 0: ssi.v1.IpcState
 	(*AnonNode)(nil),        // 1: ssi.v1.AnonNode
@@ -1547,12 +1541,13 @@ var file_ssi_v1_ipc_proto_goTypes = []any{
 	(*ParkedCall)(nil),      // 16: ssi.v1.ParkedCall
 	nil,                     // 17: ssi.v1.SocketState.OptionsEntry
 	nil,                     // 18: ssi.v1.CallbackState.PreparedEntry
-	(*SysvState)(nil),       // 19: ssi.v1.SysvState
+	nil,                     // 19: ssi.v1.CallbackState.ParkedEntry
+	(*SysvState)(nil),       // 20: ssi.v1.SysvState
 }
 var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	2,  // 0: ssi.v1.IpcState.pipes:type_name -> ssi.v1.PipeState
 	4,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
-	19, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
+	20, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
 	13, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
 	1,  // 4: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
 	5,  // 5: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
@@ -1567,13 +1562,14 @@ var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	14, // 14: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
 	14, // 15: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
 	18, // 16: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
-	16, // 17: ssi.v1.CallbackState.parked:type_name -> ssi.v1.ParkedCall
+	19, // 17: ssi.v1.CallbackState.parked:type_name -> ssi.v1.CallbackState.ParkedEntry
 	15, // 18: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	16, // 19: ssi.v1.CallbackState.ParkedEntry.value:type_name -> ssi.v1.ParkedCall
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_ipc_proto_init() }
@@ -1590,7 +1586,7 @@ func file_ssi_v1_ipc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_ipc_proto_rawDesc), len(file_ssi_v1_ipc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -210,6 +210,7 @@ type AppState struct {
 	Outcome       *AppOutcome     `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	Streams       *StreamsState   `protobuf:"bytes,11,opt,name=streams,proto3" json:"streams,omitempty"`
 	Files         *FilesState     `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
+	Ipc           *IpcState       `protobuf:"bytes,30,opt,name=ipc,proto3" json:"ipc,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,6 +325,13 @@ func (x *AppState) GetStreams() *StreamsState {
 func (x *AppState) GetFiles() *FilesState {
 	if x != nil {
 		return x.Files
+	}
+	return nil
+}
+
+func (x *AppState) GetIpc() *IpcState {
+	if x != nil {
+		return x.Ipc
 	}
 	return nil
 }
@@ -947,7 +955,9 @@ type ProcessState struct {
 	Executed bool             `protobuf:"varint,18,opt,name=executed,proto3" json:"executed,omitempty"`
 	Settings *ProcessSettings `protobuf:"bytes,19,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Absent in a zombie.
-	Files         *ProcessFiles `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
+	Files *ProcessFiles `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
+	// It stands still while other processes run their callbacks.
+	Held          bool `protobuf:"varint,30,opt,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1120,6 +1130,13 @@ func (x *ProcessState) GetFiles() *ProcessFiles {
 		return x.Files
 	}
 	return nil
+}
+
+func (x *ProcessState) GetHeld() bool {
+	if x != nil {
+		return x.Held
+	}
+	return false
 }
 
 // ProcessSettings are what prctl, setpriority and personality set.
@@ -1814,7 +1831,7 @@ var File_ssi_v1_kernel_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x14ssi/v1/streams.proto\"\xfb\x01\n" +
+	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x10ssi/v1/ipc.proto\x1a\x14ssi/v1/streams.proto\"\xfb\x01\n" +
 	"\x06Launch\x12\x12\n" +
 	"\x04args\x18\x01 \x03(\fR\x04args\x12\x10\n" +
 	"\x03env\x18\x02 \x03(\fR\x03env\x12\x10\n" +
@@ -1827,7 +1844,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\vCredentials\x12\x10\n" +
 	"\x03uid\x18\x01 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x02 \x01(\rR\x03gid\x12\x16\n" +
-	"\x06groups\x18\x03 \x03(\rR\x06groups\"\x98\x04\n" +
+	"\x06groups\x18\x03 \x03(\rR\x06groups\"\xbc\x04\n" +
 	"\bAppState\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x05R\x02id\x12.\n" +
 	"\amachine\x18\x02 \x01(\v2\x14.ssi.v1.GuestMachineR\amachine\x12(\n" +
@@ -1841,7 +1858,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\aoutcome\x18\n" +
 	" \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12.\n" +
 	"\astreams\x18\v \x01(\v2\x14.ssi.v1.StreamsStateR\astreams\x12(\n" +
-	"\x05files\x18\x14 \x01(\v2\x12.ssi.v1.FilesStateR\x05files\"\x7f\n" +
+	"\x05files\x18\x14 \x01(\v2\x12.ssi.v1.FilesStateR\x05files\x12\"\n" +
+	"\x03ipc\x18\x1e \x01(\v2\x10.ssi.v1.IpcStateR\x03ipc\"\x7f\n" +
 	"\fGuestMachine\x12\x19\n" +
 	"\bclock_hz\x18\x01 \x01(\x04R\aclockHz\x12\x14\n" +
 	"\x05cores\x18\x02 \x01(\rR\x05cores\x12!\n" +
@@ -1902,7 +1920,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
 	"executable\x18\b \x01(\fR\n" +
 	"executable\x12\x12\n" +
-	"\x04auxv\x18\t \x01(\fR\x04auxv\"\xa9\x05\n" +
+	"\x04auxv\x18\t \x01(\fR\x04auxv\"\xbd\x05\n" +
 	"\fProcessState\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x05R\x06parent\x12\x14\n" +
@@ -1926,7 +1944,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\fchild_cycles\x18\x11 \x01(\x04R\vchildCycles\x12\x1a\n" +
 	"\bexecuted\x18\x12 \x01(\bR\bexecuted\x123\n" +
 	"\bsettings\x18\x13 \x01(\v2\x17.ssi.v1.ProcessSettingsR\bsettings\x12*\n" +
-	"\x05files\x18\x14 \x01(\v2\x14.ssi.v1.ProcessFilesR\x05filesB\x0e\n" +
+	"\x05files\x18\x14 \x01(\v2\x14.ssi.v1.ProcessFilesR\x05files\x12\x12\n" +
+	"\x04held\x18\x1e \x01(\bR\x04heldB\x0e\n" +
 	"\f_wait_status\"\xe1\x01\n" +
 	"\x0fProcessSettings\x12.\n" +
 	"\x13parent_death_signal\x18\x01 \x01(\rR\x11parentDeathSignal\x12\x1c\n" +
@@ -2038,7 +2057,8 @@ var file_ssi_v1_kernel_proto_goTypes = []any{
 	(*StreamLayout)(nil),      // 20: ssi.v1.StreamLayout
 	(*StreamsState)(nil),      // 21: ssi.v1.StreamsState
 	(*FilesState)(nil),        // 22: ssi.v1.FilesState
-	(*ProcessFiles)(nil),      // 23: ssi.v1.ProcessFiles
+	(*IpcState)(nil),          // 23: ssi.v1.IpcState
+	(*ProcessFiles)(nil),      // 24: ssi.v1.ProcessFiles
 }
 var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.Launch.credentials:type_name -> ssi.v1.Credentials
@@ -2053,22 +2073,23 @@ var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	7,  // 9: ssi.v1.AppState.outcome:type_name -> ssi.v1.AppOutcome
 	21, // 10: ssi.v1.AppState.streams:type_name -> ssi.v1.StreamsState
 	22, // 11: ssi.v1.AppState.files:type_name -> ssi.v1.FilesState
-	18, // 12: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
-	19, // 13: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
-	8,  // 14: ssi.v1.AppOutcome.crashes:type_name -> ssi.v1.GuestCrash
-	15, // 15: ssi.v1.ProcessState.threads:type_name -> ssi.v1.ThreadState
-	13, // 16: ssi.v1.ProcessState.actions:type_name -> ssi.v1.SignalAction
-	14, // 17: ssi.v1.ProcessState.timers:type_name -> ssi.v1.TimerState
-	12, // 18: ssi.v1.ProcessState.limits:type_name -> ssi.v1.ResourceLimit
-	11, // 19: ssi.v1.ProcessState.settings:type_name -> ssi.v1.ProcessSettings
-	23, // 20: ssi.v1.ProcessState.files:type_name -> ssi.v1.ProcessFiles
-	16, // 21: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
-	17, // 22: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	23, // 12: ssi.v1.AppState.ipc:type_name -> ssi.v1.IpcState
+	18, // 13: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
+	19, // 14: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
+	8,  // 15: ssi.v1.AppOutcome.crashes:type_name -> ssi.v1.GuestCrash
+	15, // 16: ssi.v1.ProcessState.threads:type_name -> ssi.v1.ThreadState
+	13, // 17: ssi.v1.ProcessState.actions:type_name -> ssi.v1.SignalAction
+	14, // 18: ssi.v1.ProcessState.timers:type_name -> ssi.v1.TimerState
+	12, // 19: ssi.v1.ProcessState.limits:type_name -> ssi.v1.ResourceLimit
+	11, // 20: ssi.v1.ProcessState.settings:type_name -> ssi.v1.ProcessSettings
+	24, // 21: ssi.v1.ProcessState.files:type_name -> ssi.v1.ProcessFiles
+	16, // 22: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
+	17, // 23: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_kernel_proto_init() }
@@ -2077,6 +2098,7 @@ func file_ssi_v1_kernel_proto_init() {
 		return
 	}
 	file_ssi_v1_files_proto_init()
+	file_ssi_v1_ipc_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_kernel_proto_msgTypes[7].OneofWrappers = []any{}
 	file_ssi_v1_kernel_proto_msgTypes[10].OneofWrappers = []any{}

@@ -521,9 +521,11 @@ func (x *SysvQueue) GetReceiveTime() int64 {
 
 // SysvMessage is a message in a queue.
 type SysvMessage struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Type          int64                  `protobuf:"varint,1,opt,name=type,proto3" json:"type,omitempty"`
-	Text          []byte                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Type  int64                  `protobuf:"varint,1,opt,name=type,proto3" json:"type,omitempty"`
+	Text  []byte                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	// The process that sent it.
+	Sender        int32 `protobuf:"varint,3,opt,name=sender,proto3" json:"sender,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -570,6 +572,13 @@ func (x *SysvMessage) GetText() []byte {
 		return x.Text
 	}
 	return nil
+}
+
+func (x *SysvMessage) GetSender() int32 {
+	if x != nil {
+		return x.Sender
+	}
+	return 0
 }
 
 var File_ssi_v1_sysv_proto protoreflect.FileDescriptor
@@ -625,10 +634,11 @@ const file_ssi_v1_sysv_proto_rawDesc = "" +
 	"sender_pid\x18\x04 \x01(\x05R\tsenderPid\x12!\n" +
 	"\freceiver_pid\x18\x05 \x01(\x05R\vreceiverPid\x12\x1b\n" +
 	"\tsend_time\x18\x06 \x01(\x03R\bsendTime\x12!\n" +
-	"\freceive_time\x18\a \x01(\x03R\vreceiveTime\"5\n" +
+	"\freceive_time\x18\a \x01(\x03R\vreceiveTime\"M\n" +
 	"\vSysvMessage\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\x03R\x04type\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\fR\x04textB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"\x04text\x18\x02 \x01(\fR\x04text\x12\x16\n" +
+	"\x06sender\x18\x03 \x01(\x05R\x06senderB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_sysv_proto_rawDescOnce sync.Once
