@@ -21,7 +21,7 @@ func (a *App) HasCallbacks() bool { return len(a.ipc.callbacks.Enlisted) > 0 }
 // NeedsRestartCallbacks reports whether a restored application is incomplete without its restart
 // callbacks, because checkpoint callbacks ran before it was saved or because it excludes memory.
 func (a *App) NeedsRestartCallbacks() bool {
-	return len(a.ipc.callbacks.Prepared) > 0 || a.excludesMemory()
+	return a.HasCallbacks() && slices.ContainsFunc(a.processes, func(p *Process) bool { return p.isOwed(abi.HookRestart) })
 }
 
 // StartCallbacks has a hook's callbacks run during the coming calls of [App.Run], which reports
@@ -33,7 +33,7 @@ func (a *App) StartCallbacks(hook abi.Hook, timeout time.Duration) {
 	c := a.ipc.callbacks
 	c.Timeout = int64(timeout)
 	round, place := a.newRound(hook), len(c.Rounds)
-	if hook == abi.HookRestart && a.excludesMemory() {
+	if hook == abi.HookRestart && slices.ContainsFunc(a.processes, (*Process).excludesMemory) {
 		round.Timeout = int64(never)
 	}
 	if hook != abi.HookCheckpoint { // Nothing must come between a checkpoint and its end.
@@ -132,8 +132,8 @@ func (p *Process) withdraw(status *abi.WaitStatus) {
 
 func isExcluded(region vmm.Region) bool { return region.Flags&vmm.Unsaved != 0 }
 
-func (a *App) excludesMemory() bool {
-	return slices.ContainsFunc(a.liveSpaces(), func(s *vmm.Space) bool { return slices.ContainsFunc(s.Regions(), isExcluded) })
+func (p *Process) excludesMemory() bool {
+	return !p.zombie() && slices.ContainsFunc(p.mm.space.Regions(), isExcluded)
 }
 
 func includeAll(space *vmm.Space) {

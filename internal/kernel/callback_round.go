@@ -46,12 +46,18 @@ func (a *App) openRound(round *ssiv1.CallbackRound) {
 	round.Queue, round.Started = a.ipc.sysv.KernelQueue(), int64(a.Now())
 	if askedByNode(round) {
 		for _, p := range a.processes {
-			if _, prepared := c.Prepared[int32(p.pid)]; prepared || abi.Hook(round.Hook) != abi.HookContinue {
+			if p.isOwed(abi.Hook(round.Hook)) {
 				round.Requests = append(round.Requests, &ssiv1.CallbackRequest{Pid: int32(p.pid)})
 			}
 		}
 	}
 	round.Requests = slices.DeleteFunc(round.Requests, func(r *ssiv1.CallbackRequest) bool { return !slices.Contains(c.Enlisted, r.Pid) })
+}
+
+// isOwed pairs continue and restart callbacks with checkpoint callbacks that have run.
+func (p *Process) isOwed(hook abi.Hook) bool {
+	_, prepared := p.app.ipc.callbacks.Prepared[int32(p.pid)]
+	return prepared || hook == abi.HookCheckpoint || hook == abi.HookRestart && p.excludesMemory()
 }
 
 // advanceRound reports whether the round is over.

@@ -31,7 +31,8 @@ TEST(select_keeps_what_is_ready) {
 	struct timeval left = {50, 0};
 	EQUAL(pipe(p), 0);
 	CHILD(usleep(5000), SAY(p[1], "x"));
-	FD_ZERO(&in), FD_ZERO(&out);
+	FD_ZERO(&in);
+	FD_ZERO(&out);
 	FD_SET(p[0], &in), FD_SET(p[1], &in), FD_SET(p[0], &out);
 	EQUAL(select(1 << 20, &in, &out, NULL, &left), 1);
 	CHECK(FD_ISSET(p[0], &in) && !FD_ISSET(p[1], &in) && !FD_ISSET(p[0], &out));
