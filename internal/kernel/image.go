@@ -103,11 +103,11 @@ func (mm *addressSpace) buildStack(c command, random *random, auxv []uint64) sta
 	var seed [16]byte
 	random.fill(seed[:])
 	stack.push(seed[:])
-	mm.auxv = encode(append(auxv,
+	mm.auxv = abi.Encode(append(auxv,
 		abi.AT_RANDOM, uint64(stack.pointer()), abi.AT_EXECFN, path[0], abi.AT_PLATFORM, platform[0], abi.AT_NULL, 0))
 
 	vectors := append(append([]uint64{uint64(len(args))}, args...), 0)
-	encoded := append(encode(append(append(vectors, env...), 0)), mm.auxv...)
+	encoded := append(abi.Encode(append(append(vectors, env...), 0)), mm.auxv...)
 	stack.push(make([]byte, -(len(stack)+len(encoded))&15))
 	stack.push(encoded)
 	return stack

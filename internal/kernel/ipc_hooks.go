@@ -77,6 +77,7 @@ func (a *App) openTerminal() (vfs.File, error) {
 	return file, nil
 }
 
+// saveIPC comes before the open files, so that a TCP socket is refused with its holder's name.
 func (a *App) saveIPC(state *ssiv1.AppState) error {
 	network, err := a.ipc.network.Save()
 	if err != nil {

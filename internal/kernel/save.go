@@ -27,10 +27,10 @@ func (a *App) Save() (*ssiv1.AppState, error) {
 		Outcome:     a.Outcome(),
 		Streams:     a.streams.Save(),
 	}
-	if err := a.saveFiles(state); err != nil {
+	if err := a.saveIPC(state); err != nil {
 		return nil, err
 	}
-	if err := a.saveIPC(state); err != nil {
+	if err := a.saveFiles(state); err != nil {
 		return nil, err
 	}
 	return state, nil
@@ -96,7 +96,7 @@ func (p *Process) save() *ssiv1.ProcessState {
 }
 
 func (q *signalQueue) save() [][]byte {
-	return convert(q.infos, func(info abi.Siginfo) []byte { return encode(&info) })
+	return convert(q.infos, func(info abi.Siginfo) []byte { return abi.Encode(&info) })
 }
 
 func (tm *timer) save() *ssiv1.TimerState {

@@ -10,7 +10,7 @@ import (
 )
 
 func (t *Task) sysRecvfrom(s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
-	m, n, err := t.receiveMessage(s, d, ioVector{{Base: a[1], Len: min(a[2], 1<<31-1)}}, uint32(a[3]))
+	m, n, err := t.receiveMessage(s, d, oneBuffer(a[1], a[2]), uint32(a[3]))
 	releaseAll(m.Rights)
 	if err == nil && a[4] != 0 {
 		err = t.storeAddress(a.addr(4), a.addr(5), m.Address)
@@ -64,7 +64,7 @@ func (t *Task) receiveMessage(s *socket.Socket, d *vfs.Description, v ioVector, 
 	if flags&abi.MSG_OOB != 0 {
 		return m, 0, abi.EINVAL
 	}
-	size, peek := uint64(v.size()), flags&abi.MSG_PEEK != 0
+	size, peek := v.size(), flags&abi.MSG_PEEK != 0
 	for {
 		if m, err = s.Receive(int(size-min(size, t.call.progress)), peek); err == nil {
 			_, err = t.scatter(v, t.call.progress, m.Data)

@@ -30,7 +30,7 @@ func (t *Task) sysSendto(s *socket.Socket, d *vfs.Description, a args) (uint64, 
 			return 0, err
 		}
 	}
-	return t.sendMessage(s, d, ioVector{{Base: a[1], Len: min(a[2], 1<<31-1)}}, m, uint32(a[3]))
+	return t.sendMessage(s, d, oneBuffer(a[1], a[2]), m, uint32(a[3]))
 }
 
 func (t *Task) sysSendmsg(s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
@@ -59,7 +59,7 @@ func (t *Task) loadMessageHeader(addr vmm.Addr) (header abi.Msghdr, v ioVector, 
 	if header.Count > abi.IOV_MAX {
 		return header, nil, abi.EMSGSIZE
 	}
-	v, err = t.loadVector(vmm.Addr(header.Vector), header.Count)
+	v, err = t.loadIOVector(vmm.Addr(header.Vector), header.Count)
 	return header, v, err
 }
 
@@ -101,7 +101,7 @@ func alignControl(length int) int { return (length + 7) &^ 7 }
 
 // sendMessage sends the bytes of v, from the call's progress on, with the rest of m.
 func (t *Task) sendMessage(s *socket.Socket, d *vfs.Description, v ioVector, m socket.Message, flags uint32) (uint64, error) {
-	size, chunk := uint64(v.size()), uint64(socketChunk)
+	size, chunk := v.size(), uint64(socketChunk)
 	if !s.IsStream() {
 		chunk = maxDatagram
 	}

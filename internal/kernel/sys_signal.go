@@ -63,7 +63,7 @@ func (t *Task) sysRtSigpending(a args) (uint64, error) {
 	if a[1] > abi.SigsetSize {
 		return 0, abi.EINVAL
 	}
-	return 0, t.copyOut(a.addr(0), encode(t.pendingSet() & t.mask)[:a[1]])
+	return 0, t.copyOut(a.addr(0), abi.Encode(t.pendingSet() & t.mask)[:a[1]])
 }
 
 func (t *Task) sysRtSigsuspend(a args) (uint64, error) {

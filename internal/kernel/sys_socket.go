@@ -148,7 +148,7 @@ func (t *Task) sysAccept4(s *socket.Socket, d *vfs.Description, a args) (uint64,
 	if flags&^descriptorFlags != 0 {
 		return 0, abi.EINVAL
 	}
-	if _, err := t.descriptors().Free(0, t.proc.limits[abi.RLIMIT_NOFILE].Cur); err != nil {
+	if _, err := t.freeDescriptor(0); err != nil {
 		return 0, err
 	}
 	server, err := s.Accept()

@@ -48,7 +48,7 @@ func (t *Task) load(addr vmm.Addr, value any) error {
 }
 
 // store writes a value of a fixed size to guest memory.
-func (t *Task) store(addr vmm.Addr, value any) error { return t.copyOut(addr, encode(value)) }
+func (t *Task) store(addr vmm.Addr, value any) error { return t.copyOut(addr, abi.Encode(value)) }
 
 // storeIfWanted is store for a result that the guest declines with a null pointer.
 func (t *Task) storeIfWanted(addr vmm.Addr, value any) error {
@@ -56,14 +56,6 @@ func (t *Task) storeIfWanted(addr vmm.Addr, value any) error {
 		return nil
 	}
 	return t.store(addr, value)
-}
-
-func encode(value any) []byte {
-	encoded, err := binary.Append(nil, order, value)
-	if err != nil {
-		panic(err)
-	}
-	return encoded
 }
 
 // loadString reads a C string. If it does not fit in size bytes with its terminator, the error
