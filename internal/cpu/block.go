@@ -7,30 +7,52 @@ import (
 )
 
 // maxBlockLength is the most instructions that a block holds.
-const maxBlockLength = 48
+const maxBlockLength = 64
 
-// decodeBlock appends to block the instructions that run from RIP on if no conditional branch is
-// taken. It follows direct jumps, but stays in one page, so that it fetches no page that the guest
-// does not. Only the first instruction may reach into a second page, be invalid, or fault.
-func (c *CPU) decodeBlock(block []instruction) []instruction {
-	block = append(block, c.fetchInstruction())
-	start := vmm.Addr(c.rip).RoundDown()
-	page := c.page(uint64(start), vmm.Exec)
-	for len(block) < maxBlockLength {
-		last := &block[len(block)-1]
-		offset := last.successor() - uint64(start)
-		if last.endsBlock() || offset >= vmm.PageSize || last.successor() == c.rip {
+// A block is a path through the code with one entry and any number of exits: the instructions that
+// run if no conditional branch is taken. It begins as a basic block, and grows if its end is hot.
+type block struct {
+	instructions []instruction
+	ops          []microOp
+	incoming     []*microOp // the branches that are linked to it
+	dropped      bool       // its bytes may have changed, or a longer block has replaced it
+}
+
+// addressOf returns the address of instruction i, or of what follows the last one.
+func (b *block) addressOf(i int) uint64 {
+	if i == len(b.instructions) {
+		return b.instructions[i-1].successor()
+	}
+	return b.instructions[i].addr
+}
+
+// link makes a direct branch go straight to b.
+func (b *block) link(branch *microOp) {
+	branch.link = &b.ops[0]
+	b.incoming = append(b.incoming, branch)
+}
+
+// decodeBasicBlock appends the instructions from RIP to the first branch. It stays in one page, so
+// that it fetches no page that the guest does not. Only the first instruction may reach into a
+// second page, be invalid, or fault.
+func (c *CPU) decodeBasicBlock(ins []instruction) []instruction {
+	ins = append(ins, c.fetchInstruction())
+	page := c.page(c.rip, vmm.Exec)
+	for len(ins) < maxBlockLength {
+		last := &ins[len(ins)-1]
+		offset := last.end() - c.rip
+		if last.endsBlock() || last.op == x86asm.JMP || last.isConditionalJump() || offset >= uint64(len(page)) {
 			break
 		}
 		var text instructionText
 		available := copy(text[:], page[offset:])
-		in := decode(&text, last.successor())
+		in := decode(&text, last.end())
 		if in.run == nil || int(in.length) > available {
 			break
 		}
-		block = append(block, in)
+		ins = append(ins, in)
 	}
-	return block
+	return ins
 }
 
 // fetchInstruction decodes the instruction at RIP, or raises the fault that prevents it.
@@ -50,6 +72,10 @@ func (c *CPU) fetchInstruction() instruction {
 		c.raise(InvalidOpcode)
 	}
 	return in
+}
+
+func (in *instruction) isConditionalJump() bool {
+	return in.opcode>>28 == 0x7 || in.opcode>>20 == twoByteEscape<<4|0x8
 }
 
 func (in *instruction) isDirectJump() bool {

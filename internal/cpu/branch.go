@@ -2,15 +2,12 @@ package cpu
 
 import "golang.org/x/arch/x86/x86asm"
 
-var conditionalJumps = []x86asm.Op{
-	x86asm.JO, x86asm.JNO, x86asm.JB, x86asm.JAE, x86asm.JE, x86asm.JNE, x86asm.JBE, x86asm.JA,
-	x86asm.JS, x86asm.JNS, x86asm.JP, x86asm.JNP, x86asm.JL, x86asm.JGE, x86asm.JLE, x86asm.JG,
-}
-
 // As on Intel's processors, an operand-size prefix does not change a near branch.
 func defineBranches(s instructionSet) {
 	s.define(func(c *CPU, in *instruction) { c.jump(c.read(in, 0)) }, x86asm.JMP)
-	s.define(jumpIf, conditionalJumps...)
+	s.define(jumpIf,
+		x86asm.JO, x86asm.JNO, x86asm.JB, x86asm.JAE, x86asm.JE, x86asm.JNE, x86asm.JBE, x86asm.JA,
+		x86asm.JS, x86asm.JNS, x86asm.JP, x86asm.JNP, x86asm.JL, x86asm.JGE, x86asm.JLE, x86asm.JG)
 	s.define(callProcedure, x86asm.CALL)
 	s.define(returnFromProcedure, x86asm.RET)
 	s.define(jumpIfCountIsZero, x86asm.JRCXZ, x86asm.JECXZ)

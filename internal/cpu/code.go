@@ -6,8 +6,8 @@ import (
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// maxCachedInstructions bounds a Code, at about 120 bytes each. When it is full, it starts afresh.
-const maxCachedInstructions = 1 << 19
+// maxCachedInstructions bounds a Code, at about 130 bytes each. When it is full, it starts afresh.
+const maxCachedInstructions = 1 << 20
 
 // Code caches the decoded code of one address space. All CPUs that run in the space share it.
 type Code struct {
@@ -22,28 +22,6 @@ type Code struct {
 	// Room in which a block is built, before its length is known.
 	decoded [maxBlockLength]instruction
 	lowered [maxBlockLength + 1]microOp
-}
-
-// A block is a path through the code of one page, with one entry and any number of exits.
-type block struct {
-	instructions []instruction
-	ops          []microOp
-	incoming     []*microOp // the branches that are linked to it
-	dropped      bool       // its bytes may have changed
-}
-
-// addressOf returns the address of instruction i, or of what follows the last one.
-func (b *block) addressOf(i int) uint64 {
-	if i == len(b.instructions) {
-		return b.instructions[i-1].successor()
-	}
-	return b.instructions[i].addr
-}
-
-// link makes a direct branch go straight to b.
-func (b *block) link(branch *microOp) {
-	branch.link = &b.ops[0]
-	b.incoming = append(b.incoming, branch)
 }
 
 // NewCode returns an empty cache for space, which must have no other.
@@ -69,7 +47,7 @@ func (c *CPU) currentBlock() *block {
 	}
 	b := code.blocks[c.rip]
 	if b == nil {
-		b = code.add(c.decodeBlock(code.decoded[:0]))
+		b = code.add(c.decodeBasicBlock(code.decoded[:0]))
 	}
 	*slot = jumpEntry{c.rip, &b.ops[0]}
 	return b
@@ -86,12 +64,39 @@ func (code *Code) add(instructions []instruction) *block {
 	code.numbered = append(code.numbered, b)
 	code.size += len(instructions)
 
-	first := &instructions[0]
-	code.blocks[first.addr] = b
-	for page := vmm.Addr(first.addr).RoundDown(); uint64(page) < first.end(); page += vmm.PageSize {
-		code.pages[page] = append(code.pages[page], b)
-	}
+	code.blocks[b.addressOf(0)] = b
+	code.indexByPage(b)
 	return b
+}
+
+func (code *Code) indexByPage(b *block) {
+	indexed := ^vmm.Addr(0)
+	for i := range b.instructions {
+		in := &b.instructions[i]
+		for page := vmm.Addr(in.addr).RoundDown(); uint64(page) < in.end(); page += vmm.PageSize {
+			if page != indexed {
+				code.pages[page], indexed = append(code.pages[page], b), page
+			}
+		}
+	}
+}
+
+// extend replaces b, whose end is hot, by a block that goes on through the cached blocks that follow.
+func (code *Code) extend(b *block) {
+	path := append(code.decoded[:0], b.instructions...)
+	for last := &path[len(path)-1]; !last.endsBlock(); last = &path[len(path)-1] {
+		next := code.blocks[last.successor()]
+		if next == nil || next == b || len(path)+len(next.instructions) > maxBlockLength {
+			break
+		}
+		path = append(path, next.instructions...)
+	}
+	if len(path) == len(b.instructions) {
+		b.ops[len(b.ops)-1].code = opJump
+		return
+	}
+	code.drop(b)
+	code.add(path)
 }
 
 func (code *Code) dropPage(page vmm.Addr) {

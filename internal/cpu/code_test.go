@@ -79,11 +79,36 @@ func TestCacheIsBounded(t *testing.T) {
 	const start, length = 0x100_0000, maxCachedInstructions + 8*vmm.PageSize
 	m := newMachine(t)
 	m.must(m.space.Map(vmm.Region{Range: vmm.Range{Start: start, End: start + length}, Prot: vmm.Read | vmm.Write | vmm.Exec}))
-	m.poke(start, bytes.Repeat([]byte{0xf5}, length)) // cmc
+	m.poke(start, bytes.Repeat([]byte{0x90}, length)) // nop
 	m.rip = start
-	executed, _ := m.runTo(PageFault)
+	executed, _ := m.Run(2 * length)
 	m.expect("the count", executed, length)
 	if held := len(m.code.blocks) * maxBlockLength; held > maxCachedInstructions/2 {
 		t.Errorf("the cache still has room for %d instructions in use", held)
 	}
+}
+
+func TestHotCodeStaysInTheLoop(t *testing.T) {
+	m := newMachine(t)
+	m.start(textStart, sumOfSquares...)
+	m.regs[RCX], m.rip = plenty, textStart+5
+	m.runTo(BudgetSpent)
+	if _, spare := m.loop(m.space.TLBs(), &m.code.blocks[textStart+5].ops[0], plenty); spare >= maxBlockLength {
+		t.Errorf("the loop was left with %d instructions to spare", spare)
+	}
+}
+
+func TestHotBlockGrowsAcrossPagesAndStillSeesChanges(t *testing.T) {
+	const second = textStart + vmm.PageSize
+	m := newMachine(t)
+	m.start(second, "83c001", "ffc9", "0f85 f5efffff", int3) // add eax, 1; dec ecx; jnz start
+	m.start(textStart, "e9 fb0f0000")                        // jmp second
+	m.regs[RCX] = 3 * hotness
+	m.runTo(Breakpoint)
+	m.expect("the length of the block", uint64(len(m.code.blocks[textStart].instructions)), 4)
+
+	m.poke(second+2, []byte{2})
+	m.rip, m.regs[RAX], m.regs[RCX] = textStart, 0, 10
+	m.runTo(Breakpoint)
+	m.expect("the sum", m.regs[RAX], 20)
 }

@@ -14,6 +14,7 @@ import (
 
 const (
 	opGeneral microCode = iota
+	opMaskedSum
 	opMovReg8Reg8
 	opMovReg8Imm
 	opMovReg8Mem8
@@ -106,6 +107,20 @@ const (
 	opAndMem8Imm
 	opOrMem8Imm
 	opXorMem8Imm
+	opAdcReg8Reg8
+	opSbbReg8Reg8
+	opAdcReg8Imm
+	opSbbReg8Imm
+	opAdcReg8Mem8
+	opSbbReg8Mem8
+	opIncReg8
+	opDecReg8
+	opNegReg8
+	opNotReg8
+	opIncMem8
+	opDecMem8
+	opNegMem8
+	opNotMem8
 	opAddReg16Reg16
 	opSubReg16Reg16
 	opAndReg16Reg16
@@ -131,6 +146,20 @@ const (
 	opAndMem16Imm
 	opOrMem16Imm
 	opXorMem16Imm
+	opAdcReg16Reg16
+	opSbbReg16Reg16
+	opAdcReg16Imm
+	opSbbReg16Imm
+	opAdcReg16Mem16
+	opSbbReg16Mem16
+	opIncReg16
+	opDecReg16
+	opNegReg16
+	opNotReg16
+	opIncMem16
+	opDecMem16
+	opNegMem16
+	opNotMem16
 	opAddReg32Reg32
 	opAddReg32Reg32Quiet
 	opSubReg32Reg32
@@ -181,6 +210,27 @@ const (
 	opAndBase32Imm
 	opOrBase32Imm
 	opXorBase32Imm
+	opAdcReg32Reg32
+	opAdcReg32Reg32Quiet
+	opSbbReg32Reg32
+	opSbbReg32Reg32Quiet
+	opAdcReg32Imm
+	opAdcReg32ImmQuiet
+	opSbbReg32Imm
+	opSbbReg32ImmQuiet
+	opAdcReg32Mem32
+	opSbbReg32Mem32
+	opIncReg32
+	opIncReg32Quiet
+	opDecReg32
+	opDecReg32Quiet
+	opNegReg32
+	opNegReg32Quiet
+	opNotReg32
+	opIncMem32
+	opDecMem32
+	opNegMem32
+	opNotMem32
 	opAddReg64Reg64
 	opAddReg64Reg64Quiet
 	opSubReg64Reg64
@@ -231,31 +281,6 @@ const (
 	opAndBase64Imm
 	opOrBase64Imm
 	opXorBase64Imm
-	opAdcReg32Reg32
-	opAdcReg32Reg32Quiet
-	opSbbReg32Reg32
-	opSbbReg32Reg32Quiet
-	opAdcReg32Imm
-	opAdcReg32ImmQuiet
-	opSbbReg32Imm
-	opSbbReg32ImmQuiet
-	opAdcReg32Mem32
-	opSbbReg32Mem32
-	opIncReg32
-	opIncReg32Quiet
-	opDecReg32
-	opDecReg32Quiet
-	opNegReg32
-	opNegReg32Quiet
-	opNotReg32
-	opIncMem32
-	opDecMem32
-	opNegMem32
-	opNotMem32
-	opBtReg32Reg32
-	opBtReg32Imm
-	opBsfReg32Reg32
-	opBsrReg32Reg32
 	opAdcReg64Reg64
 	opAdcReg64Reg64Quiet
 	opSbbReg64Reg64
@@ -277,10 +302,34 @@ const (
 	opDecMem64
 	opNegMem64
 	opNotMem64
+	opAndHighImm
+	opOrHighImm
+	opBtReg32Reg32
+	opBtsReg32Reg32
+	opBtrReg32Reg32
+	opBtReg32Imm
+	opBtsReg32Imm
+	opBtrReg32Imm
+	opBsfReg32Reg32
+	opBsfReg32Mem32
+	opBsrReg32Reg32
+	opBsrReg32Mem32
+	opXchgMem32Reg32
+	opXaddMem32Reg32
+	opCmpxchgMem32Reg32
 	opBtReg64Reg64
+	opBtsReg64Reg64
+	opBtrReg64Reg64
 	opBtReg64Imm
+	opBtsReg64Imm
+	opBtrReg64Imm
 	opBsfReg64Reg64
+	opBsfReg64Mem64
 	opBsrReg64Reg64
+	opBsrReg64Mem64
+	opXchgMem64Reg64
+	opXaddMem64Reg64
+	opCmpxchgMem64Reg64
 	opShlReg32Imm
 	opShlReg32ImmQuiet
 	opShlReg32Reg8
@@ -666,6 +715,7 @@ const (
 	opTestHighImmJumpSign
 	opTestHighImmJumpLessOrEqual
 	opJump
+	opCountedJump
 	opCallImm
 	opJumpReg64
 	opCallReg64
@@ -700,6 +750,8 @@ const (
 	opPunpcklqdqXmmXmm
 	opPunpckhqdqXmmXmm
 	opPunpckldqXmmXmm
+	opPunpcklwdXmmXmm
+	opPunpcklbwXmmXmm
 	opPshufdXmmXmmImm
 	opPandXmmMem128
 	opPandnXmmMem128
@@ -716,6 +768,8 @@ const (
 	opPunpcklqdqXmmMem128
 	opPunpckhqdqXmmMem128
 	opPunpckldqXmmMem128
+	opPunpcklwdXmmMem128
+	opPunpcklbwXmmMem128
 	opPshufdXmmMem128Imm
 	opPmovmskbReg32Xmm
 	opMovqReg32Xmm
@@ -769,777 +823,819 @@ const (
 	opTruncatesdReg64Xmm
 	opConvertsdXmmReg64
 	opConvertsdXmmMem64
-	opMovReg64Reg64ThenMovReg64Reg64
-	opMovReg64Reg64ThenMovReg64Base64
-	opMovReg64Reg64ThenCallImm
-	opMovReg64Base64ThenMovReg64Reg64
-	opMovReg64Base64ThenMovReg64Base64
-	opMovReg64Base64ThenCallImm
 )
 
 var microTraits = [...]traits{
-	opGeneral:                          {mayDecline: true},
-	opMovReg8Reg8:                      {},
-	opMovReg8Imm:                       {},
-	opMovReg8Mem8:                      {mayDecline: true},
-	opMovMem8Reg8:                      {mayDecline: true},
-	opMovMem8Imm:                       {mayDecline: true},
-	opMovReg16Reg16:                    {},
-	opMovReg16Imm:                      {},
-	opMovReg16Mem16:                    {mayDecline: true},
-	opMovMem16Reg16:                    {mayDecline: true},
-	opMovMem16Imm:                      {mayDecline: true},
-	opMovReg32Reg32:                    {},
-	opMovReg32Imm:                      {},
-	opMovReg32Mem32:                    {mayDecline: true},
-	opMovMem32Reg32:                    {mayDecline: true},
-	opMovMem32Imm:                      {mayDecline: true},
-	opMovReg32Base32:                   {mayDecline: true},
-	opMovBase32Reg32:                   {mayDecline: true},
-	opMovBase32Imm:                     {mayDecline: true},
-	opMovReg64Reg64:                    {},
-	opMovReg64Imm:                      {},
-	opMovReg64Mem64:                    {mayDecline: true},
-	opMovMem64Reg64:                    {mayDecline: true},
-	opMovMem64Imm:                      {mayDecline: true},
-	opMovReg64Base64:                   {mayDecline: true},
-	opMovBase64Reg64:                   {mayDecline: true},
-	opMovBase64Imm:                     {mayDecline: true},
-	opMovReg8High:                      {},
-	opMovMem8High:                      {mayDecline: true},
-	opMovzxReg32High:                   {},
-	opMovzxReg32Reg8:                   {},
-	opMovsxReg32Reg8:                   {},
-	opMovzxReg64Reg8:                   {},
-	opMovsxReg64Reg8:                   {},
-	opMovzxReg32Reg16:                  {},
-	opMovsxReg32Reg16:                  {},
-	opMovzxReg64Reg16:                  {},
-	opMovsxReg64Reg16:                  {},
-	opMovzxReg32Mem8:                   {mayDecline: true},
-	opMovsxReg32Mem8:                   {mayDecline: true},
-	opMovzxReg64Mem8:                   {mayDecline: true},
-	opMovsxReg64Mem8:                   {mayDecline: true},
-	opMovzxReg32Mem16:                  {mayDecline: true},
-	opMovsxReg32Mem16:                  {mayDecline: true},
-	opMovzxReg64Mem16:                  {mayDecline: true},
-	opMovsxReg64Mem16:                  {mayDecline: true},
-	opMovzxReg32Base8:                  {mayDecline: true},
-	opMovsxReg32Base8:                  {mayDecline: true},
-	opMovzxReg64Base8:                  {mayDecline: true},
-	opMovsxReg64Base8:                  {mayDecline: true},
-	opMovzxReg32Base16:                 {mayDecline: true},
-	opMovsxReg32Base16:                 {mayDecline: true},
-	opMovzxReg64Base16:                 {mayDecline: true},
-	opMovsxReg64Base16:                 {mayDecline: true},
-	opMovsxReg64Reg32:                  {},
-	opMovsxReg64Mem32:                  {mayDecline: true},
-	opMovsxReg64Base32:                 {mayDecline: true},
-	opLeaReg32Mem:                      {},
-	opLeaReg32Base:                     {},
-	opXchgReg32Reg32:                   {},
-	opBswapReg32:                       {threeAddress: true},
-	opLeaReg64Mem:                      {},
-	opLeaReg64Base:                     {},
-	opXchgReg64Reg64:                   {},
-	opBswapReg64:                       {threeAddress: true},
-	opCdqe:                             {},
-	opCdq:                              {},
-	opCqo:                              {},
-	opAddReg8Reg8:                      {setsFlags: true},
-	opSubReg8Reg8:                      {setsFlags: true},
-	opAndReg8Reg8:                      {setsFlags: true},
-	opOrReg8Reg8:                       {setsFlags: true},
-	opXorReg8Reg8:                      {setsFlags: true},
-	opAddReg8Imm:                       {setsFlags: true},
-	opSubReg8Imm:                       {setsFlags: true},
-	opAndReg8Imm:                       {setsFlags: true},
-	opOrReg8Imm:                        {setsFlags: true},
-	opXorReg8Imm:                       {setsFlags: true},
-	opAddReg8Mem8:                      {setsFlags: true, mayDecline: true},
-	opSubReg8Mem8:                      {setsFlags: true, mayDecline: true},
-	opAndReg8Mem8:                      {setsFlags: true, mayDecline: true},
-	opOrReg8Mem8:                       {setsFlags: true, mayDecline: true},
-	opXorReg8Mem8:                      {setsFlags: true, mayDecline: true},
-	opAddMem8Reg8:                      {setsFlags: true, mayDecline: true},
-	opSubMem8Reg8:                      {setsFlags: true, mayDecline: true},
-	opAndMem8Reg8:                      {setsFlags: true, mayDecline: true},
-	opOrMem8Reg8:                       {setsFlags: true, mayDecline: true},
-	opXorMem8Reg8:                      {setsFlags: true, mayDecline: true},
-	opAddMem8Imm:                       {setsFlags: true, mayDecline: true},
-	opSubMem8Imm:                       {setsFlags: true, mayDecline: true},
-	opAndMem8Imm:                       {setsFlags: true, mayDecline: true},
-	opOrMem8Imm:                        {setsFlags: true, mayDecline: true},
-	opXorMem8Imm:                       {setsFlags: true, mayDecline: true},
-	opAddReg16Reg16:                    {setsFlags: true},
-	opSubReg16Reg16:                    {setsFlags: true},
-	opAndReg16Reg16:                    {setsFlags: true},
-	opOrReg16Reg16:                     {setsFlags: true},
-	opXorReg16Reg16:                    {setsFlags: true},
-	opAddReg16Imm:                      {setsFlags: true},
-	opSubReg16Imm:                      {setsFlags: true},
-	opAndReg16Imm:                      {setsFlags: true},
-	opOrReg16Imm:                       {setsFlags: true},
-	opXorReg16Imm:                      {setsFlags: true},
-	opAddReg16Mem16:                    {setsFlags: true, mayDecline: true},
-	opSubReg16Mem16:                    {setsFlags: true, mayDecline: true},
-	opAndReg16Mem16:                    {setsFlags: true, mayDecline: true},
-	opOrReg16Mem16:                     {setsFlags: true, mayDecline: true},
-	opXorReg16Mem16:                    {setsFlags: true, mayDecline: true},
-	opAddMem16Reg16:                    {setsFlags: true, mayDecline: true},
-	opSubMem16Reg16:                    {setsFlags: true, mayDecline: true},
-	opAndMem16Reg16:                    {setsFlags: true, mayDecline: true},
-	opOrMem16Reg16:                     {setsFlags: true, mayDecline: true},
-	opXorMem16Reg16:                    {setsFlags: true, mayDecline: true},
-	opAddMem16Imm:                      {setsFlags: true, mayDecline: true},
-	opSubMem16Imm:                      {setsFlags: true, mayDecline: true},
-	opAndMem16Imm:                      {setsFlags: true, mayDecline: true},
-	opOrMem16Imm:                       {setsFlags: true, mayDecline: true},
-	opXorMem16Imm:                      {setsFlags: true, mayDecline: true},
-	opAddReg32Reg32:                    {setsFlags: true, threeAddress: true, quiet: opAddReg32Reg32Quiet},
-	opAddReg32Reg32Quiet:               {},
-	opSubReg32Reg32:                    {setsFlags: true, threeAddress: true, quiet: opSubReg32Reg32Quiet},
-	opSubReg32Reg32Quiet:               {},
-	opAndReg32Reg32:                    {setsFlags: true, threeAddress: true, quiet: opAndReg32Reg32Quiet},
-	opAndReg32Reg32Quiet:               {},
-	opOrReg32Reg32:                     {setsFlags: true, threeAddress: true, quiet: opOrReg32Reg32Quiet},
-	opOrReg32Reg32Quiet:                {},
-	opXorReg32Reg32:                    {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
-	opXorReg32Reg32Quiet:               {},
-	opAddReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opAddReg32ImmQuiet},
-	opAddReg32ImmQuiet:                 {},
-	opSubReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
-	opSubReg32ImmQuiet:                 {},
-	opAndReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
-	opAndReg32ImmQuiet:                 {},
-	opOrReg32Imm:                       {setsFlags: true, threeAddress: true, quiet: opOrReg32ImmQuiet},
-	opOrReg32ImmQuiet:                  {},
-	opXorReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opXorReg32ImmQuiet},
-	opXorReg32ImmQuiet:                 {},
-	opAddReg32Mem32:                    {setsFlags: true, mayDecline: true},
-	opSubReg32Mem32:                    {setsFlags: true, mayDecline: true},
-	opAndReg32Mem32:                    {setsFlags: true, mayDecline: true},
-	opOrReg32Mem32:                     {setsFlags: true, mayDecline: true},
-	opXorReg32Mem32:                    {setsFlags: true, mayDecline: true},
-	opAddMem32Reg32:                    {setsFlags: true, mayDecline: true},
-	opSubMem32Reg32:                    {setsFlags: true, mayDecline: true},
-	opAndMem32Reg32:                    {setsFlags: true, mayDecline: true},
-	opOrMem32Reg32:                     {setsFlags: true, mayDecline: true},
-	opXorMem32Reg32:                    {setsFlags: true, mayDecline: true},
-	opAddMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opSubMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opAndMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opOrMem32Imm:                       {setsFlags: true, mayDecline: true},
-	opXorMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opAddReg32Base32:                   {setsFlags: true, mayDecline: true},
-	opSubReg32Base32:                   {setsFlags: true, mayDecline: true},
-	opAndReg32Base32:                   {setsFlags: true, mayDecline: true},
-	opOrReg32Base32:                    {setsFlags: true, mayDecline: true},
-	opXorReg32Base32:                   {setsFlags: true, mayDecline: true},
-	opAddBase32Reg32:                   {setsFlags: true, mayDecline: true},
-	opSubBase32Reg32:                   {setsFlags: true, mayDecline: true},
-	opAndBase32Reg32:                   {setsFlags: true, mayDecline: true},
-	opOrBase32Reg32:                    {setsFlags: true, mayDecline: true},
-	opXorBase32Reg32:                   {setsFlags: true, mayDecline: true},
-	opAddBase32Imm:                     {setsFlags: true, mayDecline: true},
-	opSubBase32Imm:                     {setsFlags: true, mayDecline: true},
-	opAndBase32Imm:                     {setsFlags: true, mayDecline: true},
-	opOrBase32Imm:                      {setsFlags: true, mayDecline: true},
-	opXorBase32Imm:                     {setsFlags: true, mayDecline: true},
-	opAddReg64Reg64:                    {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
-	opAddReg64Reg64Quiet:               {},
-	opSubReg64Reg64:                    {setsFlags: true, threeAddress: true, quiet: opSubReg64Reg64Quiet},
-	opSubReg64Reg64Quiet:               {},
-	opAndReg64Reg64:                    {setsFlags: true, threeAddress: true, quiet: opAndReg64Reg64Quiet},
-	opAndReg64Reg64Quiet:               {},
-	opOrReg64Reg64:                     {setsFlags: true, threeAddress: true, quiet: opOrReg64Reg64Quiet},
-	opOrReg64Reg64Quiet:                {},
-	opXorReg64Reg64:                    {setsFlags: true, threeAddress: true, quiet: opXorReg64Reg64Quiet},
-	opXorReg64Reg64Quiet:               {},
-	opAddReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
-	opAddReg64ImmQuiet:                 {},
-	opSubReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
-	opSubReg64ImmQuiet:                 {},
-	opAndReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opAndReg64ImmQuiet},
-	opAndReg64ImmQuiet:                 {},
-	opOrReg64Imm:                       {setsFlags: true, threeAddress: true, quiet: opOrReg64ImmQuiet},
-	opOrReg64ImmQuiet:                  {},
-	opXorReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opXorReg64ImmQuiet},
-	opXorReg64ImmQuiet:                 {},
-	opAddReg64Mem64:                    {setsFlags: true, mayDecline: true},
-	opSubReg64Mem64:                    {setsFlags: true, mayDecline: true},
-	opAndReg64Mem64:                    {setsFlags: true, mayDecline: true},
-	opOrReg64Mem64:                     {setsFlags: true, mayDecline: true},
-	opXorReg64Mem64:                    {setsFlags: true, mayDecline: true},
-	opAddMem64Reg64:                    {setsFlags: true, mayDecline: true},
-	opSubMem64Reg64:                    {setsFlags: true, mayDecline: true},
-	opAndMem64Reg64:                    {setsFlags: true, mayDecline: true},
-	opOrMem64Reg64:                     {setsFlags: true, mayDecline: true},
-	opXorMem64Reg64:                    {setsFlags: true, mayDecline: true},
-	opAddMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opSubMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opAndMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opOrMem64Imm:                       {setsFlags: true, mayDecline: true},
-	opXorMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opAddReg64Base64:                   {setsFlags: true, mayDecline: true},
-	opSubReg64Base64:                   {setsFlags: true, mayDecline: true},
-	opAndReg64Base64:                   {setsFlags: true, mayDecline: true},
-	opOrReg64Base64:                    {setsFlags: true, mayDecline: true},
-	opXorReg64Base64:                   {setsFlags: true, mayDecline: true},
-	opAddBase64Reg64:                   {setsFlags: true, mayDecline: true},
-	opSubBase64Reg64:                   {setsFlags: true, mayDecline: true},
-	opAndBase64Reg64:                   {setsFlags: true, mayDecline: true},
-	opOrBase64Reg64:                    {setsFlags: true, mayDecline: true},
-	opXorBase64Reg64:                   {setsFlags: true, mayDecline: true},
-	opAddBase64Imm:                     {setsFlags: true, mayDecline: true},
-	opSubBase64Imm:                     {setsFlags: true, mayDecline: true},
-	opAndBase64Imm:                     {setsFlags: true, mayDecline: true},
-	opOrBase64Imm:                      {setsFlags: true, mayDecline: true},
-	opXorBase64Imm:                     {setsFlags: true, mayDecline: true},
-	opAdcReg32Reg32:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32Reg32Quiet},
-	opAdcReg32Reg32Quiet:               {readsFlags: true},
-	opSbbReg32Reg32:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32Reg32Quiet},
-	opSbbReg32Reg32Quiet:               {readsFlags: true},
-	opAdcReg32Imm:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32ImmQuiet},
-	opAdcReg32ImmQuiet:                 {readsFlags: true},
-	opSbbReg32Imm:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32ImmQuiet},
-	opSbbReg32ImmQuiet:                 {readsFlags: true},
-	opAdcReg32Mem32:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg32Mem32:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg32:                         {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg32Quiet},
-	opIncReg32Quiet:                    {},
-	opDecReg32:                         {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg32Quiet},
-	opDecReg32Quiet:                    {},
-	opNegReg32:                         {setsFlags: true, threeAddress: true, quiet: opNegReg32Quiet},
-	opNegReg32Quiet:                    {},
-	opNotReg32:                         {threeAddress: true},
-	opIncMem32:                         {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem32:                         {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem32:                         {setsFlags: true, mayDecline: true},
-	opNotMem32:                         {mayDecline: true},
-	opBtReg32Reg32:                     {readsFlags: true},
-	opBtReg32Imm:                       {readsFlags: true},
-	opBsfReg32Reg32:                    {setsFlags: true},
-	opBsrReg32Reg32:                    {setsFlags: true},
-	opAdcReg64Reg64:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64Reg64Quiet},
-	opAdcReg64Reg64Quiet:               {readsFlags: true},
-	opSbbReg64Reg64:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64Reg64Quiet},
-	opSbbReg64Reg64Quiet:               {readsFlags: true},
-	opAdcReg64Imm:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64ImmQuiet},
-	opAdcReg64ImmQuiet:                 {readsFlags: true},
-	opSbbReg64Imm:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64ImmQuiet},
-	opSbbReg64ImmQuiet:                 {readsFlags: true},
-	opAdcReg64Mem64:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg64Mem64:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg64:                         {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg64Quiet},
-	opIncReg64Quiet:                    {},
-	opDecReg64:                         {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg64Quiet},
-	opDecReg64Quiet:                    {},
-	opNegReg64:                         {setsFlags: true, threeAddress: true, quiet: opNegReg64Quiet},
-	opNegReg64Quiet:                    {},
-	opNotReg64:                         {threeAddress: true},
-	opIncMem64:                         {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem64:                         {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem64:                         {setsFlags: true, mayDecline: true},
-	opNotMem64:                         {mayDecline: true},
-	opBtReg64Reg64:                     {readsFlags: true},
-	opBtReg64Imm:                       {readsFlags: true},
-	opBsfReg64Reg64:                    {setsFlags: true},
-	opBsrReg64Reg64:                    {setsFlags: true},
-	opShlReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opShlReg32ImmQuiet},
-	opShlReg32ImmQuiet:                 {},
-	opShlReg32Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg32Reg8Quiet},
-	opShlReg32Reg8Quiet:                {},
-	opShlReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
-	opShlReg64ImmQuiet:                 {},
-	opShlReg64Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg64Reg8Quiet},
-	opShlReg64Reg8Quiet:                {},
-	opShlReg8Imm:                       {setsFlags: true, mayDecline: true},
-	opShlReg16Imm:                      {setsFlags: true, mayDecline: true},
-	opShlMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opShlMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opShrReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opShrReg32ImmQuiet},
-	opShrReg32ImmQuiet:                 {},
-	opShrReg32Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg32Reg8Quiet},
-	opShrReg32Reg8Quiet:                {},
-	opShrReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opShrReg64ImmQuiet},
-	opShrReg64ImmQuiet:                 {},
-	opShrReg64Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg64Reg8Quiet},
-	opShrReg64Reg8Quiet:                {},
-	opShrReg8Imm:                       {setsFlags: true, mayDecline: true},
-	opShrReg16Imm:                      {setsFlags: true, mayDecline: true},
-	opShrMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opShrMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opSarReg32Imm:                      {setsFlags: true, threeAddress: true, quiet: opSarReg32ImmQuiet},
-	opSarReg32ImmQuiet:                 {},
-	opSarReg32Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg32Reg8Quiet},
-	opSarReg32Reg8Quiet:                {},
-	opSarReg64Imm:                      {setsFlags: true, threeAddress: true, quiet: opSarReg64ImmQuiet},
-	opSarReg64ImmQuiet:                 {},
-	opSarReg64Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg64Reg8Quiet},
-	opSarReg64Reg8Quiet:                {},
-	opSarReg8Imm:                       {setsFlags: true, mayDecline: true},
-	opSarReg16Imm:                      {setsFlags: true, mayDecline: true},
-	opSarMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opSarMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opRolReg32Imm:                      {readsFlags: true, threeAddress: true, quiet: opRolReg32ImmQuiet},
-	opRolReg32ImmQuiet:                 {},
-	opRolReg32Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg32Reg8Quiet},
-	opRolReg32Reg8Quiet:                {},
-	opRolReg64Imm:                      {readsFlags: true, threeAddress: true, quiet: opRolReg64ImmQuiet},
-	opRolReg64ImmQuiet:                 {},
-	opRolReg64Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg64Reg8Quiet},
-	opRolReg64Reg8Quiet:                {},
-	opRolReg8Imm:                       {readsFlags: true, mayDecline: true},
-	opRolReg16Imm:                      {readsFlags: true, mayDecline: true},
-	opRolMem32Imm:                      {readsFlags: true, mayDecline: true},
-	opRolMem64Imm:                      {readsFlags: true, mayDecline: true},
-	opRorReg32Imm:                      {readsFlags: true, threeAddress: true, quiet: opRorReg32ImmQuiet},
-	opRorReg32ImmQuiet:                 {},
-	opRorReg32Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg32Reg8Quiet},
-	opRorReg32Reg8Quiet:                {},
-	opRorReg64Imm:                      {readsFlags: true, threeAddress: true, quiet: opRorReg64ImmQuiet},
-	opRorReg64ImmQuiet:                 {},
-	opRorReg64Reg8:                     {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg64Reg8Quiet},
-	opRorReg64Reg8Quiet:                {},
-	opRorReg8Imm:                       {readsFlags: true, mayDecline: true},
-	opRorReg16Imm:                      {readsFlags: true, mayDecline: true},
-	opRorMem32Imm:                      {readsFlags: true, mayDecline: true},
-	opRorMem64Imm:                      {readsFlags: true, mayDecline: true},
-	opImulReg32Reg32:                   {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32Quiet},
-	opImulReg32Reg32Quiet:              {},
-	opImulReg32Reg32Imm:                {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32ImmQuiet},
-	opImulReg32Reg32ImmQuiet:           {},
-	opMulReg32:                         {setsFlags: true},
-	opImulReg32:                        {setsFlags: true},
-	opDivReg32:                         {mayDecline: true},
-	opIdivReg32:                        {mayDecline: true},
-	opImulReg32Mem32:                   {setsFlags: true, mayDecline: true},
-	opImulReg32Mem32Imm:                {setsFlags: true, mayDecline: true},
-	opMulMem32:                         {setsFlags: true, mayDecline: true},
-	opImulMem32:                        {setsFlags: true, mayDecline: true},
-	opDivMem32:                         {mayDecline: true},
-	opIdivMem32:                        {mayDecline: true},
-	opImulReg64Reg64:                   {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64Quiet},
-	opImulReg64Reg64Quiet:              {},
-	opImulReg64Reg64Imm:                {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64ImmQuiet},
-	opImulReg64Reg64ImmQuiet:           {},
-	opMulReg64:                         {setsFlags: true},
-	opImulReg64:                        {setsFlags: true},
-	opDivReg64:                         {mayDecline: true},
-	opIdivReg64:                        {mayDecline: true},
-	opImulReg64Mem64:                   {setsFlags: true, mayDecline: true},
-	opImulReg64Mem64Imm:                {setsFlags: true, mayDecline: true},
-	opMulMem64:                         {setsFlags: true, mayDecline: true},
-	opImulMem64:                        {setsFlags: true, mayDecline: true},
-	opDivMem64:                         {mayDecline: true},
-	opIdivMem64:                        {mayDecline: true},
-	opJumpOverflowImm:                  {readsFlags: true, branches: true, links: true},
-	opSetOverflowReg8:                  {readsFlags: true},
-	opSetOverflowMem8:                  {readsFlags: true, mayDecline: true},
-	opCmovOverflowReg32Reg32:           {readsFlags: true},
-	opCmovOverflowReg32Mem32:           {readsFlags: true, mayDecline: true},
-	opCmovOverflowReg64Reg64:           {readsFlags: true},
-	opCmovOverflowReg64Mem64:           {readsFlags: true, mayDecline: true},
-	opJumpBelowImm:                     {readsFlags: true, branches: true, links: true},
-	opSetBelowReg8:                     {readsFlags: true},
-	opSetBelowMem8:                     {readsFlags: true, mayDecline: true},
-	opCmovBelowReg32Reg32:              {readsFlags: true},
-	opCmovBelowReg32Mem32:              {readsFlags: true, mayDecline: true},
-	opCmovBelowReg64Reg64:              {readsFlags: true},
-	opCmovBelowReg64Mem64:              {readsFlags: true, mayDecline: true},
-	opJumpEqualImm:                     {readsFlags: true, branches: true, links: true},
-	opSetEqualReg8:                     {readsFlags: true},
-	opSetEqualMem8:                     {readsFlags: true, mayDecline: true},
-	opCmovEqualReg32Reg32:              {readsFlags: true},
-	opCmovEqualReg32Mem32:              {readsFlags: true, mayDecline: true},
-	opCmovEqualReg64Reg64:              {readsFlags: true},
-	opCmovEqualReg64Mem64:              {readsFlags: true, mayDecline: true},
-	opJumpBelowOrEqualImm:              {readsFlags: true, branches: true, links: true},
-	opSetBelowOrEqualReg8:              {readsFlags: true},
-	opSetBelowOrEqualMem8:              {readsFlags: true, mayDecline: true},
-	opCmovBelowOrEqualReg32Reg32:       {readsFlags: true},
-	opCmovBelowOrEqualReg32Mem32:       {readsFlags: true, mayDecline: true},
-	opCmovBelowOrEqualReg64Reg64:       {readsFlags: true},
-	opCmovBelowOrEqualReg64Mem64:       {readsFlags: true, mayDecline: true},
-	opJumpSignImm:                      {readsFlags: true, branches: true, links: true},
-	opSetSignReg8:                      {readsFlags: true},
-	opSetSignMem8:                      {readsFlags: true, mayDecline: true},
-	opCmovSignReg32Reg32:               {readsFlags: true},
-	opCmovSignReg32Mem32:               {readsFlags: true, mayDecline: true},
-	opCmovSignReg64Reg64:               {readsFlags: true},
-	opCmovSignReg64Mem64:               {readsFlags: true, mayDecline: true},
-	opJumpParityImm:                    {readsFlags: true, branches: true, links: true},
-	opSetParityReg8:                    {readsFlags: true},
-	opSetParityMem8:                    {readsFlags: true, mayDecline: true},
-	opCmovParityReg32Reg32:             {readsFlags: true},
-	opCmovParityReg32Mem32:             {readsFlags: true, mayDecline: true},
-	opCmovParityReg64Reg64:             {readsFlags: true},
-	opCmovParityReg64Mem64:             {readsFlags: true, mayDecline: true},
-	opJumpLessImm:                      {readsFlags: true, branches: true, links: true},
-	opSetLessReg8:                      {readsFlags: true},
-	opSetLessMem8:                      {readsFlags: true, mayDecline: true},
-	opCmovLessReg32Reg32:               {readsFlags: true},
-	opCmovLessReg32Mem32:               {readsFlags: true, mayDecline: true},
-	opCmovLessReg64Reg64:               {readsFlags: true},
-	opCmovLessReg64Mem64:               {readsFlags: true, mayDecline: true},
-	opJumpLessOrEqualImm:               {readsFlags: true, branches: true, links: true},
-	opSetLessOrEqualReg8:               {readsFlags: true},
-	opSetLessOrEqualMem8:               {readsFlags: true, mayDecline: true},
-	opCmovLessOrEqualReg32Reg32:        {readsFlags: true},
-	opCmovLessOrEqualReg32Mem32:        {readsFlags: true, mayDecline: true},
-	opCmovLessOrEqualReg64Reg64:        {readsFlags: true},
-	opCmovLessOrEqualReg64Mem64:        {readsFlags: true, mayDecline: true},
-	opCmpReg8Reg8:                      {setsFlags: true},
-	opCmpReg8Reg8JumpBelow:             {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpEqual:             {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpLess:              {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8:                     {setsFlags: true},
-	opTestReg8Reg8JumpEqual:            {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8JumpSign:             {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8JumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg8Imm:                       {setsFlags: true},
-	opCmpReg8ImmJumpBelow:              {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpEqual:              {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpBelowOrEqual:       {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpLess:               {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpLessOrEqual:        {setsFlags: true, branches: true, links: true},
-	opTestReg8Imm:                      {setsFlags: true},
-	opTestReg8ImmJumpEqual:             {setsFlags: true, branches: true, links: true},
-	opTestReg8ImmJumpSign:              {setsFlags: true, branches: true, links: true},
-	opTestReg8ImmJumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opCmpReg8Mem8:                      {setsFlags: true, mayDecline: true},
-	opCmpReg8Mem8JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8:                      {setsFlags: true, mayDecline: true},
-	opCmpMem8Reg8JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8:                     {setsFlags: true, mayDecline: true},
-	opTestMem8Reg8JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8JumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Imm:                       {setsFlags: true, mayDecline: true},
-	opCmpMem8ImmJumpBelow:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpBelowOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpLess:               {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Imm:                      {setsFlags: true, mayDecline: true},
-	opTestMem8ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8ImmJumpSign:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Reg16:                    {setsFlags: true},
-	opCmpReg16Reg16JumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16:                   {setsFlags: true},
-	opTestReg16Reg16JumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16JumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16JumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg16Imm:                      {setsFlags: true},
-	opCmpReg16ImmJumpBelow:             {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpEqual:             {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpLess:              {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opTestReg16Imm:                     {setsFlags: true},
-	opTestReg16ImmJumpEqual:            {setsFlags: true, branches: true, links: true},
-	opTestReg16ImmJumpSign:             {setsFlags: true, branches: true, links: true},
-	opTestReg16ImmJumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg16Mem16:                    {setsFlags: true, mayDecline: true},
-	opCmpReg16Mem16JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16:                    {setsFlags: true, mayDecline: true},
-	opCmpMem16Reg16JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16:                   {setsFlags: true, mayDecline: true},
-	opTestMem16Reg16JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16JumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Imm:                      {setsFlags: true, mayDecline: true},
-	opCmpMem16ImmJumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Imm:                     {setsFlags: true, mayDecline: true},
-	opTestMem16ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16ImmJumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Reg32:                    {setsFlags: true},
-	opCmpReg32Reg32JumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32:                   {setsFlags: true},
-	opTestReg32Reg32JumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32JumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32JumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg32Imm:                      {setsFlags: true},
-	opCmpReg32ImmJumpBelow:             {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpEqual:             {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpLess:              {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opTestReg32Imm:                     {setsFlags: true},
-	opTestReg32ImmJumpEqual:            {setsFlags: true, branches: true, links: true},
-	opTestReg32ImmJumpSign:             {setsFlags: true, branches: true, links: true},
-	opTestReg32ImmJumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg32Mem32:                    {setsFlags: true, mayDecline: true},
-	opCmpReg32Mem32JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32:                    {setsFlags: true, mayDecline: true},
-	opCmpMem32Reg32JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32:                   {setsFlags: true, mayDecline: true},
-	opTestMem32Reg32JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32JumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Imm:                      {setsFlags: true, mayDecline: true},
-	opCmpMem32ImmJumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Imm:                     {setsFlags: true, mayDecline: true},
-	opTestMem32ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32ImmJumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32:                   {setsFlags: true, mayDecline: true},
-	opCmpReg32Base32JumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32:                   {setsFlags: true, mayDecline: true},
-	opCmpBase32Reg32JumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32:                  {setsFlags: true, mayDecline: true},
-	opTestBase32Reg32JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32JumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Imm:                     {setsFlags: true, mayDecline: true},
-	opCmpBase32ImmJumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Imm:                    {setsFlags: true, mayDecline: true},
-	opTestBase32ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32ImmJumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Reg64:                    {setsFlags: true},
-	opCmpReg64Reg64JumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64:                   {setsFlags: true},
-	opTestReg64Reg64JumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64JumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64JumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg64Imm:                      {setsFlags: true},
-	opCmpReg64ImmJumpBelow:             {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpEqual:             {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpLess:              {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opTestReg64Imm:                     {setsFlags: true},
-	opTestReg64ImmJumpEqual:            {setsFlags: true, branches: true, links: true},
-	opTestReg64ImmJumpSign:             {setsFlags: true, branches: true, links: true},
-	opTestReg64ImmJumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
-	opCmpReg64Mem64:                    {setsFlags: true, mayDecline: true},
-	opCmpReg64Mem64JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64:                    {setsFlags: true, mayDecline: true},
-	opCmpMem64Reg64JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64:                   {setsFlags: true, mayDecline: true},
-	opTestMem64Reg64JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64JumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Imm:                      {setsFlags: true, mayDecline: true},
-	opCmpMem64ImmJumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Imm:                     {setsFlags: true, mayDecline: true},
-	opTestMem64ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64ImmJumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64:                   {setsFlags: true, mayDecline: true},
-	opCmpReg64Base64JumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64:                   {setsFlags: true, mayDecline: true},
-	opCmpBase64Reg64JumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64:                  {setsFlags: true, mayDecline: true},
-	opTestBase64Reg64JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64JumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Imm:                     {setsFlags: true, mayDecline: true},
-	opCmpBase64ImmJumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Imm:                    {setsFlags: true, mayDecline: true},
-	opTestBase64ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64ImmJumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestHighImm:                      {setsFlags: true},
-	opTestHighImmJumpEqual:             {setsFlags: true, branches: true, links: true},
-	opTestHighImmJumpSign:              {setsFlags: true, branches: true, links: true},
-	opTestHighImmJumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
-	opJump:                             {branches: true},
-	opCallImm:                          {mayDecline: true, branches: true},
-	opJumpReg64:                        {mayDecline: true, branches: true},
-	opCallReg64:                        {mayDecline: true, branches: true},
-	opJumpMem64:                        {mayDecline: true, branches: true},
-	opCallMem64:                        {mayDecline: true, branches: true},
-	opJumpBase64:                       {mayDecline: true, branches: true},
-	opCallBase64:                       {mayDecline: true, branches: true},
-	opPushReg64:                        {mayDecline: true},
-	opPushImm:                          {mayDecline: true},
-	opPushMem64:                        {mayDecline: true},
-	opPopReg64:                         {mayDecline: true},
-	opRet:                              {mayDecline: true, branches: true},
-	opLeave:                            {mayDecline: true},
-	opMovapsXmmXmm:                     {},
-	opMovupsXmmXmm:                     {},
-	opMovapsXmmMem128:                  {mayDecline: true},
-	opMovupsXmmMem128:                  {mayDecline: true},
-	opMovapsMem128Xmm:                  {mayDecline: true},
-	opMovupsMem128Xmm:                  {mayDecline: true},
-	opPandXmmXmm:                       {},
-	opPandnXmmXmm:                      {},
-	opPorXmmXmm:                        {},
-	opPxorXmmXmm:                       {},
-	opPaddqXmmXmm:                      {},
-	opPsubqXmmXmm:                      {},
-	opPadddXmmXmm:                      {},
-	opPsubdXmmXmm:                      {},
-	opPaddbXmmXmm:                      {},
-	opPsubbXmmXmm:                      {},
-	opPcmpeqbXmmXmm:                    {},
-	opPminubXmmXmm:                     {},
-	opPunpcklqdqXmmXmm:                 {},
-	opPunpckhqdqXmmXmm:                 {},
-	opPunpckldqXmmXmm:                  {},
-	opPshufdXmmXmmImm:                  {},
-	opPandXmmMem128:                    {mayDecline: true},
-	opPandnXmmMem128:                   {mayDecline: true},
-	opPorXmmMem128:                     {mayDecline: true},
-	opPxorXmmMem128:                    {mayDecline: true},
-	opPaddqXmmMem128:                   {mayDecline: true},
-	opPsubqXmmMem128:                   {mayDecline: true},
-	opPadddXmmMem128:                   {mayDecline: true},
-	opPsubdXmmMem128:                   {mayDecline: true},
-	opPaddbXmmMem128:                   {mayDecline: true},
-	opPsubbXmmMem128:                   {mayDecline: true},
-	opPcmpeqbXmmMem128:                 {mayDecline: true},
-	opPminubXmmMem128:                  {mayDecline: true},
-	opPunpcklqdqXmmMem128:              {mayDecline: true},
-	opPunpckhqdqXmmMem128:              {mayDecline: true},
-	opPunpckldqXmmMem128:               {mayDecline: true},
-	opPshufdXmmMem128Imm:               {mayDecline: true},
-	opPmovmskbReg32Xmm:                 {},
-	opMovqReg32Xmm:                     {},
-	opMovqXmmReg32:                     {},
-	opMovqReg64Xmm:                     {},
-	opMovqXmmReg64:                     {},
-	opMovqMem32Xmm:                     {mayDecline: true},
-	opMovqXmmMem32:                     {mayDecline: true},
-	opMovqMem64Xmm:                     {mayDecline: true},
-	opMovqXmmMem64:                     {mayDecline: true},
-	opMovqXmmXmm:                       {},
-	opMovsdXmmXmm:                      {},
-	opMovlpsXmmMem64:                   {mayDecline: true},
-	opMovhpsXmmMem64:                   {mayDecline: true},
-	opMovlhpsXmmXmm:                    {},
-	opMovhlpsXmmXmm:                    {},
-	opMovhpsMem64Xmm:                   {mayDecline: true},
-	opAddssXmmXmm:                      {mayDecline: true},
-	opSubssXmmXmm:                      {mayDecline: true},
-	opMulssXmmXmm:                      {mayDecline: true},
-	opDivssXmmXmm:                      {mayDecline: true},
-	opSqrtssXmmXmm:                     {mayDecline: true},
-	opComissXmmXmm:                     {setsFlags: true, mayDecline: true},
-	opAddssXmmMem32:                    {mayDecline: true},
-	opSubssXmmMem32:                    {mayDecline: true},
-	opMulssXmmMem32:                    {mayDecline: true},
-	opDivssXmmMem32:                    {mayDecline: true},
-	opSqrtssXmmMem32:                   {mayDecline: true},
-	opComissXmmMem32:                   {setsFlags: true, mayDecline: true},
-	opTruncatessReg32Xmm:               {mayDecline: true},
-	opConvertssXmmReg32:                {mayDecline: true},
-	opConvertssXmmMem32:                {mayDecline: true},
-	opTruncatessReg64Xmm:               {mayDecline: true},
-	opConvertssXmmReg64:                {mayDecline: true},
-	opConvertssXmmMem64:                {mayDecline: true},
-	opAddsdXmmXmm:                      {mayDecline: true},
-	opSubsdXmmXmm:                      {mayDecline: true},
-	opMulsdXmmXmm:                      {mayDecline: true},
-	opDivsdXmmXmm:                      {mayDecline: true},
-	opSqrtsdXmmXmm:                     {mayDecline: true},
-	opComisdXmmXmm:                     {setsFlags: true, mayDecline: true},
-	opAddsdXmmMem64:                    {mayDecline: true},
-	opSubsdXmmMem64:                    {mayDecline: true},
-	opMulsdXmmMem64:                    {mayDecline: true},
-	opDivsdXmmMem64:                    {mayDecline: true},
-	opSqrtsdXmmMem64:                   {mayDecline: true},
-	opComisdXmmMem64:                   {setsFlags: true, mayDecline: true},
-	opTruncatesdReg32Xmm:               {mayDecline: true},
-	opConvertsdXmmReg32:                {mayDecline: true},
-	opConvertsdXmmMem32:                {mayDecline: true},
-	opTruncatesdReg64Xmm:               {mayDecline: true},
-	opConvertsdXmmReg64:                {mayDecline: true},
-	opConvertsdXmmMem64:                {mayDecline: true},
-	opMovReg64Reg64ThenMovReg64Reg64:   {},
-	opMovReg64Reg64ThenMovReg64Base64:  {},
-	opMovReg64Reg64ThenCallImm:         {},
-	opMovReg64Base64ThenMovReg64Reg64:  {mayDecline: true},
-	opMovReg64Base64ThenMovReg64Base64: {mayDecline: true},
-	opMovReg64Base64ThenCallImm:        {mayDecline: true},
+	opGeneral:                        {mayDecline: true},
+	opMaskedSum:                      {},
+	opMovReg8Reg8:                    {},
+	opMovReg8Imm:                     {},
+	opMovReg8Mem8:                    {mayDecline: true},
+	opMovMem8Reg8:                    {mayDecline: true},
+	opMovMem8Imm:                     {mayDecline: true},
+	opMovReg16Reg16:                  {},
+	opMovReg16Imm:                    {},
+	opMovReg16Mem16:                  {mayDecline: true},
+	opMovMem16Reg16:                  {mayDecline: true},
+	opMovMem16Imm:                    {mayDecline: true},
+	opMovReg32Reg32:                  {},
+	opMovReg32Imm:                    {},
+	opMovReg32Mem32:                  {mayDecline: true},
+	opMovMem32Reg32:                  {mayDecline: true},
+	opMovMem32Imm:                    {mayDecline: true},
+	opMovReg32Base32:                 {mayDecline: true},
+	opMovBase32Reg32:                 {mayDecline: true},
+	opMovBase32Imm:                   {mayDecline: true},
+	opMovReg64Reg64:                  {},
+	opMovReg64Imm:                    {},
+	opMovReg64Mem64:                  {mayDecline: true},
+	opMovMem64Reg64:                  {mayDecline: true},
+	opMovMem64Imm:                    {mayDecline: true},
+	opMovReg64Base64:                 {mayDecline: true},
+	opMovBase64Reg64:                 {mayDecline: true},
+	opMovBase64Imm:                   {mayDecline: true},
+	opMovReg8High:                    {},
+	opMovMem8High:                    {mayDecline: true},
+	opMovzxReg32High:                 {},
+	opMovzxReg32Reg8:                 {},
+	opMovsxReg32Reg8:                 {},
+	opMovzxReg64Reg8:                 {},
+	opMovsxReg64Reg8:                 {},
+	opMovzxReg32Reg16:                {},
+	opMovsxReg32Reg16:                {},
+	opMovzxReg64Reg16:                {},
+	opMovsxReg64Reg16:                {},
+	opMovzxReg32Mem8:                 {mayDecline: true},
+	opMovsxReg32Mem8:                 {mayDecline: true},
+	opMovzxReg64Mem8:                 {mayDecline: true},
+	opMovsxReg64Mem8:                 {mayDecline: true},
+	opMovzxReg32Mem16:                {mayDecline: true},
+	opMovsxReg32Mem16:                {mayDecline: true},
+	opMovzxReg64Mem16:                {mayDecline: true},
+	opMovsxReg64Mem16:                {mayDecline: true},
+	opMovzxReg32Base8:                {mayDecline: true},
+	opMovsxReg32Base8:                {mayDecline: true},
+	opMovzxReg64Base8:                {mayDecline: true},
+	opMovsxReg64Base8:                {mayDecline: true},
+	opMovzxReg32Base16:               {mayDecline: true},
+	opMovsxReg32Base16:               {mayDecline: true},
+	opMovzxReg64Base16:               {mayDecline: true},
+	opMovsxReg64Base16:               {mayDecline: true},
+	opMovsxReg64Reg32:                {},
+	opMovsxReg64Mem32:                {mayDecline: true},
+	opMovsxReg64Base32:               {mayDecline: true},
+	opLeaReg32Mem:                    {},
+	opLeaReg32Base:                   {},
+	opXchgReg32Reg32:                 {},
+	opBswapReg32:                     {threeAddress: true},
+	opLeaReg64Mem:                    {},
+	opLeaReg64Base:                   {},
+	opXchgReg64Reg64:                 {},
+	opBswapReg64:                     {threeAddress: true},
+	opCdqe:                           {},
+	opCdq:                            {},
+	opCqo:                            {},
+	opAddReg8Reg8:                    {setsFlags: true},
+	opSubReg8Reg8:                    {setsFlags: true},
+	opAndReg8Reg8:                    {setsFlags: true},
+	opOrReg8Reg8:                     {setsFlags: true},
+	opXorReg8Reg8:                    {setsFlags: true},
+	opAddReg8Imm:                     {setsFlags: true},
+	opSubReg8Imm:                     {setsFlags: true},
+	opAndReg8Imm:                     {setsFlags: true},
+	opOrReg8Imm:                      {setsFlags: true},
+	opXorReg8Imm:                     {setsFlags: true},
+	opAddReg8Mem8:                    {setsFlags: true, mayDecline: true},
+	opSubReg8Mem8:                    {setsFlags: true, mayDecline: true},
+	opAndReg8Mem8:                    {setsFlags: true, mayDecline: true},
+	opOrReg8Mem8:                     {setsFlags: true, mayDecline: true},
+	opXorReg8Mem8:                    {setsFlags: true, mayDecline: true},
+	opAddMem8Reg8:                    {setsFlags: true, mayDecline: true},
+	opSubMem8Reg8:                    {setsFlags: true, mayDecline: true},
+	opAndMem8Reg8:                    {setsFlags: true, mayDecline: true},
+	opOrMem8Reg8:                     {setsFlags: true, mayDecline: true},
+	opXorMem8Reg8:                    {setsFlags: true, mayDecline: true},
+	opAddMem8Imm:                     {setsFlags: true, mayDecline: true},
+	opSubMem8Imm:                     {setsFlags: true, mayDecline: true},
+	opAndMem8Imm:                     {setsFlags: true, mayDecline: true},
+	opOrMem8Imm:                      {setsFlags: true, mayDecline: true},
+	opXorMem8Imm:                     {setsFlags: true, mayDecline: true},
+	opAdcReg8Reg8:                    {readsFlags: true, setsFlags: true},
+	opSbbReg8Reg8:                    {readsFlags: true, setsFlags: true},
+	opAdcReg8Imm:                     {readsFlags: true, setsFlags: true},
+	opSbbReg8Imm:                     {readsFlags: true, setsFlags: true},
+	opAdcReg8Mem8:                    {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg8Mem8:                    {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg8:                        {readsFlags: true, setsFlags: true},
+	opDecReg8:                        {readsFlags: true, setsFlags: true},
+	opNegReg8:                        {setsFlags: true},
+	opNotReg8:                        {},
+	opIncMem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem8:                        {setsFlags: true, mayDecline: true},
+	opNotMem8:                        {mayDecline: true},
+	opAddReg16Reg16:                  {setsFlags: true},
+	opSubReg16Reg16:                  {setsFlags: true},
+	opAndReg16Reg16:                  {setsFlags: true},
+	opOrReg16Reg16:                   {setsFlags: true},
+	opXorReg16Reg16:                  {setsFlags: true},
+	opAddReg16Imm:                    {setsFlags: true},
+	opSubReg16Imm:                    {setsFlags: true},
+	opAndReg16Imm:                    {setsFlags: true},
+	opOrReg16Imm:                     {setsFlags: true},
+	opXorReg16Imm:                    {setsFlags: true},
+	opAddReg16Mem16:                  {setsFlags: true, mayDecline: true},
+	opSubReg16Mem16:                  {setsFlags: true, mayDecline: true},
+	opAndReg16Mem16:                  {setsFlags: true, mayDecline: true},
+	opOrReg16Mem16:                   {setsFlags: true, mayDecline: true},
+	opXorReg16Mem16:                  {setsFlags: true, mayDecline: true},
+	opAddMem16Reg16:                  {setsFlags: true, mayDecline: true},
+	opSubMem16Reg16:                  {setsFlags: true, mayDecline: true},
+	opAndMem16Reg16:                  {setsFlags: true, mayDecline: true},
+	opOrMem16Reg16:                   {setsFlags: true, mayDecline: true},
+	opXorMem16Reg16:                  {setsFlags: true, mayDecline: true},
+	opAddMem16Imm:                    {setsFlags: true, mayDecline: true},
+	opSubMem16Imm:                    {setsFlags: true, mayDecline: true},
+	opAndMem16Imm:                    {setsFlags: true, mayDecline: true},
+	opOrMem16Imm:                     {setsFlags: true, mayDecline: true},
+	opXorMem16Imm:                    {setsFlags: true, mayDecline: true},
+	opAdcReg16Reg16:                  {readsFlags: true, setsFlags: true},
+	opSbbReg16Reg16:                  {readsFlags: true, setsFlags: true},
+	opAdcReg16Imm:                    {readsFlags: true, setsFlags: true},
+	opSbbReg16Imm:                    {readsFlags: true, setsFlags: true},
+	opAdcReg16Mem16:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg16Mem16:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg16:                       {readsFlags: true, setsFlags: true},
+	opDecReg16:                       {readsFlags: true, setsFlags: true},
+	opNegReg16:                       {setsFlags: true},
+	opNotReg16:                       {},
+	opIncMem16:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem16:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem16:                       {setsFlags: true, mayDecline: true},
+	opNotMem16:                       {mayDecline: true},
+	opAddReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opAddReg32Reg32Quiet},
+	opAddReg32Reg32Quiet:             {},
+	opSubReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opSubReg32Reg32Quiet},
+	opSubReg32Reg32Quiet:             {},
+	opAndReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opAndReg32Reg32Quiet},
+	opAndReg32Reg32Quiet:             {},
+	opOrReg32Reg32:                   {setsFlags: true, threeAddress: true, quiet: opOrReg32Reg32Quiet},
+	opOrReg32Reg32Quiet:              {},
+	opXorReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32Quiet:             {},
+	opAddReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opAddReg32ImmQuiet},
+	opAddReg32ImmQuiet:               {},
+	opSubReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
+	opSubReg32ImmQuiet:               {},
+	opAndReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
+	opAndReg32ImmQuiet:               {},
+	opOrReg32Imm:                     {setsFlags: true, threeAddress: true, quiet: opOrReg32ImmQuiet},
+	opOrReg32ImmQuiet:                {},
+	opXorReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opXorReg32ImmQuiet},
+	opXorReg32ImmQuiet:               {},
+	opAddReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opSubReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opAndReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opOrReg32Mem32:                   {setsFlags: true, mayDecline: true},
+	opXorReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opAddMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opSubMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opAndMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opOrMem32Reg32:                   {setsFlags: true, mayDecline: true},
+	opXorMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opAddMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opSubMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opAndMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opOrMem32Imm:                     {setsFlags: true, mayDecline: true},
+	opXorMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opAddReg32Base32:                 {setsFlags: true, mayDecline: true},
+	opSubReg32Base32:                 {setsFlags: true, mayDecline: true},
+	opAndReg32Base32:                 {setsFlags: true, mayDecline: true},
+	opOrReg32Base32:                  {setsFlags: true, mayDecline: true},
+	opXorReg32Base32:                 {setsFlags: true, mayDecline: true},
+	opAddBase32Reg32:                 {setsFlags: true, mayDecline: true},
+	opSubBase32Reg32:                 {setsFlags: true, mayDecline: true},
+	opAndBase32Reg32:                 {setsFlags: true, mayDecline: true},
+	opOrBase32Reg32:                  {setsFlags: true, mayDecline: true},
+	opXorBase32Reg32:                 {setsFlags: true, mayDecline: true},
+	opAddBase32Imm:                   {setsFlags: true, mayDecline: true},
+	opSubBase32Imm:                   {setsFlags: true, mayDecline: true},
+	opAndBase32Imm:                   {setsFlags: true, mayDecline: true},
+	opOrBase32Imm:                    {setsFlags: true, mayDecline: true},
+	opXorBase32Imm:                   {setsFlags: true, mayDecline: true},
+	opAdcReg32Reg32:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32Reg32Quiet},
+	opAdcReg32Reg32Quiet:             {readsFlags: true},
+	opSbbReg32Reg32:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32Reg32Quiet},
+	opSbbReg32Reg32Quiet:             {readsFlags: true},
+	opAdcReg32Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32ImmQuiet},
+	opAdcReg32ImmQuiet:               {readsFlags: true},
+	opSbbReg32Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32ImmQuiet},
+	opSbbReg32ImmQuiet:               {readsFlags: true},
+	opAdcReg32Mem32:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg32Mem32:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg32:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg32Quiet},
+	opIncReg32Quiet:                  {},
+	opDecReg32:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg32Quiet},
+	opDecReg32Quiet:                  {},
+	opNegReg32:                       {setsFlags: true, threeAddress: true, quiet: opNegReg32Quiet},
+	opNegReg32Quiet:                  {},
+	opNotReg32:                       {threeAddress: true},
+	opIncMem32:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem32:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem32:                       {setsFlags: true, mayDecline: true},
+	opNotMem32:                       {mayDecline: true},
+	opAddReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
+	opAddReg64Reg64Quiet:             {},
+	opSubReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opSubReg64Reg64Quiet},
+	opSubReg64Reg64Quiet:             {},
+	opAndReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opAndReg64Reg64Quiet},
+	opAndReg64Reg64Quiet:             {},
+	opOrReg64Reg64:                   {setsFlags: true, threeAddress: true, quiet: opOrReg64Reg64Quiet},
+	opOrReg64Reg64Quiet:              {},
+	opXorReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opXorReg64Reg64Quiet},
+	opXorReg64Reg64Quiet:             {},
+	opAddReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmQuiet:               {},
+	opSubReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
+	opSubReg64ImmQuiet:               {},
+	opAndReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opAndReg64ImmQuiet},
+	opAndReg64ImmQuiet:               {},
+	opOrReg64Imm:                     {setsFlags: true, threeAddress: true, quiet: opOrReg64ImmQuiet},
+	opOrReg64ImmQuiet:                {},
+	opXorReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opXorReg64ImmQuiet},
+	opXorReg64ImmQuiet:               {},
+	opAddReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opSubReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opAndReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opOrReg64Mem64:                   {setsFlags: true, mayDecline: true},
+	opXorReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opAddMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opSubMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opAndMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opOrMem64Reg64:                   {setsFlags: true, mayDecline: true},
+	opXorMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opAddMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opSubMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opAndMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opOrMem64Imm:                     {setsFlags: true, mayDecline: true},
+	opXorMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opAddReg64Base64:                 {setsFlags: true, mayDecline: true},
+	opSubReg64Base64:                 {setsFlags: true, mayDecline: true},
+	opAndReg64Base64:                 {setsFlags: true, mayDecline: true},
+	opOrReg64Base64:                  {setsFlags: true, mayDecline: true},
+	opXorReg64Base64:                 {setsFlags: true, mayDecline: true},
+	opAddBase64Reg64:                 {setsFlags: true, mayDecline: true},
+	opSubBase64Reg64:                 {setsFlags: true, mayDecline: true},
+	opAndBase64Reg64:                 {setsFlags: true, mayDecline: true},
+	opOrBase64Reg64:                  {setsFlags: true, mayDecline: true},
+	opXorBase64Reg64:                 {setsFlags: true, mayDecline: true},
+	opAddBase64Imm:                   {setsFlags: true, mayDecline: true},
+	opSubBase64Imm:                   {setsFlags: true, mayDecline: true},
+	opAndBase64Imm:                   {setsFlags: true, mayDecline: true},
+	opOrBase64Imm:                    {setsFlags: true, mayDecline: true},
+	opXorBase64Imm:                   {setsFlags: true, mayDecline: true},
+	opAdcReg64Reg64:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64Reg64Quiet},
+	opAdcReg64Reg64Quiet:             {readsFlags: true},
+	opSbbReg64Reg64:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64Reg64Quiet},
+	opSbbReg64Reg64Quiet:             {readsFlags: true},
+	opAdcReg64Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64ImmQuiet},
+	opAdcReg64ImmQuiet:               {readsFlags: true},
+	opSbbReg64Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64ImmQuiet},
+	opSbbReg64ImmQuiet:               {readsFlags: true},
+	opAdcReg64Mem64:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg64Mem64:                  {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg64:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg64Quiet},
+	opIncReg64Quiet:                  {},
+	opDecReg64:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg64Quiet},
+	opDecReg64Quiet:                  {},
+	opNegReg64:                       {setsFlags: true, threeAddress: true, quiet: opNegReg64Quiet},
+	opNegReg64Quiet:                  {},
+	opNotReg64:                       {threeAddress: true},
+	opIncMem64:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem64:                       {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem64:                       {setsFlags: true, mayDecline: true},
+	opNotMem64:                       {mayDecline: true},
+	opAndHighImm:                     {setsFlags: true},
+	opOrHighImm:                      {setsFlags: true},
+	opBtReg32Reg32:                   {readsFlags: true},
+	opBtsReg32Reg32:                  {readsFlags: true},
+	opBtrReg32Reg32:                  {readsFlags: true},
+	opBtReg32Imm:                     {readsFlags: true},
+	opBtsReg32Imm:                    {readsFlags: true},
+	opBtrReg32Imm:                    {readsFlags: true},
+	opBsfReg32Reg32:                  {setsFlags: true},
+	opBsfReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opBsrReg32Reg32:                  {setsFlags: true},
+	opBsrReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opXchgMem32Reg32:                 {mayDecline: true},
+	opXaddMem32Reg32:                 {setsFlags: true, mayDecline: true},
+	opCmpxchgMem32Reg32:              {setsFlags: true, mayDecline: true},
+	opBtReg64Reg64:                   {readsFlags: true},
+	opBtsReg64Reg64:                  {readsFlags: true},
+	opBtrReg64Reg64:                  {readsFlags: true},
+	opBtReg64Imm:                     {readsFlags: true},
+	opBtsReg64Imm:                    {readsFlags: true},
+	opBtrReg64Imm:                    {readsFlags: true},
+	opBsfReg64Reg64:                  {setsFlags: true},
+	opBsfReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opBsrReg64Reg64:                  {setsFlags: true},
+	opBsrReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opXchgMem64Reg64:                 {mayDecline: true},
+	opXaddMem64Reg64:                 {setsFlags: true, mayDecline: true},
+	opCmpxchgMem64Reg64:              {setsFlags: true, mayDecline: true},
+	opShlReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opShlReg32ImmQuiet},
+	opShlReg32ImmQuiet:               {},
+	opShlReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg32Reg8Quiet},
+	opShlReg32Reg8Quiet:              {},
+	opShlReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
+	opShlReg64ImmQuiet:               {},
+	opShlReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg64Reg8Quiet},
+	opShlReg64Reg8Quiet:              {},
+	opShlReg8Imm:                     {setsFlags: true, mayDecline: true},
+	opShlReg16Imm:                    {setsFlags: true, mayDecline: true},
+	opShlMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opShlMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opShrReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opShrReg32ImmQuiet},
+	opShrReg32ImmQuiet:               {},
+	opShrReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg32Reg8Quiet},
+	opShrReg32Reg8Quiet:              {},
+	opShrReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opShrReg64ImmQuiet},
+	opShrReg64ImmQuiet:               {},
+	opShrReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg64Reg8Quiet},
+	opShrReg64Reg8Quiet:              {},
+	opShrReg8Imm:                     {setsFlags: true, mayDecline: true},
+	opShrReg16Imm:                    {setsFlags: true, mayDecline: true},
+	opShrMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opShrMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opSarReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opSarReg32ImmQuiet},
+	opSarReg32ImmQuiet:               {},
+	opSarReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg32Reg8Quiet},
+	opSarReg32Reg8Quiet:              {},
+	opSarReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opSarReg64ImmQuiet},
+	opSarReg64ImmQuiet:               {},
+	opSarReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg64Reg8Quiet},
+	opSarReg64Reg8Quiet:              {},
+	opSarReg8Imm:                     {setsFlags: true, mayDecline: true},
+	opSarReg16Imm:                    {setsFlags: true, mayDecline: true},
+	opSarMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opSarMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opRolReg32Imm:                    {readsFlags: true, threeAddress: true, quiet: opRolReg32ImmQuiet},
+	opRolReg32ImmQuiet:               {},
+	opRolReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg32Reg8Quiet},
+	opRolReg32Reg8Quiet:              {},
+	opRolReg64Imm:                    {readsFlags: true, threeAddress: true, quiet: opRolReg64ImmQuiet},
+	opRolReg64ImmQuiet:               {},
+	opRolReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg64Reg8Quiet},
+	opRolReg64Reg8Quiet:              {},
+	opRolReg8Imm:                     {readsFlags: true, mayDecline: true},
+	opRolReg16Imm:                    {readsFlags: true, mayDecline: true},
+	opRolMem32Imm:                    {readsFlags: true, mayDecline: true},
+	opRolMem64Imm:                    {readsFlags: true, mayDecline: true},
+	opRorReg32Imm:                    {readsFlags: true, threeAddress: true, quiet: opRorReg32ImmQuiet},
+	opRorReg32ImmQuiet:               {},
+	opRorReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg32Reg8Quiet},
+	opRorReg32Reg8Quiet:              {},
+	opRorReg64Imm:                    {readsFlags: true, threeAddress: true, quiet: opRorReg64ImmQuiet},
+	opRorReg64ImmQuiet:               {},
+	opRorReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg64Reg8Quiet},
+	opRorReg64Reg8Quiet:              {},
+	opRorReg8Imm:                     {readsFlags: true, mayDecline: true},
+	opRorReg16Imm:                    {readsFlags: true, mayDecline: true},
+	opRorMem32Imm:                    {readsFlags: true, mayDecline: true},
+	opRorMem64Imm:                    {readsFlags: true, mayDecline: true},
+	opImulReg32Reg32:                 {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32Quiet},
+	opImulReg32Reg32Quiet:            {},
+	opImulReg32Reg32Imm:              {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32ImmQuiet},
+	opImulReg32Reg32ImmQuiet:         {},
+	opMulReg32:                       {setsFlags: true},
+	opImulReg32:                      {setsFlags: true},
+	opDivReg32:                       {mayDecline: true},
+	opIdivReg32:                      {mayDecline: true},
+	opImulReg32Mem32:                 {setsFlags: true, mayDecline: true},
+	opImulReg32Mem32Imm:              {setsFlags: true, mayDecline: true},
+	opMulMem32:                       {setsFlags: true, mayDecline: true},
+	opImulMem32:                      {setsFlags: true, mayDecline: true},
+	opDivMem32:                       {mayDecline: true},
+	opIdivMem32:                      {mayDecline: true},
+	opImulReg64Reg64:                 {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64Quiet},
+	opImulReg64Reg64Quiet:            {},
+	opImulReg64Reg64Imm:              {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64ImmQuiet},
+	opImulReg64Reg64ImmQuiet:         {},
+	opMulReg64:                       {setsFlags: true},
+	opImulReg64:                      {setsFlags: true},
+	opDivReg64:                       {mayDecline: true},
+	opIdivReg64:                      {mayDecline: true},
+	opImulReg64Mem64:                 {setsFlags: true, mayDecline: true},
+	opImulReg64Mem64Imm:              {setsFlags: true, mayDecline: true},
+	opMulMem64:                       {setsFlags: true, mayDecline: true},
+	opImulMem64:                      {setsFlags: true, mayDecline: true},
+	opDivMem64:                       {mayDecline: true},
+	opIdivMem64:                      {mayDecline: true},
+	opJumpOverflowImm:                {readsFlags: true, branches: true, links: true},
+	opSetOverflowReg8:                {readsFlags: true},
+	opSetOverflowMem8:                {readsFlags: true, mayDecline: true},
+	opCmovOverflowReg32Reg32:         {readsFlags: true},
+	opCmovOverflowReg32Mem32:         {readsFlags: true, mayDecline: true},
+	opCmovOverflowReg64Reg64:         {readsFlags: true},
+	opCmovOverflowReg64Mem64:         {readsFlags: true, mayDecline: true},
+	opJumpBelowImm:                   {readsFlags: true, branches: true, links: true},
+	opSetBelowReg8:                   {readsFlags: true},
+	opSetBelowMem8:                   {readsFlags: true, mayDecline: true},
+	opCmovBelowReg32Reg32:            {readsFlags: true},
+	opCmovBelowReg32Mem32:            {readsFlags: true, mayDecline: true},
+	opCmovBelowReg64Reg64:            {readsFlags: true},
+	opCmovBelowReg64Mem64:            {readsFlags: true, mayDecline: true},
+	opJumpEqualImm:                   {readsFlags: true, branches: true, links: true},
+	opSetEqualReg8:                   {readsFlags: true},
+	opSetEqualMem8:                   {readsFlags: true, mayDecline: true},
+	opCmovEqualReg32Reg32:            {readsFlags: true},
+	opCmovEqualReg32Mem32:            {readsFlags: true, mayDecline: true},
+	opCmovEqualReg64Reg64:            {readsFlags: true},
+	opCmovEqualReg64Mem64:            {readsFlags: true, mayDecline: true},
+	opJumpBelowOrEqualImm:            {readsFlags: true, branches: true, links: true},
+	opSetBelowOrEqualReg8:            {readsFlags: true},
+	opSetBelowOrEqualMem8:            {readsFlags: true, mayDecline: true},
+	opCmovBelowOrEqualReg32Reg32:     {readsFlags: true},
+	opCmovBelowOrEqualReg32Mem32:     {readsFlags: true, mayDecline: true},
+	opCmovBelowOrEqualReg64Reg64:     {readsFlags: true},
+	opCmovBelowOrEqualReg64Mem64:     {readsFlags: true, mayDecline: true},
+	opJumpSignImm:                    {readsFlags: true, branches: true, links: true},
+	opSetSignReg8:                    {readsFlags: true},
+	opSetSignMem8:                    {readsFlags: true, mayDecline: true},
+	opCmovSignReg32Reg32:             {readsFlags: true},
+	opCmovSignReg32Mem32:             {readsFlags: true, mayDecline: true},
+	opCmovSignReg64Reg64:             {readsFlags: true},
+	opCmovSignReg64Mem64:             {readsFlags: true, mayDecline: true},
+	opJumpParityImm:                  {readsFlags: true, branches: true, links: true},
+	opSetParityReg8:                  {readsFlags: true},
+	opSetParityMem8:                  {readsFlags: true, mayDecline: true},
+	opCmovParityReg32Reg32:           {readsFlags: true},
+	opCmovParityReg32Mem32:           {readsFlags: true, mayDecline: true},
+	opCmovParityReg64Reg64:           {readsFlags: true},
+	opCmovParityReg64Mem64:           {readsFlags: true, mayDecline: true},
+	opJumpLessImm:                    {readsFlags: true, branches: true, links: true},
+	opSetLessReg8:                    {readsFlags: true},
+	opSetLessMem8:                    {readsFlags: true, mayDecline: true},
+	opCmovLessReg32Reg32:             {readsFlags: true},
+	opCmovLessReg32Mem32:             {readsFlags: true, mayDecline: true},
+	opCmovLessReg64Reg64:             {readsFlags: true},
+	opCmovLessReg64Mem64:             {readsFlags: true, mayDecline: true},
+	opJumpLessOrEqualImm:             {readsFlags: true, branches: true, links: true},
+	opSetLessOrEqualReg8:             {readsFlags: true},
+	opSetLessOrEqualMem8:             {readsFlags: true, mayDecline: true},
+	opCmovLessOrEqualReg32Reg32:      {readsFlags: true},
+	opCmovLessOrEqualReg32Mem32:      {readsFlags: true, mayDecline: true},
+	opCmovLessOrEqualReg64Reg64:      {readsFlags: true},
+	opCmovLessOrEqualReg64Mem64:      {readsFlags: true, mayDecline: true},
+	opCmpReg8Reg8:                    {setsFlags: true},
+	opCmpReg8Reg8JumpBelow:           {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpEqual:           {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpLess:            {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8:                   {setsFlags: true},
+	opTestReg8Reg8JumpEqual:          {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8JumpSign:           {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8JumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg8Imm:                     {setsFlags: true},
+	opCmpReg8ImmJumpBelow:            {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpEqual:            {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpBelowOrEqual:     {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpLess:             {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
+	opTestReg8Imm:                    {setsFlags: true},
+	opTestReg8ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
+	opTestReg8ImmJumpSign:            {setsFlags: true, branches: true, links: true},
+	opTestReg8ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opCmpReg8Mem8:                    {setsFlags: true, mayDecline: true},
+	opCmpReg8Mem8JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8:                    {setsFlags: true, mayDecline: true},
+	opCmpMem8Reg8JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8:                   {setsFlags: true, mayDecline: true},
+	opTestMem8Reg8JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8JumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Imm:                     {setsFlags: true, mayDecline: true},
+	opCmpMem8ImmJumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Imm:                    {setsFlags: true, mayDecline: true},
+	opTestMem8ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8ImmJumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Reg16:                  {setsFlags: true},
+	opCmpReg16Reg16JumpBelow:         {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpEqual:         {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpLess:          {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16:                 {setsFlags: true},
+	opTestReg16Reg16JumpEqual:        {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16JumpSign:         {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg16Imm:                    {setsFlags: true},
+	opCmpReg16ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpLess:            {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opTestReg16Imm:                   {setsFlags: true},
+	opTestReg16ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
+	opTestReg16ImmJumpSign:           {setsFlags: true, branches: true, links: true},
+	opTestReg16ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg16Mem16:                  {setsFlags: true, mayDecline: true},
+	opCmpReg16Mem16JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16:                  {setsFlags: true, mayDecline: true},
+	opCmpMem16Reg16JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16:                 {setsFlags: true, mayDecline: true},
+	opTestMem16Reg16JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Imm:                    {setsFlags: true, mayDecline: true},
+	opCmpMem16ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Imm:                   {setsFlags: true, mayDecline: true},
+	opTestMem16ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Reg32:                  {setsFlags: true},
+	opCmpReg32Reg32JumpBelow:         {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpEqual:         {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpLess:          {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32:                 {setsFlags: true},
+	opTestReg32Reg32JumpEqual:        {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpSign:         {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg32Imm:                    {setsFlags: true},
+	opCmpReg32ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpLess:            {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opTestReg32Imm:                   {setsFlags: true},
+	opTestReg32ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
+	opTestReg32ImmJumpSign:           {setsFlags: true, branches: true, links: true},
+	opTestReg32ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg32Mem32:                  {setsFlags: true, mayDecline: true},
+	opCmpReg32Mem32JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opCmpMem32Reg32JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32:                 {setsFlags: true, mayDecline: true},
+	opTestMem32Reg32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Imm:                    {setsFlags: true, mayDecline: true},
+	opCmpMem32ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Imm:                   {setsFlags: true, mayDecline: true},
+	opTestMem32ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32:                 {setsFlags: true, mayDecline: true},
+	opCmpReg32Base32JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32:                 {setsFlags: true, mayDecline: true},
+	opCmpBase32Reg32JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32:                {setsFlags: true, mayDecline: true},
+	opTestBase32Reg32JumpEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32JumpSign:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32JumpLessOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Imm:                   {setsFlags: true, mayDecline: true},
+	opCmpBase32ImmJumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Imm:                  {setsFlags: true, mayDecline: true},
+	opTestBase32ImmJumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32ImmJumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32ImmJumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Reg64:                  {setsFlags: true},
+	opCmpReg64Reg64JumpBelow:         {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpEqual:         {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpLess:          {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64:                 {setsFlags: true},
+	opTestReg64Reg64JumpEqual:        {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpSign:         {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
+	opCmpReg64Imm:                    {setsFlags: true},
+	opCmpReg64ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpLess:            {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opTestReg64Imm:                   {setsFlags: true},
+	opTestReg64ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
+	opTestReg64ImmJumpSign:           {setsFlags: true, branches: true, links: true},
+	opTestReg64ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
+	opCmpReg64Mem64:                  {setsFlags: true, mayDecline: true},
+	opCmpReg64Mem64JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opCmpMem64Reg64JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64:                 {setsFlags: true, mayDecline: true},
+	opTestMem64Reg64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Imm:                    {setsFlags: true, mayDecline: true},
+	opCmpMem64ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Imm:                   {setsFlags: true, mayDecline: true},
+	opTestMem64ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64:                 {setsFlags: true, mayDecline: true},
+	opCmpReg64Base64JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64:                 {setsFlags: true, mayDecline: true},
+	opCmpBase64Reg64JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64:                {setsFlags: true, mayDecline: true},
+	opTestBase64Reg64JumpEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64JumpSign:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64JumpLessOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Imm:                   {setsFlags: true, mayDecline: true},
+	opCmpBase64ImmJumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Imm:                  {setsFlags: true, mayDecline: true},
+	opTestBase64ImmJumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64ImmJumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64ImmJumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestHighImm:                    {setsFlags: true},
+	opTestHighImmJumpEqual:           {setsFlags: true, branches: true, links: true},
+	opTestHighImmJumpSign:            {setsFlags: true, branches: true, links: true},
+	opTestHighImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
+	opJump:                           {branches: true, links: true},
+	opCountedJump:                    {mayDecline: true, branches: true, links: true},
+	opCallImm:                        {mayDecline: true, branches: true, links: true},
+	opJumpReg64:                      {mayDecline: true, branches: true},
+	opCallReg64:                      {mayDecline: true, branches: true},
+	opJumpMem64:                      {mayDecline: true, branches: true},
+	opCallMem64:                      {mayDecline: true, branches: true},
+	opJumpBase64:                     {mayDecline: true, branches: true},
+	opCallBase64:                     {mayDecline: true, branches: true},
+	opPushReg64:                      {mayDecline: true},
+	opPushImm:                        {mayDecline: true},
+	opPushMem64:                      {mayDecline: true},
+	opPopReg64:                       {mayDecline: true},
+	opRet:                            {mayDecline: true, branches: true},
+	opLeave:                          {mayDecline: true},
+	opMovapsXmmXmm:                   {},
+	opMovupsXmmXmm:                   {},
+	opMovapsXmmMem128:                {mayDecline: true},
+	opMovupsXmmMem128:                {mayDecline: true},
+	opMovapsMem128Xmm:                {mayDecline: true},
+	opMovupsMem128Xmm:                {mayDecline: true},
+	opPandXmmXmm:                     {},
+	opPandnXmmXmm:                    {},
+	opPorXmmXmm:                      {},
+	opPxorXmmXmm:                     {},
+	opPaddqXmmXmm:                    {},
+	opPsubqXmmXmm:                    {},
+	opPadddXmmXmm:                    {},
+	opPsubdXmmXmm:                    {},
+	opPaddbXmmXmm:                    {},
+	opPsubbXmmXmm:                    {},
+	opPcmpeqbXmmXmm:                  {},
+	opPminubXmmXmm:                   {},
+	opPunpcklqdqXmmXmm:               {},
+	opPunpckhqdqXmmXmm:               {},
+	opPunpckldqXmmXmm:                {},
+	opPunpcklwdXmmXmm:                {},
+	opPunpcklbwXmmXmm:                {},
+	opPshufdXmmXmmImm:                {},
+	opPandXmmMem128:                  {mayDecline: true},
+	opPandnXmmMem128:                 {mayDecline: true},
+	opPorXmmMem128:                   {mayDecline: true},
+	opPxorXmmMem128:                  {mayDecline: true},
+	opPaddqXmmMem128:                 {mayDecline: true},
+	opPsubqXmmMem128:                 {mayDecline: true},
+	opPadddXmmMem128:                 {mayDecline: true},
+	opPsubdXmmMem128:                 {mayDecline: true},
+	opPaddbXmmMem128:                 {mayDecline: true},
+	opPsubbXmmMem128:                 {mayDecline: true},
+	opPcmpeqbXmmMem128:               {mayDecline: true},
+	opPminubXmmMem128:                {mayDecline: true},
+	opPunpcklqdqXmmMem128:            {mayDecline: true},
+	opPunpckhqdqXmmMem128:            {mayDecline: true},
+	opPunpckldqXmmMem128:             {mayDecline: true},
+	opPunpcklwdXmmMem128:             {mayDecline: true},
+	opPunpcklbwXmmMem128:             {mayDecline: true},
+	opPshufdXmmMem128Imm:             {mayDecline: true},
+	opPmovmskbReg32Xmm:               {},
+	opMovqReg32Xmm:                   {},
+	opMovqXmmReg32:                   {},
+	opMovqReg64Xmm:                   {},
+	opMovqXmmReg64:                   {},
+	opMovqMem32Xmm:                   {mayDecline: true},
+	opMovqXmmMem32:                   {mayDecline: true},
+	opMovqMem64Xmm:                   {mayDecline: true},
+	opMovqXmmMem64:                   {mayDecline: true},
+	opMovqXmmXmm:                     {},
+	opMovsdXmmXmm:                    {},
+	opMovlpsXmmMem64:                 {mayDecline: true},
+	opMovhpsXmmMem64:                 {mayDecline: true},
+	opMovlhpsXmmXmm:                  {},
+	opMovhlpsXmmXmm:                  {},
+	opMovhpsMem64Xmm:                 {mayDecline: true},
+	opAddssXmmXmm:                    {mayDecline: true},
+	opSubssXmmXmm:                    {mayDecline: true},
+	opMulssXmmXmm:                    {mayDecline: true},
+	opDivssXmmXmm:                    {mayDecline: true},
+	opSqrtssXmmXmm:                   {mayDecline: true},
+	opComissXmmXmm:                   {setsFlags: true, mayDecline: true},
+	opAddssXmmMem32:                  {mayDecline: true},
+	opSubssXmmMem32:                  {mayDecline: true},
+	opMulssXmmMem32:                  {mayDecline: true},
+	opDivssXmmMem32:                  {mayDecline: true},
+	opSqrtssXmmMem32:                 {mayDecline: true},
+	opComissXmmMem32:                 {setsFlags: true, mayDecline: true},
+	opTruncatessReg32Xmm:             {mayDecline: true},
+	opConvertssXmmReg32:              {mayDecline: true},
+	opConvertssXmmMem32:              {mayDecline: true},
+	opTruncatessReg64Xmm:             {mayDecline: true},
+	opConvertssXmmReg64:              {mayDecline: true},
+	opConvertssXmmMem64:              {mayDecline: true},
+	opAddsdXmmXmm:                    {mayDecline: true},
+	opSubsdXmmXmm:                    {mayDecline: true},
+	opMulsdXmmXmm:                    {mayDecline: true},
+	opDivsdXmmXmm:                    {mayDecline: true},
+	opSqrtsdXmmXmm:                   {mayDecline: true},
+	opComisdXmmXmm:                   {setsFlags: true, mayDecline: true},
+	opAddsdXmmMem64:                  {mayDecline: true},
+	opSubsdXmmMem64:                  {mayDecline: true},
+	opMulsdXmmMem64:                  {mayDecline: true},
+	opDivsdXmmMem64:                  {mayDecline: true},
+	opSqrtsdXmmMem64:                 {mayDecline: true},
+	opComisdXmmMem64:                 {setsFlags: true, mayDecline: true},
+	opTruncatesdReg32Xmm:             {mayDecline: true},
+	opConvertsdXmmReg32:              {mayDecline: true},
+	opConvertsdXmmMem32:              {mayDecline: true},
+	opTruncatesdReg64Xmm:             {mayDecline: true},
+	opConvertsdXmmReg64:              {mayDecline: true},
+	opConvertsdXmmMem64:              {mayDecline: true},
 }
 
 var microCodes = map[form]microCode{
@@ -1635,6 +1731,20 @@ var microCodes = map[form]microCode{
 	{x86asm.AND, [3]shape{mem8, immediate}, 0}:                                                opAndMem8Imm,
 	{x86asm.OR, [3]shape{mem8, immediate}, 0}:                                                 opOrMem8Imm,
 	{x86asm.XOR, [3]shape{mem8, immediate}, 0}:                                                opXorMem8Imm,
+	{x86asm.ADC, [3]shape{reg8, reg8}, 0}:                                                     opAdcReg8Reg8,
+	{x86asm.SBB, [3]shape{reg8, reg8}, 0}:                                                     opSbbReg8Reg8,
+	{x86asm.ADC, [3]shape{reg8, immediate}, 0}:                                                opAdcReg8Imm,
+	{x86asm.SBB, [3]shape{reg8, immediate}, 0}:                                                opSbbReg8Imm,
+	{x86asm.ADC, [3]shape{reg8, mem8}, 0}:                                                     opAdcReg8Mem8,
+	{x86asm.SBB, [3]shape{reg8, mem8}, 0}:                                                     opSbbReg8Mem8,
+	{x86asm.INC, [3]shape{reg8}, 0}:                                                           opIncReg8,
+	{x86asm.DEC, [3]shape{reg8}, 0}:                                                           opDecReg8,
+	{x86asm.NEG, [3]shape{reg8}, 0}:                                                           opNegReg8,
+	{x86asm.NOT, [3]shape{reg8}, 0}:                                                           opNotReg8,
+	{x86asm.INC, [3]shape{mem8}, 0}:                                                           opIncMem8,
+	{x86asm.DEC, [3]shape{mem8}, 0}:                                                           opDecMem8,
+	{x86asm.NEG, [3]shape{mem8}, 0}:                                                           opNegMem8,
+	{x86asm.NOT, [3]shape{mem8}, 0}:                                                           opNotMem8,
 	{x86asm.ADD, [3]shape{reg16, reg16}, 0}:                                                   opAddReg16Reg16,
 	{x86asm.SUB, [3]shape{reg16, reg16}, 0}:                                                   opSubReg16Reg16,
 	{x86asm.AND, [3]shape{reg16, reg16}, 0}:                                                   opAndReg16Reg16,
@@ -1660,6 +1770,20 @@ var microCodes = map[form]microCode{
 	{x86asm.AND, [3]shape{mem16, immediate}, 0}:                                               opAndMem16Imm,
 	{x86asm.OR, [3]shape{mem16, immediate}, 0}:                                                opOrMem16Imm,
 	{x86asm.XOR, [3]shape{mem16, immediate}, 0}:                                               opXorMem16Imm,
+	{x86asm.ADC, [3]shape{reg16, reg16}, 0}:                                                   opAdcReg16Reg16,
+	{x86asm.SBB, [3]shape{reg16, reg16}, 0}:                                                   opSbbReg16Reg16,
+	{x86asm.ADC, [3]shape{reg16, immediate}, 0}:                                               opAdcReg16Imm,
+	{x86asm.SBB, [3]shape{reg16, immediate}, 0}:                                               opSbbReg16Imm,
+	{x86asm.ADC, [3]shape{reg16, mem16}, 0}:                                                   opAdcReg16Mem16,
+	{x86asm.SBB, [3]shape{reg16, mem16}, 0}:                                                   opSbbReg16Mem16,
+	{x86asm.INC, [3]shape{reg16}, 0}:                                                          opIncReg16,
+	{x86asm.DEC, [3]shape{reg16}, 0}:                                                          opDecReg16,
+	{x86asm.NEG, [3]shape{reg16}, 0}:                                                          opNegReg16,
+	{x86asm.NOT, [3]shape{reg16}, 0}:                                                          opNotReg16,
+	{x86asm.INC, [3]shape{mem16}, 0}:                                                          opIncMem16,
+	{x86asm.DEC, [3]shape{mem16}, 0}:                                                          opDecMem16,
+	{x86asm.NEG, [3]shape{mem16}, 0}:                                                          opNegMem16,
+	{x86asm.NOT, [3]shape{mem16}, 0}:                                                          opNotMem16,
 	{x86asm.ADD, [3]shape{reg32, reg32}, 0}:                                                   opAddReg32Reg32,
 	{x86asm.SUB, [3]shape{reg32, reg32}, 0}:                                                   opSubReg32Reg32,
 	{x86asm.AND, [3]shape{reg32, reg32}, 0}:                                                   opAndReg32Reg32,
@@ -1700,6 +1824,20 @@ var microCodes = map[form]microCode{
 	{x86asm.AND, [3]shape{mem32, immediate}, unindexed}:                                       opAndBase32Imm,
 	{x86asm.OR, [3]shape{mem32, immediate}, unindexed}:                                        opOrBase32Imm,
 	{x86asm.XOR, [3]shape{mem32, immediate}, unindexed}:                                       opXorBase32Imm,
+	{x86asm.ADC, [3]shape{reg32, reg32}, 0}:                                                   opAdcReg32Reg32,
+	{x86asm.SBB, [3]shape{reg32, reg32}, 0}:                                                   opSbbReg32Reg32,
+	{x86asm.ADC, [3]shape{reg32, immediate}, 0}:                                               opAdcReg32Imm,
+	{x86asm.SBB, [3]shape{reg32, immediate}, 0}:                                               opSbbReg32Imm,
+	{x86asm.ADC, [3]shape{reg32, mem32}, 0}:                                                   opAdcReg32Mem32,
+	{x86asm.SBB, [3]shape{reg32, mem32}, 0}:                                                   opSbbReg32Mem32,
+	{x86asm.INC, [3]shape{reg32}, 0}:                                                          opIncReg32,
+	{x86asm.DEC, [3]shape{reg32}, 0}:                                                          opDecReg32,
+	{x86asm.NEG, [3]shape{reg32}, 0}:                                                          opNegReg32,
+	{x86asm.NOT, [3]shape{reg32}, 0}:                                                          opNotReg32,
+	{x86asm.INC, [3]shape{mem32}, 0}:                                                          opIncMem32,
+	{x86asm.DEC, [3]shape{mem32}, 0}:                                                          opDecMem32,
+	{x86asm.NEG, [3]shape{mem32}, 0}:                                                          opNegMem32,
+	{x86asm.NOT, [3]shape{mem32}, 0}:                                                          opNotMem32,
 	{x86asm.ADD, [3]shape{reg64, reg64}, 0}:                                                   opAddReg64Reg64,
 	{x86asm.SUB, [3]shape{reg64, reg64}, 0}:                                                   opSubReg64Reg64,
 	{x86asm.AND, [3]shape{reg64, reg64}, 0}:                                                   opAndReg64Reg64,
@@ -1740,26 +1878,6 @@ var microCodes = map[form]microCode{
 	{x86asm.AND, [3]shape{mem64, immediate}, unindexed}:                                       opAndBase64Imm,
 	{x86asm.OR, [3]shape{mem64, immediate}, unindexed}:                                        opOrBase64Imm,
 	{x86asm.XOR, [3]shape{mem64, immediate}, unindexed}:                                       opXorBase64Imm,
-	{x86asm.ADC, [3]shape{reg32, reg32}, 0}:                                                   opAdcReg32Reg32,
-	{x86asm.SBB, [3]shape{reg32, reg32}, 0}:                                                   opSbbReg32Reg32,
-	{x86asm.ADC, [3]shape{reg32, immediate}, 0}:                                               opAdcReg32Imm,
-	{x86asm.SBB, [3]shape{reg32, immediate}, 0}:                                               opSbbReg32Imm,
-	{x86asm.ADC, [3]shape{reg32, mem32}, 0}:                                                   opAdcReg32Mem32,
-	{x86asm.SBB, [3]shape{reg32, mem32}, 0}:                                                   opSbbReg32Mem32,
-	{x86asm.INC, [3]shape{reg32}, 0}:                                                          opIncReg32,
-	{x86asm.DEC, [3]shape{reg32}, 0}:                                                          opDecReg32,
-	{x86asm.NEG, [3]shape{reg32}, 0}:                                                          opNegReg32,
-	{x86asm.NOT, [3]shape{reg32}, 0}:                                                          opNotReg32,
-	{x86asm.INC, [3]shape{mem32}, 0}:                                                          opIncMem32,
-	{x86asm.DEC, [3]shape{mem32}, 0}:                                                          opDecMem32,
-	{x86asm.NEG, [3]shape{mem32}, 0}:                                                          opNegMem32,
-	{x86asm.NOT, [3]shape{mem32}, 0}:                                                          opNotMem32,
-	{x86asm.BT, [3]shape{reg32, reg32}, 0}:                                                    opBtReg32Reg32,
-	{x86asm.BT, [3]shape{reg32, immediate}, 0}:                                                opBtReg32Imm,
-	{x86asm.BSF, [3]shape{reg32, reg32}, 0}:                                                   opBsfReg32Reg32,
-	{x86asm.TZCNT, [3]shape{reg32, reg32}, 0}:                                                 opBsfReg32Reg32,
-	{x86asm.BSR, [3]shape{reg32, reg32}, 0}:                                                   opBsrReg32Reg32,
-	{x86asm.LZCNT, [3]shape{reg32, reg32}, 0}:                                                 opBsrReg32Reg32,
 	{x86asm.ADC, [3]shape{reg64, reg64}, 0}:                                                   opAdcReg64Reg64,
 	{x86asm.SBB, [3]shape{reg64, reg64}, 0}:                                                   opSbbReg64Reg64,
 	{x86asm.ADC, [3]shape{reg64, immediate}, 0}:                                               opAdcReg64Imm,
@@ -1774,12 +1892,42 @@ var microCodes = map[form]microCode{
 	{x86asm.DEC, [3]shape{mem64}, 0}:                                                          opDecMem64,
 	{x86asm.NEG, [3]shape{mem64}, 0}:                                                          opNegMem64,
 	{x86asm.NOT, [3]shape{mem64}, 0}:                                                          opNotMem64,
+	{x86asm.AND, [3]shape{high8, immediate}, 0}:                                               opAndHighImm,
+	{x86asm.OR, [3]shape{high8, immediate}, 0}:                                                opOrHighImm,
+	{x86asm.BT, [3]shape{reg32, reg32}, 0}:                                                    opBtReg32Reg32,
+	{x86asm.BTS, [3]shape{reg32, reg32}, 0}:                                                   opBtsReg32Reg32,
+	{x86asm.BTR, [3]shape{reg32, reg32}, 0}:                                                   opBtrReg32Reg32,
+	{x86asm.BT, [3]shape{reg32, immediate}, 0}:                                                opBtReg32Imm,
+	{x86asm.BTS, [3]shape{reg32, immediate}, 0}:                                               opBtsReg32Imm,
+	{x86asm.BTR, [3]shape{reg32, immediate}, 0}:                                               opBtrReg32Imm,
+	{x86asm.BSF, [3]shape{reg32, reg32}, 0}:                                                   opBsfReg32Reg32,
+	{x86asm.TZCNT, [3]shape{reg32, reg32}, 0}:                                                 opBsfReg32Reg32,
+	{x86asm.BSF, [3]shape{reg32, mem32}, 0}:                                                   opBsfReg32Mem32,
+	{x86asm.TZCNT, [3]shape{reg32, mem32}, 0}:                                                 opBsfReg32Mem32,
+	{x86asm.BSR, [3]shape{reg32, reg32}, 0}:                                                   opBsrReg32Reg32,
+	{x86asm.LZCNT, [3]shape{reg32, reg32}, 0}:                                                 opBsrReg32Reg32,
+	{x86asm.BSR, [3]shape{reg32, mem32}, 0}:                                                   opBsrReg32Mem32,
+	{x86asm.LZCNT, [3]shape{reg32, mem32}, 0}:                                                 opBsrReg32Mem32,
+	{x86asm.XCHG, [3]shape{mem32, reg32}, 0}:                                                  opXchgMem32Reg32,
+	{x86asm.XADD, [3]shape{mem32, reg32}, 0}:                                                  opXaddMem32Reg32,
+	{x86asm.CMPXCHG, [3]shape{mem32, reg32}, 0}:                                               opCmpxchgMem32Reg32,
 	{x86asm.BT, [3]shape{reg64, reg64}, 0}:                                                    opBtReg64Reg64,
+	{x86asm.BTS, [3]shape{reg64, reg64}, 0}:                                                   opBtsReg64Reg64,
+	{x86asm.BTR, [3]shape{reg64, reg64}, 0}:                                                   opBtrReg64Reg64,
 	{x86asm.BT, [3]shape{reg64, immediate}, 0}:                                                opBtReg64Imm,
+	{x86asm.BTS, [3]shape{reg64, immediate}, 0}:                                               opBtsReg64Imm,
+	{x86asm.BTR, [3]shape{reg64, immediate}, 0}:                                               opBtrReg64Imm,
 	{x86asm.BSF, [3]shape{reg64, reg64}, 0}:                                                   opBsfReg64Reg64,
 	{x86asm.TZCNT, [3]shape{reg64, reg64}, 0}:                                                 opBsfReg64Reg64,
+	{x86asm.BSF, [3]shape{reg64, mem64}, 0}:                                                   opBsfReg64Mem64,
+	{x86asm.TZCNT, [3]shape{reg64, mem64}, 0}:                                                 opBsfReg64Mem64,
 	{x86asm.BSR, [3]shape{reg64, reg64}, 0}:                                                   opBsrReg64Reg64,
 	{x86asm.LZCNT, [3]shape{reg64, reg64}, 0}:                                                 opBsrReg64Reg64,
+	{x86asm.BSR, [3]shape{reg64, mem64}, 0}:                                                   opBsrReg64Mem64,
+	{x86asm.LZCNT, [3]shape{reg64, mem64}, 0}:                                                 opBsrReg64Mem64,
+	{x86asm.XCHG, [3]shape{mem64, reg64}, 0}:                                                  opXchgMem64Reg64,
+	{x86asm.XADD, [3]shape{mem64, reg64}, 0}:                                                  opXaddMem64Reg64,
+	{x86asm.CMPXCHG, [3]shape{mem64, reg64}, 0}:                                               opCmpxchgMem64Reg64,
 	{x86asm.SHL, [3]shape{reg32, immediate}, 0}:                                               opShlReg32Imm,
 	{x86asm.SHL, [3]shape{reg32, reg8}, 0}:                                                    opShlReg32Reg8,
 	{x86asm.SHL, [3]shape{reg64, immediate}, 0}:                                               opShlReg64Imm,
@@ -2253,6 +2401,8 @@ var microCodes = map[form]microCode{
 	{x86asm.UNPCKHPD, [3]shape{xmm128, xmm128}, 0}:                                            opPunpckhqdqXmmXmm,
 	{x86asm.PUNPCKLDQ, [3]shape{xmm128, xmm128}, 0}:                                           opPunpckldqXmmXmm,
 	{x86asm.UNPCKLPS, [3]shape{xmm128, xmm128}, 0}:                                            opPunpckldqXmmXmm,
+	{x86asm.PUNPCKLWD, [3]shape{xmm128, xmm128}, 0}:                                           opPunpcklwdXmmXmm,
+	{x86asm.PUNPCKLBW, [3]shape{xmm128, xmm128}, 0}:                                           opPunpcklbwXmmXmm,
 	{x86asm.PSHUFD, [3]shape{xmm128, xmm128, immediate}, 0}:                                   opPshufdXmmXmmImm,
 	{x86asm.PAND, [3]shape{xmm128, mem128}, 0}:                                                opPandXmmMem128,
 	{x86asm.ANDPS, [3]shape{xmm128, mem128}, 0}:                                               opPandXmmMem128,
@@ -2280,6 +2430,8 @@ var microCodes = map[form]microCode{
 	{x86asm.UNPCKHPD, [3]shape{xmm128, mem128}, 0}:                                            opPunpckhqdqXmmMem128,
 	{x86asm.PUNPCKLDQ, [3]shape{xmm128, mem128}, 0}:                                           opPunpckldqXmmMem128,
 	{x86asm.UNPCKLPS, [3]shape{xmm128, mem128}, 0}:                                            opPunpckldqXmmMem128,
+	{x86asm.PUNPCKLWD, [3]shape{xmm128, mem128}, 0}:                                           opPunpcklwdXmmMem128,
+	{x86asm.PUNPCKLBW, [3]shape{xmm128, mem128}, 0}:                                           opPunpcklbwXmmMem128,
 	{x86asm.PSHUFD, [3]shape{xmm128, mem128, immediate}, 0}:                                   opPshufdXmmMem128Imm,
 	{x86asm.PMOVMSKB, [3]shape{reg32, xmm128}, 0}:                                             opPmovmskbReg32Xmm,
 	{x86asm.MOVD, [3]shape{reg32, xmm128}, 0}:                                                 opMovqReg32Xmm,
@@ -2346,14 +2498,7 @@ var microCodes = map[form]microCode{
 	{x86asm.CVTSI2SD, [3]shape{xmm128, mem64}, 0}:                                             opConvertsdXmmMem64,
 }
 
-var microPairs = map[[2]microCode]microCode{
-	{opMovReg64Reg64, opMovReg64Reg64}:   opMovReg64Reg64ThenMovReg64Reg64,
-	{opMovReg64Reg64, opMovReg64Base64}:  opMovReg64Reg64ThenMovReg64Base64,
-	{opMovReg64Reg64, opCallImm}:         opMovReg64Reg64ThenCallImm,
-	{opMovReg64Base64, opMovReg64Reg64}:  opMovReg64Base64ThenMovReg64Reg64,
-	{opMovReg64Base64, opMovReg64Base64}: opMovReg64Base64ThenMovReg64Base64,
-	{opMovReg64Base64, opCallImm}:        opMovReg64Base64ThenCallImm,
-}
+var microPairs = map[[2]microCode]microCode{}
 
 // loop executes micro-operations from op on, and returns the first that it leaves to the general
 // handlers. It takes from spare the instructions of each block that it leaves, never below zero.
@@ -2366,6 +2511,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		switch op.code {
 		case opGeneral:
 			goto leave // declined
+		case opMaskedSum:
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
 		case opMovReg8Reg8:
 			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(uint8(c.regs[op.right])))
 			op = op.next()
@@ -3031,6 +3179,142 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			*(*uint8)(host) = uint8(r)
 			c.status = lazyFlags{uint64(int8(r)), 0}
 			op = op.next()
+		case opAdcReg8Reg8:
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			f := c.status
+			r := a + b + uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg8Reg8:
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			f := c.status
+			r := a - b - uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opAdcReg8Imm:
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			f := c.status
+			r := a + b + uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg8Imm:
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			f := c.status
+			r := a - b - uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opAdcReg8Mem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint8(c.regs[op.left]), *(*uint8)(host)
+			f := c.status
+			r := a + b + uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg8Mem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint8(c.regs[op.left]), *(*uint8)(host)
+			f := c.status
+			r := a - b - uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opIncReg8:
+			a := uint8(c.regs[op.left])
+			const b = 1
+			r := a + b
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			f := c.status
+			k := uint8(bits.RotateLeft8(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int8(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecReg8:
+			a := uint8(c.regs[op.left])
+			const b = 1
+			r := a - b
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			f := c.status
+			k := uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int8(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opNegReg8:
+			a := uint8(c.regs[op.left])
+			r := -a
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNotReg8:
+			a := uint8(c.regs[op.left])
+			r := ^a
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			op = op.next()
+		case opIncMem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint8)(host)
+			const b = 1
+			r := a + b
+			*(*uint8)(host) = uint8(r)
+			f := c.status
+			k := uint8(bits.RotateLeft8(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int8(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecMem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint8)(host)
+			const b = 1
+			r := a - b
+			*(*uint8)(host) = uint8(r)
+			f := c.status
+			k := uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int8(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opNegMem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint8)(host)
+			r := -a
+			*(*uint8)(host) = uint8(r)
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNotMem8:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint8)(host)
+			r := ^a
+			*(*uint8)(host) = uint8(r)
+			op = op.next()
 		case opAddReg16Reg16:
 			a, b := uint16(c.regs[op.left]), uint16(c.regs[op.right])
 			r := a + b
@@ -3270,6 +3554,142 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			r := a ^ b
 			*(*uint16)(host) = uint16(r)
 			c.status = lazyFlags{uint64(int16(r)), 0}
+			op = op.next()
+		case opAdcReg16Reg16:
+			a, b := uint16(c.regs[op.left]), uint16(c.regs[op.right])
+			f := c.status
+			r := a + b + uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg16Reg16:
+			a, b := uint16(c.regs[op.left]), uint16(c.regs[op.right])
+			f := c.status
+			r := a - b - uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opAdcReg16Imm:
+			a, b := uint16(c.regs[op.left]), uint16(op.imm)
+			f := c.status
+			r := a + b + uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg16Imm:
+			a, b := uint16(c.regs[op.left]), uint16(op.imm)
+			f := c.status
+			r := a - b - uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opAdcReg16Mem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint16(c.regs[op.left]), *(*uint16)(host)
+			f := c.status
+			r := a + b + uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg16Mem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint16(c.regs[op.left]), *(*uint16)(host)
+			f := c.status
+			r := a - b - uint16(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opIncReg16:
+			a := uint16(c.regs[op.left])
+			const b = 1
+			r := a + b
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			f := c.status
+			k := uint8(bits.RotateLeft16(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int16(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecReg16:
+			a := uint16(c.regs[op.left])
+			const b = 1
+			r := a - b
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			f := c.status
+			k := uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int16(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opNegReg16:
+			a := uint16(c.regs[op.left])
+			r := -a
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNotReg16:
+			a := uint16(c.regs[op.left])
+			r := ^a
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			op = op.next()
+		case opIncMem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint16)(host)
+			const b = 1
+			r := a + b
+			*(*uint16)(host) = uint16(r)
+			f := c.status
+			k := uint8(bits.RotateLeft16(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int16(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecMem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint16)(host)
+			const b = 1
+			r := a - b
+			*(*uint16)(host) = uint16(r)
+			f := c.status
+			k := uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int16(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opNegMem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint16)(host)
+			r := -a
+			*(*uint16)(host) = uint16(r)
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNotMem16:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint16)(host)
+			r := ^a
+			*(*uint16)(host) = uint16(r)
 			op = op.next()
 		case opAddReg32Reg32:
 			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
@@ -3741,6 +4161,183 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			*(*uint32)(host) = uint32(r)
 			c.status = lazyFlags{uint64(int32(r)), 0}
 			op = op.next()
+		case opAdcReg32Reg32:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			r := a + b + uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAdcReg32Reg32Quiet:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			r := a + b + uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opSbbReg32Reg32:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			r := a - b - uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opSbbReg32Reg32Quiet:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			r := a - b - uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opAdcReg32Imm:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			f := c.status
+			r := a + b + uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAdcReg32ImmQuiet:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			f := c.status
+			r := a + b + uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opSbbReg32Imm:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			f := c.status
+			r := a - b - uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opSbbReg32ImmQuiet:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			f := c.status
+			r := a - b - uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opAdcReg32Mem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			f := c.status
+			r := a + b + uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opSbbReg32Mem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			f := c.status
+			r := a - b - uint32(f.carries>>1&1)
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opIncReg32:
+			a := uint32(c.regs[op.left])
+			const b = 1
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			f := c.status
+			k := uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opIncReg32Quiet:
+			a := uint32(c.regs[op.left])
+			const b = 1
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opDecReg32:
+			a := uint32(c.regs[op.left])
+			const b = 1
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			f := c.status
+			k := uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecReg32Quiet:
+			a := uint32(c.regs[op.left])
+			const b = 1
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opNegReg32:
+			a := uint32(c.regs[op.left])
+			r := -a
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNegReg32Quiet:
+			a := uint32(c.regs[op.left])
+			r := -a
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opNotReg32:
+			a := uint32(c.regs[op.left])
+			r := ^a
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opIncMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint32)(host)
+			const b = 1
+			r := a + b
+			*(*uint32)(host) = uint32(r)
+			f := c.status
+			k := uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits
+			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opDecMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint32)(host)
+			const b = 1
+			r := a - b
+			*(*uint32)(host) = uint32(r)
+			f := c.status
+			k := uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits
+			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
+			op = op.next()
+		case opNegMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint32)(host)
+			r := -a
+			*(*uint32)(host) = uint32(r)
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a|r, 2)) & carryBits}
+			op = op.next()
+		case opNotMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a := *(*uint32)(host)
+			r := ^a
+			*(*uint32)(host) = uint32(r)
+			op = op.next()
 		case opAddReg64Reg64:
 			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
 			r := a + b
@@ -4211,207 +4808,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			*(*uint64)(host) = uint64(r)
 			c.status = lazyFlags{uint64(int64(r)), 0}
 			op = op.next()
-		case opAdcReg32Reg32:
-			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
-			f := c.status
-			r := a + b + uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
-			op = op.next()
-		case opAdcReg32Reg32Quiet:
-			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
-			f := c.status
-			r := a + b + uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opSbbReg32Reg32:
-			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
-			f := c.status
-			r := a - b - uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
-			op = op.next()
-		case opSbbReg32Reg32Quiet:
-			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
-			f := c.status
-			r := a - b - uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opAdcReg32Imm:
-			a, b := uint32(c.regs[op.left]), uint32(op.imm)
-			f := c.status
-			r := a + b + uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
-			op = op.next()
-		case opAdcReg32ImmQuiet:
-			a, b := uint32(c.regs[op.left]), uint32(op.imm)
-			f := c.status
-			r := a + b + uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opSbbReg32Imm:
-			a, b := uint32(c.regs[op.left]), uint32(op.imm)
-			f := c.status
-			r := a - b - uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
-			op = op.next()
-		case opSbbReg32ImmQuiet:
-			a, b := uint32(c.regs[op.left]), uint32(op.imm)
-			f := c.status
-			r := a - b - uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opAdcReg32Mem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
-			f := c.status
-			r := a + b + uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
-			op = op.next()
-		case opSbbReg32Mem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
-			f := c.status
-			r := a - b - uint32(f.carries>>1&1)
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
-			op = op.next()
-		case opIncReg32:
-			a := uint32(c.regs[op.left])
-			const b = 1
-			r := a + b
-			c.regs[op.dst] = uint64(uint32(r))
-			f := c.status
-			k := uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits
-			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
-			op = op.next()
-		case opIncReg32Quiet:
-			a := uint32(c.regs[op.left])
-			const b = 1
-			r := a + b
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opDecReg32:
-			a := uint32(c.regs[op.left])
-			const b = 1
-			r := a - b
-			c.regs[op.dst] = uint64(uint32(r))
-			f := c.status
-			k := uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits
-			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
-			op = op.next()
-		case opDecReg32Quiet:
-			a := uint32(c.regs[op.left])
-			const b = 1
-			r := a - b
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opNegReg32:
-			a := uint32(c.regs[op.left])
-			r := -a
-			c.regs[op.dst] = uint64(uint32(r))
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a|r, 2)) & carryBits}
-			op = op.next()
-		case opNegReg32Quiet:
-			a := uint32(c.regs[op.left])
-			r := -a
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opNotReg32:
-			a := uint32(c.regs[op.left])
-			r := ^a
-			c.regs[op.dst] = uint64(uint32(r))
-			op = op.next()
-		case opIncMem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a := *(*uint32)(host)
-			const b = 1
-			r := a + b
-			*(*uint32)(host) = uint32(r)
-			f := c.status
-			k := uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits
-			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
-			op = op.next()
-		case opDecMem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a := *(*uint32)(host)
-			const b = 1
-			r := a - b
-			*(*uint32)(host) = uint32(r)
-			f := c.status
-			k := uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits
-			c.status = lazyFlags{uint64(int32(r)), k ^ (k^f.carries)>>1&1*(carryOutOfTop|carryIntoTop)}
-			op = op.next()
-		case opNegMem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a := *(*uint32)(host)
-			r := -a
-			*(*uint32)(host) = uint32(r)
-			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a|r, 2)) & carryBits}
-			op = op.next()
-		case opNotMem32:
-			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			a := *(*uint32)(host)
-			r := ^a
-			*(*uint32)(host) = uint32(r)
-			op = op.next()
-		case opBtReg32Reg32:
-			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
-			f := c.status
-			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
-			op = op.next()
-		case opBtReg32Imm:
-			a, b := uint32(c.regs[op.left]), uint32(op.imm)
-			f := c.status
-			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
-			op = op.next()
-		case opBsfReg32Reg32:
-			r := uint32(c.regs[op.right])
-			if r != 0 {
-				c.regs[op.dst] = uint64(uint32(bits.TrailingZeros32(r)))
-			}
-			c.status = lazyFlags{uint64(int32(r)), 0}
-			op = op.next()
-		case opBsrReg32Reg32:
-			r := uint32(c.regs[op.right])
-			if r != 0 {
-				c.regs[op.dst] = uint64(uint32(bits.Len32(r) - 1))
-			}
-			c.status = lazyFlags{uint64(int32(r)), 0}
-			op = op.next()
 		case opAdcReg64Reg64:
 			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
 			f := c.status
@@ -4589,8 +4985,148 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			r := ^a
 			*(*uint64)(host) = uint64(r)
 			op = op.next()
+		case opAndHighImm:
+			a, b := uint8(c.regs[op.left]>>8), uint8(op.imm)
+			r := a & b
+			c.regs[op.dst] = c.regs[op.dst]&^0xff00 | uint64(uint8(r))<<8
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			op = op.next()
+		case opOrHighImm:
+			a, b := uint8(c.regs[op.left]>>8), uint8(op.imm)
+			r := a | b
+			c.regs[op.dst] = c.regs[op.dst]&^0xff00 | uint64(uint8(r))<<8
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			op = op.next()
+		case opBtReg32Reg32:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtsReg32Reg32:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			c.regs[op.dst] = uint64(uint32(a | 1<<(b%32)))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtrReg32Reg32:
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			c.regs[op.dst] = uint64(uint32(a &^ (1 << (b % 32))))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtReg32Imm:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtsReg32Imm:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			c.regs[op.dst] = uint64(uint32(a | 1<<(b%32)))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtrReg32Imm:
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			c.regs[op.dst] = uint64(uint32(a &^ (1 << (b % 32))))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%32))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBsfReg32Reg32:
+			r := uint32(c.regs[op.right])
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint32(bits.TrailingZeros32(r)))
+			}
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opBsfReg32Mem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			r := *(*uint32)(host)
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint32(bits.TrailingZeros32(r)))
+			}
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opBsrReg32Reg32:
+			r := uint32(c.regs[op.right])
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint32(bits.Len32(r) - 1))
+			}
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opBsrReg32Mem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			r := *(*uint32)(host)
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint32(bits.Len32(r) - 1))
+			}
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opXchgMem32Reg32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint32)(host), uint32(c.regs[op.right])
+			*(*uint32)(host) = uint32(b)
+			c.regs[op.right] = uint64(a)
+			op = op.next()
+		case opXaddMem32Reg32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint32)(host), uint32(c.regs[op.right])
+			r := a + b
+			*(*uint32)(host) = uint32(r)
+			c.regs[op.right] = uint64(a)
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opCmpxchgMem32Reg32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint32)(host), uint32(c.regs[op.right])
+			replacement := b
+			a, b = uint32(c.regs[RAX]), a
+			r := a - b
+			if r == 0 {
+				*(*uint32)(host) = uint32(replacement)
+			} else {
+				c.regs[RAX] = uint64(b)
+			}
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
 		case opBtReg64Reg64:
 			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtsReg64Reg64:
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			c.regs[op.dst] = uint64(uint64(a | 1<<(b%64)))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtrReg64Reg64:
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			c.regs[op.dst] = uint64(uint64(a &^ (1 << (b % 64))))
 			f := c.status
 			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
 			op = op.next()
@@ -4599,8 +5135,33 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			f := c.status
 			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
 			op = op.next()
+		case opBtsReg64Imm:
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			c.regs[op.dst] = uint64(uint64(a | 1<<(b%64)))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
+		case opBtrReg64Imm:
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			c.regs[op.dst] = uint64(uint64(a &^ (1 << (b % 64))))
+			f := c.status
+			c.status.carries = f.carries ^ (uint8(a>>(b%64))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)
+			op = op.next()
 		case opBsfReg64Reg64:
 			r := uint64(c.regs[op.right])
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint64(bits.TrailingZeros64(r)))
+			}
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			op = op.next()
+		case opBsfReg64Mem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			r := *(*uint64)(host)
 			if r != 0 {
 				c.regs[op.dst] = uint64(uint64(bits.TrailingZeros64(r)))
 			}
@@ -4612,6 +5173,61 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				c.regs[op.dst] = uint64(uint64(bits.Len64(r) - 1))
 			}
 			c.status = lazyFlags{uint64(int64(r)), 0}
+			op = op.next()
+		case opBsrReg64Mem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			r := *(*uint64)(host)
+			if r != 0 {
+				c.regs[op.dst] = uint64(uint64(bits.Len64(r) - 1))
+			}
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			op = op.next()
+		case opXchgMem64Reg64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint64)(host), uint64(c.regs[op.right])
+			*(*uint64)(host) = uint64(b)
+			c.regs[op.right] = uint64(a)
+			op = op.next()
+		case opXaddMem64Reg64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint64)(host), uint64(c.regs[op.right])
+			r := a + b
+			*(*uint64)(host) = uint64(r)
+			c.regs[op.right] = uint64(a)
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opCmpxchgMem64Reg64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint64)(host), uint64(c.regs[op.right])
+			replacement := b
+			a, b = uint64(c.regs[RAX]), a
+			r := a - b
+			if r == 0 {
+				*(*uint64)(host) = uint64(replacement)
+			} else {
+				c.regs[RAX] = uint64(b)
+			}
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
 			op = op.next()
 		case opShlReg32Imm:
 			a, b := uint32(c.regs[op.left]), uint8(op.imm)
@@ -9677,6 +10293,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			spare -= int64(op.done)
 			op = op.link
+		case opCountedJump:
+			if op.imm == 0 {
+				goto leave // declined
+			}
+			op.imm--
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			spare -= int64(op.done)
+			op = op.link
 		case opCallImm:
 			if op.link == nil || spare < int64(op.done) {
 				goto leave
@@ -10117,6 +10743,30 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			y := &c.xmm[op.right%16]
 			x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff
 			op = op.next()
+		case opPunpcklwdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a1 = (a1 | a1<<16) & evenWords
+			b0 = (b0 | b0<<16) & evenWords
+			b1 = (b1 | b1<<16) & evenWords
+			x[0], x[1] = a0|b0<<16, a1|b1<<16
+			op = op.next()
+		case opPunpcklbwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a0 = (a0 | a0<<8) & evenBytes
+			a1 = (a1 | a1<<16) & evenWords
+			a1 = (a1 | a1<<8) & evenBytes
+			b0 = (b0 | b0<<16) & evenWords
+			b0 = (b0 | b0<<8) & evenBytes
+			b1 = (b1 | b1<<16) & evenWords
+			b1 = (b1 | b1<<8) & evenBytes
+			x[0], x[1] = a0|b0<<8, a1|b1<<8
+			op = op.next()
 		case opPshufdXmmXmmImm:
 			x := &c.xmm[op.dst%16]
 			y := &c.xmm[op.right%16]
@@ -10456,6 +11106,48 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			y := (*vector)(host)
 			x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff
+			op = op.next()
+		case opPunpcklwdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a1 = (a1 | a1<<16) & evenWords
+			b0 = (b0 | b0<<16) & evenWords
+			b1 = (b1 | b1<<16) & evenWords
+			x[0], x[1] = a0|b0<<16, a1|b1<<16
+			op = op.next()
+		case opPunpcklbwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a0 = (a0 | a0<<8) & evenBytes
+			a1 = (a1 | a1<<16) & evenWords
+			a1 = (a1 | a1<<8) & evenBytes
+			b0 = (b0 | b0<<16) & evenWords
+			b0 = (b0 | b0<<8) & evenBytes
+			b1 = (b1 | b1<<16) & evenWords
+			b1 = (b1 | b1<<8) & evenBytes
+			x[0], x[1] = a0|b0<<8, a1|b1<<8
 			op = op.next()
 		case opPshufdXmmMem128Imm:
 			x := &c.xmm[op.dst%16]
@@ -11220,100 +11912,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x := &c.xmm[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
 			op = op.next()
-		case opMovReg64Reg64ThenMovReg64Reg64:
-			{
-				c.regs[op.dst] = uint64(uint64(uint64(c.regs[op.right])))
-				op = op.next()
-			}
-			c.regs[op.dst] = uint64(uint64(uint64(c.regs[op.right])))
-			op = op.next()
-		case opMovReg64Reg64ThenMovReg64Base64:
-			{
-				c.regs[op.dst] = uint64(uint64(uint64(c.regs[op.right])))
-				op = op.next()
-			}
-			hostAddr := c.regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
-			op = op.next()
-		case opMovReg64Reg64ThenCallImm:
-			{
-				c.regs[op.dst] = uint64(uint64(uint64(c.regs[op.right])))
-				op = op.next()
-			}
-			if op.link == nil || spare < int64(op.done) {
-				goto leave
-			}
-			topAddr := c.regs[RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
-			*(*uint64)(top) = op.imm
-			c.regs[RSP] = topAddr
-			spare -= int64(op.done)
-			op = op.link
-		case opMovReg64Base64ThenMovReg64Reg64:
-			{
-				hostAddr := c.regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
-					goto leave // declined
-				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
-				op = op.next()
-			}
-			c.regs[op.dst] = uint64(uint64(uint64(c.regs[op.right])))
-			op = op.next()
-		case opMovReg64Base64ThenMovReg64Base64:
-			{
-				hostAddr := c.regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
-					goto leave // declined
-				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
-				op = op.next()
-			}
-			hostAddr := c.regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
-			op = op.next()
-		case opMovReg64Base64ThenCallImm:
-			{
-				hostAddr := c.regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
-					goto leave // declined
-				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
-				op = op.next()
-			}
-			if op.link == nil || spare < int64(op.done) {
-				goto leave
-			}
-			topAddr := c.regs[RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
-				goto leave // declined
-			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
-			*(*uint64)(top) = op.imm
-			c.regs[RSP] = topAddr
-			spare -= int64(op.done)
-			op = op.link
 		default:
 			goto leave
 		}

@@ -41,6 +41,7 @@ func newSampler(t *testing.T) *sampler {
 			s.texts[traits.quiet] = s.texts[microCode(code)]
 		}
 	}
+	s.texts[opMaskedSum] = slices.Concat(s.texts[opMovReg32Reg32], s.texts[opLeaReg64Base], s.texts[opMovReg64Imm])
 	s.codes = slices.Sorted(maps.Keys(s.texts))
 	s.pairs = slices.SortedFunc(maps.Keys(microPairs), func(a, b [2]microCode) int { return slices.Compare(a[:], b[:]) })
 	return s

@@ -1,10 +1,13 @@
 package cpu
 
 import (
-	"slices"
+	"math"
 
 	"golang.org/x/arch/x86/x86asm"
 )
+
+// hotness is how often a block must run to its end before the blocks that follow are joined to it.
+const hotness = 100
 
 // lower appends to ops the micro-operations for the instructions of a block.
 func lower(ops []microOp, block []instruction) []microOp {
@@ -19,9 +22,12 @@ func lower(ops []microOp, block []instruction) []microOp {
 		ops, first = append(ops, op), i+1
 	}
 	if !block[len(block)-1].endsBlock() {
-		ops = append(ops, microOp{code: opJump, first: uint8(first), done: uint8(len(block))})
+		ops = append(ops, microOp{code: opCountedJump, imm: hotness, first: uint8(first), done: uint8(len(block))})
 	}
 	dropDeadFlags(ops)
+	for i := range ops {
+		ops[i].simplify()
+	}
 	joinPairs(ops)
 	return ops
 }
@@ -40,7 +46,7 @@ func lowerNext(ins []instruction) (op microOp, length int) {
 }
 
 func lowerCompareAndJump(compare, jump *instruction) (microOp, bool) {
-	if compare.op != x86asm.CMP && compare.op != x86asm.TEST || !slices.Contains(conditionalJumps, jump.op) || jump.isIrregular() {
+	if compare.op != x86asm.CMP && compare.op != x86asm.TEST || !jump.isConditionalJump() || jump.isIrregular() {
 		return microOp{}, false
 	}
 	op := lowerOne(compare, thenJumps|variant(jump.condition()&^negated))
@@ -124,6 +130,49 @@ func dropDeadFlags(ops []microOp) {
 		}
 		t := &microTraits[ops[i].code]
 		live = t.readsFlags || t.mayDecline || (live || t.branches) && !t.setsFlags
+	}
+}
+
+// simplify turns the many operations that only copy, offset or mask a register into one. They are
+// a quarter of all, and as one case they are easier for the host to predict and for us to pair.
+func (op *microOp) simplify() {
+	const all, low32 = math.MaxUint64, math.MaxUint32
+	become := func(from Reg, addend, mask uint64) {
+		op.code, op.base, op.disp, op.imm = opMaskedSum, from, addend, mask
+	}
+	switch op.code {
+	case opMovReg64Reg64:
+		become(op.right, 0, all)
+	case opMovReg32Reg32:
+		become(op.right, 0, low32)
+	case opMovzxReg32Reg16:
+		become(op.right, 0, math.MaxUint16)
+	case opMovzxReg32Reg8:
+		become(op.right, 0, math.MaxUint8)
+	case opMovReg64Imm:
+		become(zeroReg, op.imm, all)
+	case opMovReg32Imm:
+		become(zeroReg, op.imm, low32)
+	case opLeaReg64Base:
+		become(op.base, op.disp, all)
+	case opLeaReg32Base:
+		become(op.base, op.disp, low32)
+	case opAddReg64ImmQuiet:
+		become(op.left, op.imm, all)
+	case opAddReg32ImmQuiet:
+		become(op.left, op.imm, low32)
+	case opSubReg64ImmQuiet:
+		become(op.left, -op.imm, all)
+	case opSubReg32ImmQuiet:
+		become(op.left, -op.imm, low32)
+	case opAndReg64ImmQuiet:
+		become(op.left, 0, op.imm)
+	case opAndReg32ImmQuiet:
+		become(op.left, 0, op.imm&low32)
+	case opXorReg32Reg32Quiet:
+		if op.left == op.right {
+			become(zeroReg, 0, 0)
+		}
 	}
 }
 

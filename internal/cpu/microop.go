@@ -19,7 +19,7 @@ type microOp struct {
 	base, index      Reg
 	scale            uint8 // a factor
 	disp             uint64
-	imm              uint64   // for a call, the return address
+	imm              uint64   // for a call, the return address; for opCountedJump, the runs until it is hot
 	link             *microOp // where a direct branch goes, once that is known
 
 	block       uint32 // indexes Code.numbered

@@ -77,6 +77,9 @@ func (c *CPU) runFast(b *block, budget uint64) (unlinked *microOp) {
 		}
 		op = op.next()
 	}
+	if op.code == opCountedJump && op.imm == 0 && !b.dropped {
+		c.code.extend(b)
+	}
 	if op.link == nil && microTraits[op.code].links && !b.dropped {
 		return op
 	}

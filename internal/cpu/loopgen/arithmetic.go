@@ -28,8 +28,6 @@ func (t *table) addArithmetic() {
 			t.addModifying("Or", args, "r := a | b", flagsOf(noCarries))
 			t.addModifying("Xor", args, "r := a ^ b", flagsOf(noCarries))
 		}
-	}
-	for _, bits := range wideSizes {
 		for _, from := range []operand{reg(bits), imm(bits), mem(bits)} {
 			args := []operand{reg(bits), from}
 			t.addModifying("Adc", args, readFlags+"r := a + b + "+carryIn, flagsOf(sumCarries))
@@ -42,7 +40,12 @@ func (t *table) addArithmetic() {
 			t.addModifying("Neg", args, "r := -a", flagsOf("uint8(bits.RotateLeft$N(a|r, 2)) & carryBits"))
 			t.addModifying("Not", args, "r := ^a", "")
 		}
+	}
+	t.addModifying("And", []operand{high, imm(8)}, "r := a & b", flagsOf(noCarries))
+	t.addModifying("Or", []operand{high, imm(8)}, "r := a | b", flagsOf(noCarries))
+	for _, bits := range wideSizes {
 		t.addBitOperations(bits)
+		t.addAtomics(bits)
 	}
 }
 
@@ -59,23 +62,45 @@ func (t *table) addModifying(name string, args []operand, compute, flags string)
 	})
 }
 
+// addAtomics adds what locks and reference counts are made of.
+func (t *table) addAtomics(bits int) {
+	m, r := mem(bits), reg(bits)
+	for _, op := range []struct{ name, body, flags string }{
+		{"Xchg", m.write("b") + "c.regs[op.right] = uint64(a)", ""},
+		{"Xadd", "r := a + b\n" + m.write("r") + "c.regs[op.right] = uint64(a)", flagsOf(sumCarries)},
+		{"Cmpxchg", "replacement := b\na, b = $U(c.regs[RAX]), a\nr := a - b\n" +
+			"if r == 0 {\n" + m.write("replacement") + "} else {\nc.regs[RAX] = uint64(b)\n}", flagsOf(differenceCarries)},
+	} {
+		t.add(microOp{
+			name: op.name, mnemonics: strings.ToUpper(op.name), args: []operand{m, r}, bits: bits,
+			body: fetch(m, r, forWriting) + op.body, flags: op.flags,
+		})
+	}
+}
+
 func (t *table) addBitOperations(bits int) {
 	r := reg(bits)
 	for _, offset := range []operand{r, imm(bits)} {
-		t.add(microOp{
-			name: "Bt", mnemonics: "BT", args: []operand{r, offset}, bits: bits,
-			body: fetch(r, offset, forReading) + readFlags +
-				"c.status.carries = f.carries ^ (uint8(a>>(b%$N))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)",
-		})
+		for _, test := range []struct{ name, change string }{
+			{"Bt", ""}, {"Bts", r.write("a | 1<<(b%$N)")}, {"Btr", r.write("a &^ (1<<(b%$N))")},
+		} {
+			t.add(microOp{
+				name: test.name, mnemonics: strings.ToUpper(test.name), args: []operand{r, offset}, bits: bits,
+				body: fetch(r, offset, forReading) + test.change + readFlags +
+					"c.status.carries = f.carries ^ (uint8(a>>(b%$N))^f.carries>>1)&1*(carryOutOfTop|carryIntoTop)",
+			})
+		}
 	}
 	for _, scan := range []struct{ name, mnemonics, find string }{
 		{"Bsf", "BSF TZCNT", "bits.TrailingZeros$N(r)"},
 		{"Bsr", "BSR LZCNT", "bits.Len$N(r) - 1"},
 	} {
-		t.add(microOp{
-			name: scan.name, mnemonics: scan.mnemonics, args: []operand{r, r}, bits: bits,
-			body: "r := " + r.read("right") + "\nif r != 0 {\n" + r.write(scan.find) + "}", flags: flagsOf(noCarries),
-		})
+		for _, from := range []operand{r, mem(bits)} {
+			t.add(microOp{
+				name: scan.name, mnemonics: scan.mnemonics, args: []operand{r, from}, bits: bits, flags: flagsOf(noCarries),
+				body: from.locate(forReading) + "r := " + from.read("right") + "\nif r != 0 {\n" + r.write(scan.find) + "}",
+			})
+		}
 	}
 }
 

@@ -104,6 +104,7 @@ const takeTarget = nextBlock + "op = cached.entry"
 
 func (t *table) addControl() {
 	t.add(microOp{name: "Jump", body: checkLink + takeLink, final: true})
+	t.add(microOp{name: "CountedJump", body: declineIf("op.imm == 0") + "op.imm--\n" + checkLink + takeLink, final: true})
 	t.add(microOp{name: "Call", mnemonics: "CALL", args: []operand{imm(64)}, body: checkLink + push("op.imm") + takeLink, final: true})
 	for _, from := range []operand{reg(64), mem(64), base(64)} {
 		find := from.locate(forReading) + "target := " + from.read("left") + "\n" + lookUpTarget

@@ -3,6 +3,7 @@ package main
 import "fmt"
 
 func (t *table) addMoves() {
+	t.add(microOp{name: "MaskedSum", body: "c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm"})
 	for _, bits := range allSizes {
 		for _, args := range binaryForms(bits) {
 			t.addMove("Mov", "MOV", args[0], args[1], "%s")

@@ -105,6 +105,8 @@ func (o operand) write(value string) string {
 	switch {
 	case o.inMemory():
 		return fmt.Sprintf("%s = %s\n", o.read(""), value)
+	case o.kind == highByte:
+		return fmt.Sprintf("c.regs[op.dst] = c.regs[op.dst]&^0xff00 | uint64(%s)<<8\n", value)
 	case o.bits < 32: // a narrow store would stall the host when the whole word is loaded again
 		return fmt.Sprintf("c.regs[op.dst] = c.regs[op.dst]&^%#x | uint64(%s)\n", 1<<o.bits-1, value)
 	}

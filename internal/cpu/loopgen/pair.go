@@ -2,7 +2,7 @@ package main
 
 import "strings"
 
-var leaders = `MovReg64Reg64 MovReg64Base64`
+var leaders = ``
 
 var followers = `CallImm`
 

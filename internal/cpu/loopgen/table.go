@@ -81,7 +81,7 @@ func (op *microOp) traits() (fields []string) {
 	for _, trait := range []struct{ name, sign string }{
 		{"readsFlags", readFlags}, {"setsFlags", setFlags}, {"mayDecline", decline}, {"branches", nextBlock}, {"links", follow},
 	} {
-		if strings.Contains(op.text(), trait.sign) {
+		if strings.Contains(op.body+op.flags, trait.sign) {
 			fields = append(fields, trait.name+": true")
 		}
 	}

@@ -34,6 +34,8 @@ func (t *table) addVectors() {
 		t.addVector("Punpckhqdq", "PUNPCKHQDQ UNPCKHPD", args, aligned, "x[0], x[1] = x[1], y[1]")
 		t.addVector("Punpckldq", "PUNPCKLDQ UNPCKLPS", args, aligned,
 			"x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff")
+		t.addVector("Punpcklwd", "PUNPCKLWD", args, aligned, interleave(spreadWords, 16))
+		t.addVector("Punpcklbw", "PUNPCKLBW", args, aligned, interleave(spreadWords+spreadBytes, 8))
 		t.addVector("Pshufd", "PSHUFD", append(args, imm(8)), aligned, "d := (*[4]uint32)(unsafe.Pointer(y))\n"+
 			"x[0], x[1] = uint64(d[op.imm&3])|uint64(d[op.imm>>2&3])<<32, uint64(d[op.imm>>4&3])|uint64(d[op.imm>>6&3])<<32")
 	}
@@ -57,6 +59,20 @@ func onEachHalf(compute string) (text string) {
 		text += fmt.Sprintf("{\na, b := x[%[1]d], y[%[1]d]\n%[2]s\nx[%[1]d] = r\n}\n", half, compute)
 	}
 	return text
+}
+
+// These move the words, and then the bytes, of the 32 bits in %[1]s to every other place.
+const (
+	spreadWords = "%[1]s = (%[1]s | %[1]s<<16) & evenWords\n"
+	spreadBytes = "%[1]s = (%[1]s | %[1]s<<8) & evenBytes\n"
+)
+
+func interleave(spread string, laneBits int) string {
+	text := "a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32\n"
+	for _, quarter := range []string{"a0", "a1", "b0", "b1"} {
+		text += fmt.Sprintf(spread, quarter)
+	}
+	return text + fmt.Sprintf("x[0], x[1] = a0|b0<<%[1]d, a1|b1<<%[1]d", laneBits)
 }
 
 // The top bit of each lane of a word. The cpu package's type lanes explains the arithmetic.
