@@ -66,7 +66,7 @@ It takes full and incremental checkpoints, and restarts a program whose node is 
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, command.CommandPath())
 	})
-	root.AddCommand(newDemoCommand(), newRunCommand(), newRestartCommand())
+	root.AddCommand(newDemoCommand(), newRunCommand(), newRestartCommand(), newImagesCommand())
 	return root
 }
 

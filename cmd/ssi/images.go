@@ -1,0 +1,190 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/checkpointer"
+)
+
+// imagesFlags are the flags that all of ssi images share.
+type imagesFlags struct {
+	store string
+	json  bool
+}
+
+// An imagesSession is one command at work on a store.
+type imagesSession struct {
+	store *checkpointer.Store
+	json  bool
+	out   io.Writer
+}
+
+func newImagesCommand() *cobra.Command {
+	var f imagesFlags
+	command := &cobra.Command{
+		Use:   "images",
+		Short: "Look at and manage a store of images",
+		Example: `  ssi images ls
+  ssi images show 10000 3
+  ssi images verify --store ./images`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
+	}
+	command.PersistentFlags().StringVar(&f.store, "store", "", "use the store in `DIR` (default: ssi in the user's state directory)")
+	command.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
+	command.AddCommand(imagesLsCommand(&f), imagesShowCommand(&f), imagesDiffCommand(&f),
+		imagesVerifyCommand(&f), imagesPruneCommand(&f), imagesRmCommand(&f))
+	return command
+}
+
+// run opens the store for a command. One that was named must exist, or a typo would verify.
+func (f *imagesFlags) run(action func(s imagesSession, args []string) error) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) (err error) {
+		dir := f.store
+		if dir == "" {
+			dir, err = checkpointer.DefaultDir()
+		} else {
+			_, err = os.Stat(dir)
+		}
+		if err != nil {
+			return fmt.Errorf("cannot open the store: %w", err)
+		}
+		store, err := checkpointer.Open(dir, checkpointer.Options{})
+		if err != nil {
+			return err
+		}
+		return action(imagesSession{store, f.json, command.OutOrStdout()}, args)
+	}
+}
+
+// print writes a result as JSON, or else has it put into words. Tabs in the text align columns.
+func (s imagesSession) print(result any, text func(w io.Writer)) error {
+	if s.json {
+		encoder := json.NewEncoder(s.out)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(result)
+	}
+	table := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
+	text(table)
+	return table.Flush()
+}
+
+// imagesEach applies an action to the named applications, or else to all that the store has.
+func imagesEach[T any](s imagesSession, names []string, action func(checkpointer.AppID) (T, error)) ([]T, error) {
+	ids, err := s.appIDs(names)
+	if err != nil {
+		return nil, err
+	}
+	results := []T{}
+	for _, id := range ids {
+		result, err := action(id)
+		if len(names) == 0 && errors.Is(err, checkpointer.ErrUnknownApp) {
+			continue // removed meanwhile
+		}
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, result)
+	}
+	return results, nil
+}
+
+func (s imagesSession) appIDs(names []string) (ids []checkpointer.AppID, err error) {
+	if len(names) == 0 {
+		return s.store.AppIDs()
+	}
+	for _, name := range names {
+		id, err := parseAppID(name)
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, id)
+	}
+	return ids, nil
+}
+
+func parseAppID(text string) (checkpointer.AppID, error) {
+	id, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not an application's id; ssi images ls lists them", text)
+	}
+	return checkpointer.AppID(id), nil
+}
+
+// parseAppVersions parses APP [VERSION...].
+func parseAppVersions(args []string) (checkpointer.AppID, []checkpointer.Version, error) {
+	var versions []checkpointer.Version
+	id, err := parseAppID(args[0])
+	if err != nil {
+		return 0, nil, err
+	}
+	for _, text := range args[1:] {
+		v, err := strconv.ParseUint(strings.TrimPrefix(text, "v"), 10, 64)
+		if err != nil || v == 0 {
+			return 0, nil, fmt.Errorf("%q is not a version; versions count from 1", text)
+		}
+		versions = append(versions, checkpointer.Version(v))
+	}
+	return id, versions, nil
+}
+
+// imagesArgs is [cobra.RangeArgs] with the usage in its error.
+func imagesArgs(fewest, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < fewest || len(args) > most {
+			return fmt.Errorf("wrong number of arguments (usage: %s)", command.UseLine())
+		}
+		return nil
+	}
+}
+
+func imagesSize(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
+
+func imagesCount[N int | uint64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return humanize.Comma(int64(n)) + " " + noun
+}
+
+// imagesVersions writes rising versions as ranges: "1-3,7".
+func imagesVersions(versions []checkpointer.Version) string {
+	if len(versions) == 0 {
+		return "none"
+	}
+	var ranges []string
+	for len(versions) > 0 {
+		n := 1
+		for n < len(versions) && versions[n] == versions[n-1]+1 {
+			n++
+		}
+		text := fmt.Sprint(versions[0])
+		if n > 1 {
+			text += fmt.Sprint("-", versions[n-1])
+		}
+		ranges, versions = append(ranges, text), versions[n:]
+	}
+	return strings.Join(ranges, ",")
+}
+
+// imagesText keeps text from a guest or an image from breaking a table or driving the terminal.
+func imagesText(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+}

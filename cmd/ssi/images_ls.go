@@ -1,0 +1,112 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/checkpointer"
+)
+
+func imagesLsCommand(f *imagesFlags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "ls [APP...]",
+		Aliases: []string{"list"},
+		Short:   "List the applications, or the versions of some",
+		Example: `  ssi images ls
+  ssi images ls 10000`,
+		RunE: f.run(func(s imagesSession, args []string) error {
+			apps, err := imagesEach(s, args, s.store.Describe)
+			if err != nil {
+				return err
+			}
+			return s.print(apps, func(w io.Writer) {
+				switch {
+				case len(apps) == 0:
+					fmt.Fprintln(w, "No applications in", s.store.Dir())
+				case len(args) == 0:
+					imagesListApps(w, apps)
+				default:
+					imagesListVersions(w, apps)
+				}
+			})
+		}),
+	}
+}
+
+func imagesListApps(w io.Writer, apps []checkpointer.App) {
+	const commandWidth = 60
+	fmt.Fprintln(w, "APP\tSTATE\tVERSIONS\tSIZE\tLAST CHECKPOINT\tCOMMAND")
+	for _, app := range apps {
+		var versions []checkpointer.Version
+		last := "-"
+		for _, entry := range app.Versions {
+			if versions = append(versions, entry.Version); !entry.Created.IsZero() {
+				last = entry.Created.Format(time.DateTime)
+			}
+		}
+		command := []rune(imagesCommandLine(app))
+		if len(command) > commandWidth {
+			command = append(command[:commandWidth-1], '…')
+		}
+		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\n",
+			app.ID, imagesAppState(app), imagesVersions(versions), imagesSize(app.Bytes), last, string(command))
+	}
+}
+
+func imagesAppState(app checkpointer.App) string {
+	state, damaged := "idle", app.Problem != ""
+	if app.Running {
+		state = "running"
+	}
+	for _, entry := range app.Versions {
+		damaged = damaged || entry.Problem != ""
+	}
+	if damaged {
+		state += ",damaged"
+	}
+	return state
+}
+
+func imagesCommandLine(app checkpointer.App) string {
+	words := make([]string, len(app.Command))
+	for i, word := range app.Command {
+		words[i] = shellWord(word)
+	}
+	return imagesText(strings.Join(words, " "))
+}
+
+func imagesListVersions(w io.Writer, apps []checkpointer.App) {
+	for i, app := range apps {
+		if i > 0 {
+			fmt.Fprintln(w)
+		}
+		fmt.Fprintf(w, "Application %d (%s, %s): %s\n", app.ID, imagesAppState(app), imagesSize(app.Bytes), imagesCommandLine(app))
+		if app.Problem != "" {
+			fmt.Fprintln(w, "DAMAGED:", app.Problem)
+		}
+		fmt.Fprintln(w, "VERSION\tPARENT\tKIND\tGUEST TIME\tPAGES\tCARRIED\tSIZE\tREASON")
+		for _, e := range app.Versions {
+			note := e.Reason
+			if e.Problem != "" {
+				note = "DAMAGED: " + e.Problem
+			}
+			if e.Kind == "" {
+				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, imagesText(note))
+				continue
+			}
+			fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%s\t%s\n", e.Version, imagesParent(e.Image), e.Kind,
+				e.GuestTime, e.Pages, e.CarriedPages, imagesSize(e.Bytes), imagesText(note))
+		}
+	}
+}
+
+func imagesParent(image checkpointer.Image) string {
+	if image.Parent == 0 {
+		return "none"
+	}
+	return fmt.Sprint(image.Parent)
+}
