@@ -116,10 +116,7 @@ func (n *node) prepare(at *place, flags uint32) (err error) {
 	wanted := wantedPermissions(flags)
 	reads, writes := wanted&abi.R_OK != 0 && n.reader == host.NoFile, wanted&abi.W_OK != 0 && n.writer == host.NoFile
 	if at.host == nil {
-		if reads || writes {
-			return abi.EACCES
-		}
-		return nil
+		return n.prepareUnnamed(reads, writes)
 	}
 	n.observe(&at.host.Stat)
 	if reads {

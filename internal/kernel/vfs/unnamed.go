@@ -53,6 +53,37 @@ func (n *node) openTemporary() error {
 	return n.adopt(file)
 }
 
+// prepareUnnamed opens a deleted file in a new way, as a link in /proc allows. The host offers no
+// such way, so a file that is to be written is replaced by an equal one.
+func (n *node) prepareUnnamed(reads, writes bool) (err error) {
+	switch {
+	case !reads && !writes:
+		return nil
+	case n.hostFile() == host.NoFile || (writes && n.unknownLinks):
+		return abi.EACCES
+	case reads:
+		n.reader, err = n.writer.Dup()
+		return err
+	}
+	stat, err := n.reader.Stat()
+	if err != nil {
+		return err
+	}
+	file, err := host.Temporary()
+	if err != nil {
+		return err
+	}
+	if err = copyBytes(file.WriteAt, n.reader.ReadAt, stat.Size); err == nil {
+		err = n.reader.Become(file)
+	}
+	if err != nil {
+		file.Close()
+		return err
+	}
+	n.writer = file
+	return nil
+}
+
 // materialize gives a file from O_TMPFILE its first name on the host, by writing it there.
 func (n *node) materialize(at *place) error {
 	stat, err := n.reader.Stat()
