@@ -112,6 +112,8 @@ func (i *incarnation) onNode(ctx context.Context, response *ssiv1.HostResponse) 
 	case *ssiv1.HostResponse_Checkpoint:
 		j.noteCheckpoint(r.Checkpoint)
 		news.Response = &ssiv1.RunResponse_Checkpoint{Checkpoint: r.Checkpoint}
+	case *ssiv1.HostResponse_CallbackFailure:
+		news.Response = &ssiv1.RunResponse_CallbackFailure{CallbackFailure: r.CallbackFailure}
 	case *ssiv1.HostResponse_Ended:
 		if r.Ended.GetStoppedAtVersion() != 0 && !j.hasReachedStop() {
 			return stressed, nil

@@ -9,7 +9,6 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
-	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -39,8 +38,9 @@ type application struct {
 	// last takes the response with which the application asks to leave the loop.
 	last chan *ssiv1.HostResponse
 
-	phase    phase
-	schedule schedule
+	phase     phase
+	schedule  schedule
+	callbacks callbackStage
 	// asleep is set while only a message can give the guest something to do.
 	asleep bool
 	// signalled lets the guest run one slice even though its output is not being read.
@@ -87,13 +87,17 @@ func (a *application) containPanic() {
 
 // holdIfDue puts a checkpoint before a crash of the same instant.
 func (a *application) holdIfDue() bool {
+	a.runContinueCallbacks()
 	switch now := a.guest.Now(); {
+	case a.callbacks == preparing:
 	case now >= a.schedule.checkpointAt:
-		a.beginCheckpoint(false)
+		a.prepareCheckpoint()
 	case now >= a.schedule.crashAt:
 		a.phase = crashDue
-	case a.guest.Instructions() >= a.schedule.stressAt:
+	case a.guest.Instructions() >= a.schedule.stressAt && a.mayStress():
 		a.beginCheckpoint(true)
+	case a.guest.Instructions() >= a.schedule.stressAt:
+		a.schedule.planStress(a.guest.Instructions())
 	}
 	return a.phase != running
 }
@@ -103,7 +107,11 @@ func (a *application) runSlice() bool {
 		return false
 	}
 	a.signalled, a.asleep = false, false
-	stop := a.guest.Run(a.schedule.nextSlice(a.guest.Instructions()))
+	limits := a.schedule.nextSlice(a.guest.Instructions())
+	if a.callbacks == preparing { // A checkpoint that has begun comes before a crash.
+		limits = kernel.Limits{Until: never, Instructions: sliceInstructions}
+	}
+	stop := a.guest.Run(limits)
 	a.sendOutput()
 	switch {
 	case stop.Reason == kernel.Exited:
@@ -111,10 +119,12 @@ func (a *application) runSlice() bool {
 	case stop.Reason == kernel.Stalled:
 		a.asleep = a.requestInput()
 	case stop.Reason == kernel.Idle && stop.NextTimer != 0:
-		a.guest.SkipIdle(a.schedule.deadline())
+		a.guest.SkipIdle(limits.Until)
 	case stop.Reason == kernel.Idle:
 		a.asleep = true
-	case stop.AfterSyscall:
+	case stop.Reason == kernel.Answered:
+		a.takeCallbackResult()
+	case stop.AfterSyscall && a.mayStress():
 		a.beginCheckpoint(true)
 	}
 	a.reportProgress()
@@ -176,7 +186,7 @@ func (a *application) send(response *ssiv1.HostResponse) { a.host.outbox.Put(res
 func (a *application) end(stoppedAt checkpointer.Version) {
 	a.leave(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Ended{Ended: &ssiv1.Ended{
 		Progress: a.progress(), Outcome: a.guest.Outcome(), ExitCode: int32(a.guest.ExitCode()),
-		StoppedAtVersion: uint64(stoppedAt), InputPosition: a.guest.Streams().Info(stdio.Input).GetPosition(),
+		StoppedAtVersion: uint64(stoppedAt), InputPosition: a.guest.InputPosition(),
 	}}})
 }
 

@@ -32,6 +32,7 @@ func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
 		app.guest.Group().DisableMonitor()
 	}
 	app.schedule = newSchedule(app.spec, launch, app.guest.Now(), app.guest.Instructions())
+	app.runRestartCallbacks()
 	started.AppId, started.Spec, started.Progress = int32(app.chain.App()), app.spec, app.progress()
 	app.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Started{Started: started}})
 	return app, nil

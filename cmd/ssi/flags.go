@@ -51,6 +51,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 		func(text string) error { return parseThreshold(text, s) })
 	parsedFlag(flags, "keep", "N", "restartable versions to keep; 0 keeps all", into(&s.Keep, parseCount))
 	switchFlag(flags, "compress", "compress the images", &s.Compress)
+	declareCallbackFlags(flags, s)
 	parsedFlag(flags, "crash-at", "DUR,...", "crash the application's node at each of these guest times", f.addCrashTimes)
 	parsedFlag(flags, "stop-after", "N", "stop at the Nth checkpoint with status 75, for a later ssi restart", f.setStopAfter)
 	flags.BoolVar(&f.job.LeaveFiles, "leave-files", false, "do not roll the application's files back at a restart")

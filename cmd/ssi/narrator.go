@@ -36,6 +36,8 @@ func (n *narrator) observe(response *ssiv1.RunResponse) {
 		}
 	case *ssiv1.RunResponse_Checkpoint:
 		n.tellProblems(event.Checkpoint)
+	case *ssiv1.RunResponse_CallbackFailure:
+		n.tellCallbackFailure()
 	case *ssiv1.RunResponse_InputRequest:
 		if n.typedInput {
 			n.console.EndStatus()

@@ -106,6 +106,9 @@ func (in *input) forget(offset uint64) {
 // close follows the end of the session's context.
 func (in *input) close() {
 	in.answering.Wait()
+	if in.source != nil {
+		in.source.Close()
+	}
 	if in.file != nil && in.file != in.stdin {
 		_ = in.file.Close() // it was only read
 	}

@@ -46,7 +46,7 @@ func (o *output) take(response *ssiv1.RunResponse) error {
 // write leaves a closed pipe to the application, which gets SIGPIPE or EPIPE at a later write.
 func (o *output) write(piece *ssiv1.StreamOutput) error {
 	stream := piece.GetStream()
-	if begin := o.begin[stream]; piece.GetOffset() < begin {
+	if begin := o.begin[stream]; piece.GetOffset() < begin && !piece.GetAside() {
 		old := min(begin-piece.GetOffset(), uint64(len(piece.GetData())))
 		piece = &ssiv1.StreamOutput{Stream: stream, Offset: begin, Data: piece.GetData()[old:]}
 	}

@@ -25,7 +25,8 @@ type appIPC struct {
 	network   *socket.Network
 	sysv      *sysv.Namespace
 	callbacks *ssiv1.CallbackState
-	caller    *Task // whose system call is being tried
+	input     vfs.DescriptionID // standard input, which stays open for the sake of its position
+	caller    *Task             // whose system call is being tried
 }
 
 // callingTask shows a task to the files that depend on who uses them.
@@ -54,12 +55,31 @@ func (a *App) startIPC(root *Process) error {
 	for _, stream := range []stdio.Stream{stdio.Input, stdio.Output, stdio.Error} {
 		file, flags, position := a.streams.Open(stream, a.streamHost())
 		d := a.files.fs.NewDescription(file, flags)
+		if stream == stdio.Input {
+			a.ipc.input = d.Hold().ID()
+		}
 		if root.files.table.Set(int(stream), d, false); position != 0 {
 			if _, err := d.Seek(position, io.SeekStart); err != nil {
 				return fmt.Errorf("standard input cannot be at position %d", position)
 			}
 		}
 	}
+	return nil
+}
+
+// InputPosition returns where the application has got to in standard input that is a regular file.
+func (a *App) InputPosition() int64 {
+	position, _ := a.files.fs.Description(a.ipc.input).Seek(0, io.SeekCurrent) // Any other has none.
+	return position
+}
+
+// holdInput comes after the open files are loaded.
+func (a *App) holdInput() error {
+	d := a.files.fs.Description(a.ipc.input)
+	if d == nil {
+		return fmt.Errorf("%w: it has no standard input", ErrBadState)
+	}
+	d.Hold()
 	return nil
 }
 
@@ -85,6 +105,7 @@ func (a *App) saveIPC(state *ssiv1.AppState) error {
 	}
 	state.Ipc = &ssiv1.IpcState{
 		Pipes: a.ipc.pipes.Save(), Network: network, Sysv: a.ipc.sysv.Save(), Callbacks: proto.CloneOf(a.ipc.callbacks),
+		StandardInput: uint64(a.ipc.input),
 	}
 	return nil
 }
@@ -107,6 +128,7 @@ func (p *Process) String() string { return fmt.Sprintf("process %d (%s)", p.pid,
 func (a *App) loadIPC(state *ssiv1.AppState) error {
 	a.initIPC()
 	saved := state.GetIpc()
+	a.ipc.input = vfs.DescriptionID(saved.GetStandardInput())
 	for _, err := range []error{
 		a.ipc.pipes.Load(saved.GetPipes()), a.ipc.network.Load(saved.GetNetwork()),
 		a.ipc.sysv.Load(saved.GetSysv()), a.loadCallbacks(saved.GetCallbacks()),

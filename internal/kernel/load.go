@@ -36,6 +36,9 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 	if err = a.loadIPC(state); err == nil {
 		err = a.loadFiles(config, state)
 	}
+	if err == nil {
+		err = a.holdInput()
+	}
 	if err != nil {
 		a.Close()
 		return nil, err

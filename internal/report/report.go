@@ -29,6 +29,7 @@ type Report struct {
 
 	Checkpoints       []Checkpoint       `json:"checkpoints"`
 	FailedCheckpoints []FailedCheckpoint `json:"failed_checkpoints"`
+	FailedCallbacks   []FailedCallback   `json:"failed_callbacks"`
 	Restarts          []Restart          `json:"restarts"`
 	Migrations        []Migration        `json:"migrations"`
 	KDDM              KDDM               `json:"kddm"`
@@ -121,7 +122,7 @@ func New(profile string, writeTime func(bytes uint64) time.Duration) *Report {
 	return &Report{
 		Profile: profile, writeTime: writeTime, Command: []string{},
 		Checkpoints: []Checkpoint{}, FailedCheckpoints: []FailedCheckpoint{}, Restarts: []Restart{},
-		Migrations: []Migration{}, Crashes: []Crash{},
+		FailedCallbacks: []FailedCallback{}, Migrations: []Migration{}, Crashes: []Crash{},
 		UnknownSystemCalls: map[string]uint64{}, UnknownInstructions: map[string]uint64{},
 	}
 }
@@ -135,6 +136,8 @@ func (r *Report) Observe(response *ssiv1.RunResponse) {
 		r.noteProgress(event.Progress)
 	case *ssiv1.RunResponse_Checkpoint:
 		r.noteCheckpoint(event.Checkpoint)
+	case *ssiv1.RunResponse_CallbackFailure:
+		r.noteCallbackFailure(event.CallbackFailure)
 	case *ssiv1.RunResponse_Interrupted:
 		r.interrupted = event.Interrupted
 	case *ssiv1.RunResponse_Ended:

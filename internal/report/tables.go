@@ -21,7 +21,7 @@ type fact struct{ Label, Text string }
 
 func (r *Report) tables() []table {
 	var tables []table
-	for _, t := range []table{r.checkpointTable(), r.restartTable(), r.failureTable()} {
+	for _, t := range []table{r.checkpointTable(), r.restartTable(), r.failureTable(), r.callbackTable()} {
 		if len(t.Rows) > 0 {
 			tables = append(tables, t)
 		}

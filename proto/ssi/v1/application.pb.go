@@ -157,8 +157,12 @@ type CheckpointSettings struct {
 	Compress *bool   `protobuf:"varint,6,opt,name=compress,proto3,oneof" json:"compress,omitempty"`
 	// For experiments only: incremental images are then wrong whenever a mapping changes.
 	WithoutRegionMonitor *bool `protobuf:"varint,7,opt,name=without_region_monitor,json=withoutRegionMonitor,proto3,oneof" json:"without_region_monitor,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// The guest time that one hook's libkrgcb callbacks may take; unset, two seconds.
+	CallbackTimeoutNanos *int64 `protobuf:"varint,8,opt,name=callback_timeout_nanos,json=callbackTimeoutNanos,proto3,oneof" json:"callback_timeout_nanos,omitempty"`
+	// Checkpoints run no callbacks. A restart still runs those that its image needs.
+	WithoutCallbacks *bool `protobuf:"varint,9,opt,name=without_callbacks,json=withoutCallbacks,proto3,oneof" json:"without_callbacks,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *CheckpointSettings) Reset() {
@@ -247,6 +251,20 @@ func (x *CheckpointSettings) GetCompress() bool {
 func (x *CheckpointSettings) GetWithoutRegionMonitor() bool {
 	if x != nil && x.WithoutRegionMonitor != nil {
 		return *x.WithoutRegionMonitor
+	}
+	return false
+}
+
+func (x *CheckpointSettings) GetCallbackTimeoutNanos() int64 {
+	if x != nil && x.CallbackTimeoutNanos != nil {
+		return *x.CallbackTimeoutNanos
+	}
+	return 0
+}
+
+func (x *CheckpointSettings) GetWithoutCallbacks() bool {
+	if x != nil && x.WithoutCallbacks != nil {
+		return *x.WithoutCallbacks
 	}
 	return false
 }
@@ -684,7 +702,7 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\tInputFile\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x03R\x04size\x12%\n" +
-	"\x0emodified_nanos\x18\x03 \x01(\x03R\rmodifiedNanos\"\xa4\x03\n" +
+	"\x0emodified_nanos\x18\x03 \x01(\x03R\rmodifiedNanos\"\xc2\x04\n" +
 	"\x12CheckpointSettings\x12*\n" +
 	"\x0einterval_nanos\x18\x01 \x01(\x03H\x01R\rintervalNanos\x88\x01\x01\x125\n" +
 	"\x06policy\x18\x02 \x01(\x0e2\x18.ssi.v1.CheckpointPolicyH\x02R\x06policy\x88\x01\x01\x12+\n" +
@@ -692,13 +710,17 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\x11threshold_percent\x18\x04 \x01(\x01H\x00R\x10thresholdPercent\x12\x17\n" +
 	"\x04keep\x18\x05 \x01(\rH\x03R\x04keep\x88\x01\x01\x12\x1f\n" +
 	"\bcompress\x18\x06 \x01(\bH\x04R\bcompress\x88\x01\x01\x129\n" +
-	"\x16without_region_monitor\x18\a \x01(\bH\x05R\x14withoutRegionMonitor\x88\x01\x01B\v\n" +
+	"\x16without_region_monitor\x18\a \x01(\bH\x05R\x14withoutRegionMonitor\x88\x01\x01\x129\n" +
+	"\x16callback_timeout_nanos\x18\b \x01(\x03H\x06R\x14callbackTimeoutNanos\x88\x01\x01\x120\n" +
+	"\x11without_callbacks\x18\t \x01(\bH\aR\x10withoutCallbacks\x88\x01\x01B\v\n" +
 	"\tthresholdB\x11\n" +
 	"\x0f_interval_nanosB\t\n" +
 	"\a_policyB\a\n" +
 	"\x05_keepB\v\n" +
 	"\t_compressB\x19\n" +
-	"\x17_without_region_monitor\"\xca\x01\n" +
+	"\x17_without_region_monitorB\x19\n" +
+	"\x17_callback_timeout_nanosB\x14\n" +
+	"\x12_without_callbacks\"\xca\x01\n" +
 	"\x0fApplicationSpec\x12&\n" +
 	"\x06launch\x18\x01 \x01(\v2\x0e.ssi.v1.LaunchR\x06launch\x126\n" +
 	"\bsettings\x18\x02 \x01(\v2\x1a.ssi.v1.CheckpointSettingsR\bsettings\x12%\n" +

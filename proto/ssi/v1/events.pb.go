@@ -647,6 +647,68 @@ func (x *CheckpointOutcome) GetPruneFailure() string {
 	return ""
 }
 
+// CallbackFailure reports that continue or restart callbacks failed. The application goes on.
+type CallbackFailure struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "continue" or "restart".
+	Hook          string `protobuf:"bytes,1,opt,name=hook,proto3" json:"hook,omitempty"`
+	GuestNanos    int64  `protobuf:"varint,2,opt,name=guest_nanos,json=guestNanos,proto3" json:"guest_nanos,omitempty"`
+	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CallbackFailure) Reset() {
+	*x = CallbackFailure{}
+	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CallbackFailure) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CallbackFailure) ProtoMessage() {}
+
+func (x *CallbackFailure) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CallbackFailure.ProtoReflect.Descriptor instead.
+func (*CallbackFailure) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *CallbackFailure) GetHook() string {
+	if x != nil {
+		return x.Hook
+	}
+	return ""
+}
+
+func (x *CallbackFailure) GetGuestNanos() int64 {
+	if x != nil {
+		return x.GuestNanos
+	}
+	return 0
+}
+
+func (x *CallbackFailure) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // Ended says that an application has left its node.
 type Ended struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -664,7 +726,7 @@ type Ended struct {
 
 func (x *Ended) Reset() {
 	*x = Ended{}
-	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -676,7 +738,7 @@ func (x *Ended) String() string {
 func (*Ended) ProtoMessage() {}
 
 func (x *Ended) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -689,7 +751,7 @@ func (x *Ended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ended.ProtoReflect.Descriptor instead.
 func (*Ended) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Ended) GetProgress() *Progress {
@@ -738,7 +800,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
+	mi := &file_ssi_v1_events_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -750,7 +812,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
+	mi := &file_ssi_v1_events_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -763,7 +825,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Failure) GetKind() FailureKind {
@@ -834,7 +896,12 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	" \x01(\x03R\twallNanos\x12!\n" +
 	"\finput_offset\x18\v \x01(\x04R\vinputOffset\x12%\n" +
 	"\x0eoldest_version\x18\r \x01(\x04R\roldestVersion\x12#\n" +
-	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\"\xd5\x01\n" +
+	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\"^\n" +
+	"\x0fCallbackFailure\x12\x12\n" +
+	"\x04hook\x18\x01 \x01(\tR\x04hook\x12\x1f\n" +
+	"\vguest_nanos\x18\x02 \x01(\x03R\n" +
+	"guestNanos\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xd5\x01\n" +
 	"\x05Ended\x12,\n" +
 	"\bprogress\x18\x01 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12,\n" +
 	"\aoutcome\x18\x02 \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12\x1b\n" +
@@ -863,7 +930,7 @@ func file_ssi_v1_events_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_events_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_ssi_v1_events_proto_goTypes = []any{
 	(FailureKind)(0),           // 0: ssi.v1.FailureKind
 	(*FaultCounts)(nil),        // 1: ssi.v1.FaultCounts
@@ -873,22 +940,23 @@ var file_ssi_v1_events_proto_goTypes = []any{
 	(*SkippedVersion)(nil),     // 5: ssi.v1.SkippedVersion
 	(*CheckpointDecision)(nil), // 6: ssi.v1.CheckpointDecision
 	(*CheckpointOutcome)(nil),  // 7: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 8: ssi.v1.Ended
-	(*Failure)(nil),            // 9: ssi.v1.Failure
-	(*ApplicationSpec)(nil),    // 10: ssi.v1.ApplicationSpec
-	(*AppOutcome)(nil),         // 11: ssi.v1.AppOutcome
+	(*CallbackFailure)(nil),    // 8: ssi.v1.CallbackFailure
+	(*Ended)(nil),              // 9: ssi.v1.Ended
+	(*Failure)(nil),            // 10: ssi.v1.Failure
+	(*ApplicationSpec)(nil),    // 11: ssi.v1.ApplicationSpec
+	(*AppOutcome)(nil),         // 12: ssi.v1.AppOutcome
 }
 var file_ssi_v1_events_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.ProcessFaults.faults:type_name -> ssi.v1.FaultCounts
 	1,  // 1: ssi.v1.Progress.faults:type_name -> ssi.v1.FaultCounts
 	2,  // 2: ssi.v1.Progress.processes:type_name -> ssi.v1.ProcessFaults
-	10, // 3: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
+	11, // 3: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
 	3,  // 4: ssi.v1.Started.progress:type_name -> ssi.v1.Progress
 	5,  // 5: ssi.v1.Started.skipped:type_name -> ssi.v1.SkippedVersion
 	3,  // 6: ssi.v1.CheckpointOutcome.progress:type_name -> ssi.v1.Progress
 	6,  // 7: ssi.v1.CheckpointOutcome.decision:type_name -> ssi.v1.CheckpointDecision
 	3,  // 8: ssi.v1.Ended.progress:type_name -> ssi.v1.Progress
-	11, // 9: ssi.v1.Ended.outcome:type_name -> ssi.v1.AppOutcome
+	12, // 9: ssi.v1.Ended.outcome:type_name -> ssi.v1.AppOutcome
 	0,  // 10: ssi.v1.Failure.kind:type_name -> ssi.v1.FailureKind
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
@@ -910,7 +978,7 @@ func file_ssi_v1_events_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_events_proto_rawDesc), len(file_ssi_v1_events_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

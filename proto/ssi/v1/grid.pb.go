@@ -244,6 +244,7 @@ type RunResponse struct {
 	//	*RunResponse_Interrupted
 	//	*RunResponse_Ended
 	//	*RunResponse_Failure
+	//	*RunResponse_CallbackFailure
 	Response isRunResponse_Response `protobuf_oneof:"response"`
 	// Counts the application's incarnations in this job.
 	Epoch         uint64 `protobuf:"varint,9,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -360,6 +361,15 @@ func (x *RunResponse) GetFailure() *Failure {
 	return nil
 }
 
+func (x *RunResponse) GetCallbackFailure() *CallbackFailure {
+	if x != nil {
+		if x, ok := x.Response.(*RunResponse_CallbackFailure); ok {
+			return x.CallbackFailure
+		}
+	}
+	return nil
+}
+
 func (x *RunResponse) GetEpoch() uint64 {
 	if x != nil {
 		return x.Epoch
@@ -403,6 +413,10 @@ type RunResponse_Failure struct {
 	Failure *Failure `protobuf:"bytes,8,opt,name=failure,proto3,oneof"`
 }
 
+type RunResponse_CallbackFailure struct {
+	CallbackFailure *CallbackFailure `protobuf:"bytes,10,opt,name=callback_failure,json=callbackFailure,proto3,oneof"`
+}
+
 func (*RunResponse_Started) isRunResponse_Response() {}
 
 func (*RunResponse_Output) isRunResponse_Response() {}
@@ -418,6 +432,8 @@ func (*RunResponse_Interrupted) isRunResponse_Response() {}
 func (*RunResponse_Ended) isRunResponse_Response() {}
 
 func (*RunResponse_Failure) isRunResponse_Response() {}
+
+func (*RunResponse_CallbackFailure) isRunResponse_Response() {}
 
 // Interrupted says that the application is gone from its node and will be restarted.
 type Interrupted struct {
@@ -502,7 +518,7 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x06stress\x18\x05 \x01(\v2\x12.ssi.v1.StressSpecR\x06stress\x12\x1f\n" +
 	"\vleave_files\x18\x06 \x01(\bR\n" +
 	"leaveFilesB\b\n" +
-	"\x06origin\"\xc3\x03\n" +
+	"\x06origin\"\x89\x04\n" +
 	"\vRunResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -513,7 +529,9 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"checkpoint\x127\n" +
 	"\vinterrupted\x18\x06 \x01(\v2\x13.ssi.v1.InterruptedH\x00R\vinterrupted\x12%\n" +
 	"\x05ended\x18\a \x01(\v2\r.ssi.v1.EndedH\x00R\x05ended\x12+\n" +
-	"\afailure\x18\b \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailure\x12\x14\n" +
+	"\afailure\x18\b \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailure\x12D\n" +
+	"\x10callback_failure\x18\n" +
+	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x12\x14\n" +
 	"\x05epoch\x18\t \x01(\x04R\x05epochB\n" +
 	"\n" +
 	"\bresponse\"Z\n" +
@@ -554,6 +572,7 @@ var file_ssi_v1_grid_proto_goTypes = []any{
 	(*CheckpointOutcome)(nil),  // 12: ssi.v1.CheckpointOutcome
 	(*Ended)(nil),              // 13: ssi.v1.Ended
 	(*Failure)(nil),            // 14: ssi.v1.Failure
+	(*CallbackFailure)(nil),    // 15: ssi.v1.CallbackFailure
 }
 var file_ssi_v1_grid_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.RunRequest.job:type_name -> ssi.v1.JobSpec
@@ -569,13 +588,14 @@ var file_ssi_v1_grid_proto_depIdxs = []int32{
 	3,  // 10: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
 	13, // 11: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
 	14, // 12: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
-	0,  // 13: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
-	2,  // 14: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
-	14, // [14:15] is the sub-list for method output_type
-	13, // [13:14] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	15, // 13: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	0,  // 14: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
+	2,  // 15: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
+	15, // [15:16] is the sub-list for method output_type
+	14, // [14:15] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_grid_proto_init() }
@@ -603,6 +623,7 @@ func file_ssi_v1_grid_proto_init() {
 		(*RunResponse_Interrupted)(nil),
 		(*RunResponse_Ended)(nil),
 		(*RunResponse_Failure)(nil),
+		(*RunResponse_CallbackFailure)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -24,11 +24,13 @@ const (
 // IpcState is what an application's processes talk through. Its open files name pipes and sockets
 // by inode. Times are nanoseconds of guest time.
 type IpcState struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Pipes         []*PipeState           `protobuf:"bytes,1,rep,name=pipes,proto3" json:"pipes,omitempty"`
-	Network       *NetworkState          `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
-	Sysv          *SysvState             `protobuf:"bytes,3,opt,name=sysv,proto3" json:"sysv,omitempty"`
-	Callbacks     *CallbackState         `protobuf:"bytes,4,opt,name=callbacks,proto3" json:"callbacks,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Pipes     []*PipeState           `protobuf:"bytes,1,rep,name=pipes,proto3" json:"pipes,omitempty"`
+	Network   *NetworkState          `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
+	Sysv      *SysvState             `protobuf:"bytes,3,opt,name=sysv,proto3" json:"sysv,omitempty"`
+	Callbacks *CallbackState         `protobuf:"bytes,4,opt,name=callbacks,proto3" json:"callbacks,omitempty"`
+	// The id of the open file that standard input was at the start.
+	StandardInput uint64 `protobuf:"varint,5,opt,name=standard_input,json=standardInput,proto3" json:"standard_input,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -89,6 +91,13 @@ func (x *IpcState) GetCallbacks() *CallbackState {
 		return x.Callbacks
 	}
 	return nil
+}
+
+func (x *IpcState) GetStandardInput() uint64 {
+	if x != nil {
+		return x.StandardInput
+	}
+	return 0
 }
 
 // AnonNode is the inode of a file that has no path.
@@ -1383,12 +1392,13 @@ var File_ssi_v1_ipc_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\n" +
-	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\xbf\x01\n" +
+	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\xe6\x01\n" +
 	"\bIpcState\x12'\n" +
 	"\x05pipes\x18\x01 \x03(\v2\x11.ssi.v1.PipeStateR\x05pipes\x12.\n" +
 	"\anetwork\x18\x02 \x01(\v2\x14.ssi.v1.NetworkStateR\anetwork\x12%\n" +
 	"\x04sysv\x18\x03 \x01(\v2\x11.ssi.v1.SysvStateR\x04sysv\x123\n" +
-	"\tcallbacks\x18\x04 \x01(\v2\x15.ssi.v1.CallbackStateR\tcallbacks\"`\n" +
+	"\tcallbacks\x18\x04 \x01(\v2\x15.ssi.v1.CallbackStateR\tcallbacks\x12%\n" +
+	"\x0estandard_input\x18\x05 \x01(\x04R\rstandardInput\"`\n" +
 	"\bAnonNode\x12\x14\n" +
 	"\x05inode\x18\x01 \x01(\x04R\x05inode\x12\x1d\n" +
 	"\n" +

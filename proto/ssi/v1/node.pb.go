@@ -260,6 +260,7 @@ type HostResponse struct {
 	//	*HostResponse_CrashDue
 	//	*HostResponse_Ended
 	//	*HostResponse_Failure
+	//	*HostResponse_CallbackFailure
 	Response      isHostResponse_Response `protobuf_oneof:"response"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -383,6 +384,15 @@ func (x *HostResponse) GetFailure() *Failure {
 	return nil
 }
 
+func (x *HostResponse) GetCallbackFailure() *CallbackFailure {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_CallbackFailure); ok {
+			return x.CallbackFailure
+		}
+	}
+	return nil
+}
+
 type isHostResponse_Response interface {
 	isHostResponse_Response()
 }
@@ -424,6 +434,10 @@ type HostResponse_Failure struct {
 	Failure *Failure `protobuf:"bytes,9,opt,name=failure,proto3,oneof"`
 }
 
+type HostResponse_CallbackFailure struct {
+	CallbackFailure *CallbackFailure `protobuf:"bytes,10,opt,name=callback_failure,json=callbackFailure,proto3,oneof"`
+}
+
 func (*HostResponse_Started) isHostResponse_Response() {}
 
 func (*HostResponse_Output) isHostResponse_Response() {}
@@ -441,6 +455,8 @@ func (*HostResponse_CrashDue) isHostResponse_Response() {}
 func (*HostResponse_Ended) isHostResponse_Response() {}
 
 func (*HostResponse_Failure) isHostResponse_Response() {}
+
+func (*HostResponse_CallbackFailure) isHostResponse_Response() {}
 
 // CheckpointQuestion asks for a decision. The application stands still until the answer.
 type CheckpointQuestion struct {
@@ -885,7 +901,7 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\x0ecrash_at_nanos\x18\x05 \x01(\x03H\x01R\fcrashAtNanos\x88\x01\x01\x12*\n" +
 	"\x06stress\x18\x06 \x01(\v2\x12.ssi.v1.StressSpecR\x06stressB\b\n" +
 	"\x06originB\x11\n" +
-	"\x0f_crash_at_nanos\"\xe0\x03\n" +
+	"\x0f_crash_at_nanos\"\xa6\x04\n" +
 	"\fHostResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -897,7 +913,9 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"checkpoint\x12/\n" +
 	"\tcrash_due\x18\a \x01(\v2\x10.ssi.v1.ProgressH\x00R\bcrashDue\x12%\n" +
 	"\x05ended\x18\b \x01(\v2\r.ssi.v1.EndedH\x00R\x05ended\x12+\n" +
-	"\afailure\x18\t \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailureB\n" +
+	"\afailure\x18\t \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailure\x12D\n" +
+	"\x10callback_failure\x18\n" +
+	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailureB\n" +
 	"\n" +
 	"\bresponse\"\xbc\x01\n" +
 	"\x12CheckpointQuestion\x12\x1a\n" +
@@ -964,9 +982,10 @@ var file_ssi_v1_node_proto_goTypes = []any{
 	(*CheckpointOutcome)(nil),  // 20: ssi.v1.CheckpointOutcome
 	(*Ended)(nil),              // 21: ssi.v1.Ended
 	(*Failure)(nil),            // 22: ssi.v1.Failure
-	(*CheckpointDecision)(nil), // 23: ssi.v1.CheckpointDecision
-	(*AppState)(nil),           // 24: ssi.v1.AppState
-	(*FaultCounts)(nil),        // 25: ssi.v1.FaultCounts
+	(*CallbackFailure)(nil),    // 23: ssi.v1.CallbackFailure
+	(*CheckpointDecision)(nil), // 24: ssi.v1.CheckpointDecision
+	(*AppState)(nil),           // 25: ssi.v1.AppState
+	(*FaultCounts)(nil),        // 26: ssi.v1.FaultCounts
 }
 var file_ssi_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
@@ -985,23 +1004,24 @@ var file_ssi_v1_node_proto_depIdxs = []int32{
 	19, // 13: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
 	21, // 14: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
 	22, // 15: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
-	19, // 16: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
-	23, // 17: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
-	24, // 18: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
-	25, // 19: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
-	0,  // 20: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
-	5,  // 21: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
-	7,  // 22: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
-	9,  // 23: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
-	2,  // 24: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
-	6,  // 25: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
-	8,  // 26: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
-	10, // 27: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
-	24, // [24:28] is the sub-list for method output_type
-	20, // [20:24] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	23, // 16: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	19, // 17: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
+	24, // 18: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
+	25, // 19: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
+	26, // 20: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
+	0,  // 21: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
+	5,  // 22: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
+	7,  // 23: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
+	9,  // 24: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
+	2,  // 25: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
+	6,  // 26: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
+	8,  // 27: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
+	10, // 28: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
+	25, // [25:29] is the sub-list for method output_type
+	21, // [21:25] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_node_proto_init() }
@@ -1033,6 +1053,7 @@ func file_ssi_v1_node_proto_init() {
 		(*HostResponse_CrashDue)(nil),
 		(*HostResponse_Ended)(nil),
 		(*HostResponse_Failure)(nil),
+		(*HostResponse_CallbackFailure)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
