@@ -63,7 +63,7 @@ func TestRealPrograms(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			testenv.Need(t, append(c.needs, "bash")...)
-			guesttest.Check(t, guesttest.Program{Args: []string{"bash", "-c", c.script}, Files: files, Stride: 500_000}, guesttest.Rollback)
+			guesttest.Check(t, guesttest.Program{Args: []string{"bash", "-c", c.script}, Files: files, Stride: 200_000}, guesttest.Rollback)
 		})
 	}
 }

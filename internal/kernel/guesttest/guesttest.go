@@ -29,8 +29,8 @@ type Program struct {
 	Memory uint64
 	// Config may set the limits of the machine.
 	Config kernel.Config
-	// Stride is the mean number of instructions between the stops of the seeded modes; the
-	// default suits a short test.
+	// Stride is the mean number of instructions between the stops of the seeded modes. The
+	// default suits a short test, and makes Rollback stop at system calls too.
 	Stride uint64
 }
 

@@ -1,6 +1,7 @@
 package guesttest
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"testing"
 
@@ -39,10 +40,7 @@ func Run(tb testing.TB, p Program, mode Mode) Result {
 	if err := node.Start(); err != nil {
 		tb.Fatal(err)
 	}
-	d := driver{Node: node, stride: p.Stride}
-	if d.stride == 0 {
-		d.stride = 3000
-	}
+	d := driver{Node: node}
 	if mode == AnyInstruction || mode == Rollback {
 		d.random = rand.New(rand.NewPCG(testenv.Seed(tb), uint64(mode)))
 	}
@@ -51,10 +49,17 @@ func Run(tb testing.TB, p Program, mode Mode) Result {
 	return node.Result()
 }
 
+const defaultStride = 3000
+
 type driver struct {
 	*Node
 	random *rand.Rand
-	stride uint64
+}
+
+// distance returns the instructions to the next stop. Stops get rarer as a program goes on, so that
+// a long one does not take much longer than its plain run.
+func (d driver) distance() uint64 {
+	return 1 + d.random.Uint64N(2*cmp.Or(d.Stride, defaultStride)+d.App.Instructions()/32)
 }
 
 // round runs the program up to and through one restart, and reports whether it has more to do.
@@ -64,8 +69,7 @@ func (d driver) round(mode Mode) bool {
 	case EverySyscall:
 		limits.Syscall = true
 	case AnyInstruction:
-		// Long programs get rarer restarts, so that they do not take ever more of them.
-		limits.Instructions = 1 + d.random.Uint64N(2*d.stride+d.App.Instructions()/32)
+		limits.Instructions = d.distance()
 	case Rollback:
 		return d.rollBack()
 	}
@@ -82,13 +86,12 @@ func (d driver) rollBack() bool {
 	running, committed := true, false
 	runOn := func() {
 		for range 1 + d.random.IntN(4) {
-			limits := kernel.Limits{Syscall: d.Stride == 0, Instructions: 1 + d.random.Uint64N(2*d.stride+d.App.Instructions()/32)}
-			running = d.Advance(limits)
+			running = d.Advance(kernel.Limits{Syscall: d.Stride == 0, Instructions: d.distance()})
 		}
 	}
 	for range 1 + d.random.IntN(4) {
 		if runOn(); !running {
-			return false
+			break
 		}
 		pending, ok := d.Capture()
 		if !ok {

@@ -23,6 +23,9 @@ const (
 	maxGuestTime    = time.Hour
 )
 
+// startDate is the same for all runs, and later than any file that a test writes for them.
+var startDate = time.Now().Add(time.Hour)
+
 // Node is the least that can run, checkpoint and restart one program. It fails the test on any
 // error that its methods do not return.
 type Node struct {
@@ -62,7 +65,7 @@ func NewNode(tb testing.TB, p Program) *Node {
 	n.sink, n.source = stdio.NewSink(&n.stdout, &n.stderr), stdio.NewSource(stdin)
 	n.Launch = &ssiv1.Launch{
 		Args: byteStrings(p.Args), Env: byteStrings(environment), Dir: []byte(WorkDir), Umask: 0o022, Seed: 1,
-		StartUnixNanos: time.Now().Truncate(24 * time.Hour).UnixNano(),
+		StartUnixNanos: startDate.UnixNano(),
 		Credentials:    &ssiv1.Credentials{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())},
 		Streams:        stdio.Describe(stdin, &n.stdout, &n.stderr),
 	}
