@@ -12,7 +12,10 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// memberlist's Shutdown does not wait for a probe under way, which ends at its own time-out.
+func TestMain(m *testing.M) {
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
+}
 
 var (
 	loopback = netip.MustParseAddrPort("127.0.0.1:0")
