@@ -23,10 +23,9 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
 }
 
-const writes = 3000
+const writes = 1300
 
-// A trial runs the paper's application, which prints at each full second, with incremental
-// checkpoints at 0.7 s, 1.4 s and so on.
+// A trial runs the paper's application with an incremental checkpoint every 100 ms.
 type trial struct {
 	*testing.T
 	store   string
@@ -36,7 +35,7 @@ type trial struct {
 }
 
 func newTrial(t *testing.T) *trial {
-	tr := &trial{T: t, store: t.TempDir(), crashAt: 2200 * time.Millisecond}
+	tr := &trial{T: t, store: t.TempDir(), crashAt: 1150 * time.Millisecond}
 	root := t.TempDir()
 	_, err := paperapp.Freestanding.Install(root)
 	tr.check(err)
@@ -44,7 +43,7 @@ func newTrial(t *testing.T) *trial {
 		Launch: &ssiv1.Launch{Args: [][]byte{[]byte("/" + paperapp.Freestanding.Name), fmt.Append(nil, writes)}, Dir: []byte("/")},
 		Mounts: []*ssiv1.Mount{{Host: root, Guest: "/"}},
 		Settings: &ssiv1.CheckpointSettings{
-			IntervalNanos: new(int64(700 * time.Millisecond)), Policy: ssiv1.CheckpointPolicy_CHECKPOINT_POLICY_INCREMENTAL.Enum(),
+			IntervalNanos: new(int64(100 * time.Millisecond)), Policy: ssiv1.CheckpointPolicy_CHECKPOINT_POLICY_INCREMENTAL.Enum(),
 		},
 	}
 	tr.cluster, err = Start(t.Context(), Config{Nodes: 2, Profile: PaperProfile(), Store: tr.store})
@@ -60,8 +59,8 @@ func (tr *trial) check(err error) {
 	}
 }
 
-// run calls meddle between versions 2 and 3. The node crashes later.
-// The line printed at 2 s is not confirmed until meddle returns, which holds version 3 back.
+// run calls meddle between versions 10 and 11: the line that is printed between them is not
+// confirmed until meddle returns, which holds version 11 back. The node crashes later.
 func (tr *trial) run(meddle func()) *report.Report {
 	tr.Helper()
 	r := report.New("", PaperProfile().WriteTime)
@@ -69,7 +68,8 @@ func (tr *trial) run(meddle func()) *report.Report {
 	job := &ssiv1.JobSpec{Origin: &ssiv1.JobSpec_Start{Start: tr.spec}, CrashAtNanos: []int64{int64(tr.crashAt)}}
 	_, err := client.Run(tr.Context(), tr.cluster.Grid(), job, client.Options{Stdout: &output, Observe: func(response *ssiv1.RunResponse) {
 		r.Observe(response)
-		if response.GetCheckpoint().GetVersion() == 2 {
+		if response.GetOutput() != nil && output.Len() == 0 {
+			tr.awaitVersion(10)
 			meddle()
 		}
 	}})
@@ -81,6 +81,15 @@ func (tr *trial) run(meddle func()) *report.Report {
 		tr.Fatalf("got restarts %+v, want one", r.Restarts)
 	}
 	return r
+}
+
+func (tr *trial) awaitVersion(version int) {
+	for tr.Context().Err() == nil {
+		if _, err := os.Stat(tr.pagesFile(version)); err == nil {
+			return
+		}
+		time.Sleep(time.Millisecond)
+	}
 }
 
 func (tr *trial) pagesFile(version int) string {
@@ -98,36 +107,40 @@ func (tr *trial) garble(version int) {
 
 func TestRecoveryFallsBackToTheNewestSoundVersion(t *testing.T) {
 	tr := newTrial(t)
-	restart := tr.run(func() { tr.garble(2) }).Restarts[0]
-	if restart.FromVersion != 1 || len(restart.Skipped) != 2 || !strings.Contains(restart.Fallback(), "pages_2.bin") {
+	restart := tr.run(func() { tr.garble(10) }).Restarts[0]
+	if restart.FromVersion != 9 || len(restart.Skipped) != 2 || !strings.Contains(restart.Fallback(), "pages_10.bin") {
 		t.Errorf("got %+v", restart)
 	}
 }
 
 func TestRecoveryFallsBackToTheBeginning(t *testing.T) {
 	tr := newTrial(t)
-	restart := tr.run(func() { tr.garble(1); tr.garble(2) }).Restarts[0]
-	if restart.FromVersion != 0 || len(restart.Skipped) != 3 {
+	restart := tr.run(func() {
+		for version := 1; version <= 10; version++ {
+			tr.garble(version)
+		}
+	}).Restarts[0]
+	if restart.FromVersion != 0 || len(restart.Skipped) < 10 {
 		t.Errorf("got %+v", restart)
 	}
 }
 
 func TestCheckpointWithoutItsParentIsFullAndSaysWhy(t *testing.T) {
 	tr := newTrial(t)
-	r := tr.run(func() { _ = os.Remove(tr.pagesFile(2)) })
-	if c := r.Checkpoints[2]; c.Kind != report.Full || !strings.Contains(c.Reason, "pages_2.bin") || r.Restarts[0].FromVersion != 3 {
+	r := tr.run(func() { _ = os.Remove(tr.pagesFile(10)) })
+	if c := r.Checkpoints[10]; c.Kind != report.Full || !strings.Contains(c.Reason, "pages_10.bin") || r.Restarts[0].FromVersion != 11 {
 		t.Errorf("got %+v and %+v", c, r.Restarts)
 	}
 }
 
 func TestFailedCheckpointLosesNoChanges(t *testing.T) {
 	tr := newTrial(t)
-	tr.crashAt = 2900 * time.Millisecond
-	r := tr.run(func() { _ = os.WriteFile(filepath.Dir(tr.pagesFile(3)), []byte("in the way"), 0o600) })
-	if len(r.FailedCheckpoints) != 1 || len(r.Checkpoints) != 3 {
+	tr.crashAt = 1250 * time.Millisecond
+	r := tr.run(func() { _ = os.WriteFile(filepath.Dir(tr.pagesFile(11)), []byte("in the way"), 0o600) })
+	if len(r.FailedCheckpoints) != 1 || len(r.Checkpoints) != 12 {
 		t.Fatalf("got %+v and failures %+v", r.Checkpoints, r.FailedCheckpoints)
 	}
-	if next := r.Checkpoints[2]; next.Kind != report.Incremental || r.Restarts[0].FromVersion != next.Version {
+	if next := r.Checkpoints[10]; next.Kind != report.Incremental || r.Restarts[0].FromVersion != next.Version {
 		t.Errorf("got %+v and %+v", next, r.Restarts)
 	}
 }

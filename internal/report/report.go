@@ -58,6 +58,7 @@ type Checkpoint struct {
 	GuestSeconds    float64 `json:"guest_seconds"`
 	WriteFaults     uint64  `json:"write_faults"`
 	Pages           uint64  `json:"pages"`
+	CarriedPages    uint64  `json:"carried_pages"`
 	FullPages       uint64  `json:"full_pages"`
 	Bytes           uint64  `json:"bytes"`
 	PauseSeconds    float64 `json:"pause_seconds"`
@@ -192,7 +193,8 @@ func (r *Report) noteCheckpoint(c *ssiv1.CheckpointOutcome) {
 	}
 	r.Checkpoints = append(r.Checkpoints, Checkpoint{
 		Version: c.GetVersion(), Kind: kind, Reason: decision.GetReason(), Node: c.GetNode(), GuestSeconds: at,
-		WriteFaults: decision.GetWriteFaults(), Pages: c.GetPages(), FullPages: c.GetFullPages(), Bytes: c.GetBytes(),
+		WriteFaults: decision.GetWriteFaults(), Pages: c.GetPages(), CarriedPages: c.GetCarriedPages(),
+		FullPages: c.GetFullPages(), Bytes: c.GetBytes(),
 		PauseSeconds: seconds(c.GetPauseNanos()), WallSeconds: seconds(c.GetWallNanos()),
 		ModelledSeconds: r.writeTime(c.GetBytes()).Seconds(),
 	})

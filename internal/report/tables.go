@@ -36,11 +36,18 @@ func (r *Report) checkpointTable() table {
 	}}
 	for _, c := range r.Checkpoints {
 		t.Rows = append(t.Rows, []string{
-			fmt.Sprint(c.Version), duration(c.GuestSeconds), c.Kind, number(c.Pages), size(c.Bytes),
+			fmt.Sprint(c.Version), duration(c.GuestSeconds), c.Kind, c.pagesWritten(), size(c.Bytes),
 			duration(c.PauseSeconds), duration(c.WallSeconds), duration(c.ModelledSeconds), c.Reason,
 		})
 	}
 	return t
+}
+
+func (c Checkpoint) pagesWritten() string {
+	if c.CarriedPages == 0 {
+		return number(c.Pages)
+	}
+	return number(c.Pages) + "+" + number(c.CarriedPages)
 }
 
 func (r *Report) restartTable() table {
@@ -106,7 +113,7 @@ func (r *Report) saving() string {
 	var images, pages, fullPages uint64
 	for _, c := range r.Checkpoints {
 		if c.Kind == Incremental {
-			images, pages, fullPages = images+1, pages+c.Pages, fullPages+c.FullPages
+			images, pages, fullPages = images+1, pages+c.Pages+c.CarriedPages, fullPages+c.FullPages
 		}
 	}
 	if fullPages == 0 {

@@ -513,6 +513,8 @@ type CheckpointOutcome struct {
 	Pages     uint64 `protobuf:"varint,6,opt,name=pages,proto3" json:"pages,omitempty"`
 	FullPages uint64 `protobuf:"varint,7,opt,name=full_pages,json=fullPages,proto3" json:"full_pages,omitempty"`
 	Bytes     uint64 `protobuf:"varint,8,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// Unchanged pages that it took over from older files, so that those can be pruned.
+	CarriedPages uint64 `protobuf:"varint,20,opt,name=carried_pages,json=carriedPages,proto3" json:"carried_pages,omitempty"`
 	// Measured: how long the application stood still, and how long the image took to be durable.
 	PauseNanos int64 `protobuf:"varint,9,opt,name=pause_nanos,json=pauseNanos,proto3" json:"pause_nanos,omitempty"`
 	WallNanos  int64 `protobuf:"varint,10,opt,name=wall_nanos,json=wallNanos,proto3" json:"wall_nanos,omitempty"`
@@ -608,6 +610,13 @@ func (x *CheckpointOutcome) GetFullPages() uint64 {
 func (x *CheckpointOutcome) GetBytes() uint64 {
 	if x != nil {
 		return x.Bytes
+	}
+	return 0
+}
+
+func (x *CheckpointOutcome) GetCarriedPages() uint64 {
+	if x != nil {
+		return x.CarriedPages
 	}
 	return 0
 }
@@ -878,7 +887,7 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\x04full\x18\x01 \x01(\bR\x04full\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
 	"\fwrite_faults\x18\x03 \x01(\x04R\vwriteFaults\x12\x12\n" +
-	"\x04stop\x18\x04 \x01(\bR\x04stop\"\xbb\x03\n" +
+	"\x04stop\x18\x04 \x01(\bR\x04stop\"\xe0\x03\n" +
 	"\x11CheckpointOutcome\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12,\n" +
 	"\bprogress\x18\x02 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x126\n" +
@@ -888,7 +897,8 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\x05pages\x18\x06 \x01(\x04R\x05pages\x12\x1d\n" +
 	"\n" +
 	"full_pages\x18\a \x01(\x04R\tfullPages\x12\x14\n" +
-	"\x05bytes\x18\b \x01(\x04R\x05bytes\x12\x1f\n" +
+	"\x05bytes\x18\b \x01(\x04R\x05bytes\x12#\n" +
+	"\rcarried_pages\x18\x14 \x01(\x04R\fcarriedPages\x12\x1f\n" +
 	"\vpause_nanos\x18\t \x01(\x03R\n" +
 	"pauseNanos\x12\x1d\n" +
 	"\n" +
