@@ -41,15 +41,15 @@ func newCluster(tb testing.TB, size int, config kddm.SetConfig[[]byte]) *cluster
 	}
 	c := &cluster{tb: tb, config: config, members: map[kddm.NodeID]*member{}, view: kddm.View{Members: map[kddm.NodeID]string{}}}
 	for id := range kddm.NodeID(size) {
-		c.start(id+1, true)
+		c.start(id + 1)
 	}
 	c.publish()
 	return c
 }
 
-func (c *cluster) start(id kddm.NodeID, founder bool) *member {
+func (c *cluster) start(id kddm.NodeID) *member {
 	m := &member{server: grpc.NewServer()}
-	m.Node = must(kddm.NewNode(kddm.Config{ID: id, Founder: founder, DialOptions: []grpc.DialOption{plain, grpc.WithContextDialer(c.dial)}}))
+	m.Node = must(kddm.NewNode(kddm.Config{ID: id, DialOptions: []grpc.DialOption{plain, grpc.WithContextDialer(c.dial)}}))
 	m.Set = must(kddm.Open(m.Node, c.config))
 	m.Register(m.server)
 	m.RegisterSessions(m.server)

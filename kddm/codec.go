@@ -30,7 +30,7 @@ func (c *codec) append(out []byte, msg *protocol.Message, addresses map[NodeID]s
 		}
 	}
 	if inv := msg.Inventory; inv != nil {
-		c.wire.Inventory = &ssiv1.KddmInventory{Informed: inv.Informed, Existing: encodeRuns(inv.Existing), Held: encodeRuns(inv.Held)}
+		c.wire.Inventory = &ssiv1.KddmInventory{Existing: encodeRuns(inv.Existing), Held: encodeRuns(inv.Held)}
 	}
 	c.scratch, _ = proto.MarshalOptions{}.MarshalAppend(c.scratch[:0], &c.wire) // SetView has checked its only strings
 	out = binary.AppendUvarint(out, uint64(len(c.scratch)))
@@ -70,7 +70,7 @@ func (c *codec) decode(data []byte) (msg received, size int, err error) {
 		msg.Data = data[size:][:w.DataLength]
 	}
 	if inv := w.Inventory; msg.Kind == protocol.Report {
-		msg.Inventory = &protocol.Inventory{Informed: inv.GetInformed(), Existing: decodeRuns(inv.GetExisting()), Held: decodeRuns(inv.GetHeld())}
+		msg.Inventory = &protocol.Inventory{Existing: decodeRuns(inv.GetExisting()), Held: decodeRuns(inv.GetHeld())}
 	}
 	if msg.Kind == protocol.Barrier && len(msg.addresses) != len(msg.Nodes) {
 		return msg, 0, errors.New("a barrier lacks addresses")

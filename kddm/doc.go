@@ -11,7 +11,8 @@
 // Nodes can join, leave and crash at any time. The package does not detect crashes: one authority
 // numbers the views, and drops a node only once it has left, is dead, or is sure to be told.
 // Until then, operations that need the node wait. An object that had no copy elsewhere then
-// reports [ErrLost] until it is set or removed; it never goes back to an older value.
+// reports [ErrLost] until it is set or removed; it never goes back to an older value. If all
+// the nodes that had finished joining die, those that are left start an empty cluster.
 //
 // A fault costs a number of messages that grows with the logarithm of the cluster's size. Creating
 // or removing an object costs a round trip to every member.

@@ -18,8 +18,6 @@ var (
 	ErrNoHeir = protocol.ErrNoHeir
 	// ErrEvicted is for everything on a node that a view has dropped.
 	ErrEvicted = protocol.ErrEvicted
-	// ErrOrphan is for everything on a node whose cluster died before it had finished joining.
-	ErrOrphan = protocol.ErrOrphan
 	// ErrClosed is for a set or a node that is closed, and for a node that is leaving.
 	ErrClosed = errors.New("the set or its node is closed")
 )

@@ -30,7 +30,7 @@ func Example() {
 	addresses := map[kddm.NodeID]string{}
 	for _, id := range []kddm.NodeID{1, 2} {
 		plain := grpc.WithTransportCredentials(insecure.NewCredentials())
-		nodes[id] = must(kddm.NewNode(kddm.Config{ID: id, Founder: true, DialOptions: []grpc.DialOption{plain}}))
+		nodes[id] = must(kddm.NewNode(kddm.Config{ID: id, DialOptions: []grpc.DialOption{plain}}))
 		defer nodes[id].Close()
 		notes[id] = must(kddm.Open(nodes[id], kddm.SetConfig[[]byte]{ID: 1, Linker: kddm.Bytes()}))
 

@@ -31,7 +31,7 @@ func TestNoIncrementIsLostOverBreakingConnections(t *testing.T) {
 			}
 		})
 	}
-	c.start(9, false)
+	c.start(9)
 	c.publish()
 	users.Wait()
 	c.members[9].want(t, 1, strconv.Itoa(nodes*each))
@@ -113,7 +113,7 @@ func TestTheClusterIsReplacedNodeByNode(t *testing.T) {
 		c.members[kddm.NodeID(1+id%2)].write(t, id, fmt.Sprint(id))
 	}
 	for _, old := range []kddm.NodeID{1, 2} {
-		c.start(old+10, false)
+		c.start(old + 10)
 		c.publish()
 		check(c.members[old].Leave(t.Context()))
 		wantError(c.members[old].Get(t.Context(), 0))(t, kddm.ErrClosed)

@@ -18,8 +18,6 @@ type NodeID = protocol.NodeID
 // Config describes a node.
 type Config struct {
 	ID NodeID
-	// Founder is for the members of the cluster's first view, and only for them.
-	Founder bool
 	// DialOptions are for the connections to other nodes, and must name their credentials.
 	DialOptions []grpc.DialOption
 	// Loop, unless nil, must run work soon, and must not block. All hooks of linkers and all
@@ -58,7 +56,7 @@ func NewNode(config Config) (*Node, error) {
 		return nil, errors.New("a node's id must not be 0")
 	}
 	n := &Node{
-		config: config, machine: protocol.New(config.ID, config.Founder),
+		config: config, machine: protocol.New(config.ID),
 		addresses: map[NodeID]string{}, links: map[NodeID]*link{},
 		open: map[protocol.SetID]bool{}, clientSets: map[uint32]*Set[[]byte]{},
 	}

@@ -64,6 +64,15 @@ func (r Range) intersect(other Range) Range {
 	return Range{start, max(start, min(r.End, other.End))}
 }
 
+// appendRange adds a range that lies above all those in the list.
+func appendRange(list []Range, r Range) []Range {
+	if n := len(list); n > 0 && list[n-1].End == r.Start {
+		list[n-1].End = r.End
+		return list
+	}
+	return append(list, r)
+}
+
 // mappable reports whether r is one or more whole pages of user space.
 func (r Range) mappable() bool {
 	return r.Start < r.End && r.End <= UserLimit && (r.Start|r.End).PageOffset() == 0

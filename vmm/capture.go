@@ -9,8 +9,23 @@ import (
 // Snapshot captures all of the group's pages or, unless full, those that changed since the last
 // committed snapshot. It copies none of them. The previous snapshot must have been released.
 func (g *Group) Snapshot(full bool) (*Snapshot, error) {
+	snap, err := g.snapshotObjects(full)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range inOrder(g.spaces) {
+		snap.Sets = append(snap.Sets, snap.privateSet(s))
+	}
+	return snap, nil
+}
+
+// snapshotObjects is Snapshot without the private pages.
+func (g *Group) snapshotObjects(full bool) (*Snapshot, error) {
 	if g.snapshot != nil {
 		return nil, errors.New("the previous snapshot is still in use")
+	}
+	if err := g.Gather(); err != nil {
+		return nil, err
 	}
 	objects := inOrder(g.objects)
 	for _, o := range objects {
@@ -30,7 +45,7 @@ func (g *Group) Snapshot(full bool) (*Snapshot, error) {
 		s.writeProtectAll()
 		s.history.seal(s.id)
 		snap.Layout.Spaces = append(snap.Layout.Spaces, SpaceLayout{s.id, s.Regions(), s.stackLimit})
-		snap.Sets = append(snap.Sets, snap.privateSet(s), snap.mappedSet(s))
+		snap.Sets = append(snap.Sets, snap.mappedSet(s))
 	}
 	g.snapshot = snap
 	return snap, nil
@@ -74,24 +89,41 @@ func (c *changes) each(r Range, visit func(Range)) {
 
 func (snap *Snapshot) privateSet(s *Space) Set {
 	set, changed := snap.newSet(SetKey{s.id, Private}, s.history.sealed, wholeSpace)
+	missing := Missing{Space: s.id}
 	if set.Base == 0 {
-		set.Pages = make([]Page, 0, s.Resident(wholeSpace))
+		snap.reserve(&set, s.Resident(wholeSpace))
 	} else {
-		set.Pages = make([]Page, 0, changed.written.Len())
+		snap.reserve(&set, uint64(changed.written.Len()))
 	}
 	for _, region := range s.regions {
 		if region.Flags&(MapShared|Unsaved) != 0 {
 			continue
 		}
 		changed.each(region.Range, func(r Range) {
-			for page, e := range s.tables.entries(r) {
-				if *e&own != 0 {
-					set.Pages = append(set.Pages, Page{page, region.Prot, snap.pin(e.frame())})
-				}
+			if s.vacant {
+				missing.Ranges = appendRange(missing.Ranges, r)
+			} else {
+				snap.addPrivate(&set, s, r, region.Prot)
 			}
 		})
 	}
+	if len(missing.Ranges) > 0 {
+		snap.missing = append(snap.missing, missing)
+	}
 	return set
+}
+
+func (snap *Snapshot) reserve(set *Set, pages uint64) {
+	set.Pages = make([]Page, 0, pages)
+	snap.pinned = slices.Grow(snap.pinned, int(pages))
+}
+
+func (snap *Snapshot) addPrivate(set *Set, s *Space, r Range, prot Prot) {
+	for page, e := range s.tables.entries(r) {
+		if *e&own != 0 {
+			set.Pages = append(set.Pages, Page{page, prot, snap.pin(e.frame())})
+		}
+	}
 }
 
 func (snap *Snapshot) sharedSet(o *Object) Set {
@@ -129,7 +161,8 @@ func (snap *Snapshot) mappedSet(s *Space) Set {
 }
 
 func (snap *Snapshot) pin(frame Frame) source {
-	if snap.group.mem.pin(frame) {
+	if frame != zeroFrame {
+		snap.group.mem.pin(frame)
 		snap.pinned = append(snap.pinned, frame)
 	}
 	return source(frame)

@@ -9,6 +9,10 @@
 // mapped, unmapped or emptied, which no write bit can show. An incremental snapshot holds exactly
 // what those two records name.
 //
+// An application can span nodes. Its home keeps every space and object, but a space may be
+// vacant, with its pages in a twin on another node, and an object may have lent pages to replicas
+// there. A [Pager] brings what a fault lacks. This package sends nothing itself.
+//
 // A group and all that belongs to it is used by one goroutine at a time. Different groups of one
 // memory may be used concurrently.
 package vmm

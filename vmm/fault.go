@@ -21,6 +21,7 @@ const (
 	Denied                           // the region's protection forbids the access
 	Bus                              // the mapped object has no such page, or cannot be read
 	OutOfMemory                      // the node has no free frame
+	Remote                           // the page is on its way from another node: try again later
 )
 
 // The bits of the x86 page-fault error code.
@@ -51,6 +52,7 @@ func (f *Fault) Error() string {
 		Denied:      "access not permitted",
 		Bus:         "no such page in the mapped object",
 		OutOfMemory: "out of memory",
+		Remote:      "the page is on another node",
 	}[f.Kind]
 	return fmt.Sprintf("page fault at %v: %s", f.Addr, why)
 }
@@ -72,6 +74,8 @@ func (s *Space) handleFault(a Addr, access Prot, old *entry) (*entry, *Fault) {
 		err = s.resolve(region, page, access, e)
 	}
 	switch {
+	case errors.Is(err, errRemote):
+		return nil, newFault(a, access, old, Remote)
 	case errors.Is(err, ErrNoMemory):
 		return nil, newFault(a, access, old, OutOfMemory)
 	case err != nil:
@@ -82,6 +86,18 @@ func (s *Space) handleFault(a Addr, access Prot, old *entry) (*entry, *Fault) {
 }
 
 func (s *Space) resolve(region *Region, page Addr, access Prot, e *entry) error {
+	sharedStore := access == Write && region.Flags&MapShared != 0
+	if sharedStore {
+		if err := s.group.objects[region.Object].prepareStore(region.offsetOf(page)); err != nil {
+			return err
+		}
+	}
+	if *e&hollow != 0 {
+		if err := s.group.demand(e.frame()); err != nil {
+			return err
+		}
+		*e = (*e &^ hollow).withProt(region.Prot)
+	}
 	if *e == 0 {
 		frame, err := s.backingFrame(region, page)
 		if err != nil {
@@ -92,12 +108,10 @@ func (s *Space) resolve(region *Region, page Addr, access Prot, e *entry) error 
 	if access != Write {
 		return nil
 	}
-	if region.Flags&MapShared != 0 {
-		if err := s.group.objects[region.Object].prepareStore(region.offsetOf(page)); err != nil {
+	if !sharedStore {
+		if err := s.makePrivate(e); err != nil {
 			return err
 		}
-	} else if err := s.makePrivate(e); err != nil {
-		return err
 	}
 	// The only place that sets a write bit: every writable page is in the record.
 	*e |= writable
@@ -125,23 +139,4 @@ func (s *Space) makePrivate(e *entry) (err error) {
 		*e = e.withFrame(frame) | own
 	}
 	return err
-}
-
-// stackGap is the distance that a growing stack keeps from the region below it, as on Linux.
-const stackGap = 256 * PageSize
-
-// growStack extends the region above page down to it, if that is a stack with room to grow.
-func (s *Space) growStack(page Addr) *Region {
-	i := s.regions.search(page)
-	if i == len(s.regions) {
-		return nil
-	}
-	stack := &s.regions[i]
-	crowded := i > 0 && s.regions[i-1].End+stackGap > page
-	if stack.Flags&GrowsDown == 0 || crowded || uint64(stack.End-page) > s.stackLimit {
-		return nil
-	}
-	s.monitor(Range{page, stack.Start})
-	stack.Start = page
-	return stack
 }

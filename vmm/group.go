@@ -3,6 +3,8 @@ package vmm
 import (
 	"maps"
 	"slices"
+
+	"github.com/ssisim/ssisim/internal/radix"
 )
 
 // ID names a space or an object in its group. It is never 0 and never used twice.
@@ -18,6 +20,8 @@ type Group struct {
 	frames     uint64 // that hold pages, as opposed to page tables
 	snapshot   *Snapshot
 	monitorOff bool
+	pager      Pager
+	inflows    []*Inflow
 }
 
 // NewGroup returns an empty group.
@@ -52,8 +56,12 @@ func (g *Group) Object(id ID) *Object { return g.objects[id] }
 // Release ends the group as a power cut would: stores to shared file mappings that were not
 // flushed are lost. A snapshot stays readable until its own release.
 func (g *Group) Release() {
+	g.pager = nil
+	for len(g.inflows) > 0 {
+		g.inflows[0].abandon()
+	}
 	for _, o := range g.objects {
-		o.unflushed = rangeSet{}
+		o.unflushed, o.rights = rangeSet{}, radix.Tree[Prot]{}
 		o.holds = 0
 		o.collect()
 	}
@@ -62,13 +70,16 @@ func (g *Group) Release() {
 	}
 }
 
-// FullPages returns how many different pages a full snapshot would hold now.
+// FullPages returns how many different pages a full snapshot would hold now, apart from
+// those on other nodes.
 func (g *Group) FullPages() uint64 {
 	pages := g.frames
 	mapped := map[*Object]*rangeSet{}
 	for _, o := range g.objects {
-		if o.isFile {
+		if o.isFile || o.isReplica {
 			pages -= uint64(o.frames.Len())
+		}
+		if o.isFile {
 			mapped[o] = &rangeSet{}
 		}
 	}

@@ -14,8 +14,6 @@ type failer interface {
 	Cleanup(func())
 }
 
-const readWrite = Read | Write
-
 func check(t failer, err error) {
 	t.Helper()
 	if err != nil {

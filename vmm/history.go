@@ -15,6 +15,12 @@ type changes struct {
 
 func (c *changes) markWritten(page Addr) { c.written.Set(page.PageNumber(), struct{}{}) }
 
+func (c *changes) markAllWritten(r Range) {
+	for page := r.Start; page < r.End; page += PageSize {
+		c.markWritten(page)
+	}
+}
+
 func (c *changes) writtenIn(r Range) iter.Seq[Addr] {
 	return func(yield func(Addr) bool) {
 		for number := range c.written.Range(r.Start.PageNumber(), r.End.PageNumber()) {

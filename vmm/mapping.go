@@ -140,11 +140,15 @@ func (s *Space) replace(r Range, regions ...Region) {
 // empty drops the pages in r. It is the one way for a page to lose its content without a store,
 // and it tells the region monitor.
 func (s *Space) empty(r Range) {
+	s.dropEntries(r)
+	s.monitor(r)
+}
+
+func (s *Space) dropEntries(r Range) {
 	for page, e := range s.tables.entries(r) {
 		s.dropEntry(page, e)
 	}
 	s.tables.prune(r)
-	s.monitor(r)
 }
 
 func (s *Space) holdObject(region Region) {

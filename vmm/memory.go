@@ -32,7 +32,8 @@ type Memory struct {
 
 type frameState struct {
 	refs   uint32 // page-table entries and objects that hold the frame
-	pinned bool   // a snapshot is reading it
+	pins   uint32 // times that snapshots hold its content
+	awaits uint32 // 1 plus the index of the page in an Inflow that will fill it, or 0
 }
 
 // NewMemory returns a physical memory of the given size in bytes.
@@ -71,11 +72,12 @@ func (m *Memory) bytes(f Frame) *[PageSize]byte {
 // allocate returns a frame with one reference and the content of source. The caller may exceed
 // the limit by spare frames that it is about to release.
 func (m *Memory) allocate(source Frame, spare uint64) (Frame, error) {
+	m.mu.Lock()
 	f, recycled, err := m.take(spare)
+	m.mu.Unlock()
 	if err != nil {
 		return 0, err
 	}
-	m.state[f] = frameState{refs: 1}
 	if source != zeroFrame {
 		*m.bytes(f) = *m.bytes(source)
 	} else if recycled {
@@ -84,9 +86,22 @@ func (m *Memory) allocate(source Frame, spare uint64) (Frame, error) {
 	return f, nil
 }
 
-func (m *Memory) take(spare uint64) (f Frame, recycled bool, err error) {
+// allocateUnwritten returns count frames, with one reference each and any content, or none.
+func (m *Memory) allocateUnwritten(count uint64) ([]Frame, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if count > m.limit-min(m.used, m.limit) || count > uint64(len(m.free)+len(m.state))-uint64(m.fresh) {
+		return nil, ErrNoMemory
+	}
+	frames := make([]Frame, count)
+	for i := range frames {
+		frames[i], _, _ = m.take(0) // there is room
+	}
+	return frames, nil
+}
+
+// take is for the holder of mu.
+func (m *Memory) take(spare uint64) (f Frame, recycled bool, err error) {
 	switch last := len(m.free) - 1; {
 	case m.used >= m.limit+spare, last < 0 && int(m.fresh) == len(m.state):
 		return 0, false, ErrNoMemory
@@ -97,6 +112,7 @@ func (m *Memory) take(spare uint64) (f Frame, recycled bool, err error) {
 		m.fresh++
 	}
 	m.used++
+	m.state[f] = frameState{refs: 1}
 	return f, recycled, nil
 }
 
@@ -118,7 +134,7 @@ func (m *Memory) release(f Frame) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.used--
-	if !state.pinned {
+	if state.pins == 0 {
 		m.free = append(m.free, f)
 	}
 	return true
@@ -127,21 +143,15 @@ func (m *Memory) release(f Frame) bool {
 // exclusive reports whether a write to f would be seen by its one holder alone.
 func (m *Memory) exclusive(f Frame) bool { return m.state[f] == frameState{refs: 1} }
 
-// pin keeps the content of f as it is until unpin, and reports whether that is news.
-func (m *Memory) pin(f Frame) bool {
-	if f == zeroFrame || m.state[f].pinned {
-		return false
-	}
-	m.state[f].pinned = true
-	return true
-}
+// pin keeps the content of f as it is until a matching unpin.
+func (m *Memory) pin(f Frame) { m.state[f].pins++ }
 
 func (m *Memory) unpin(frames []Frame) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, f := range frames {
-		m.state[f].pinned = false
-		if m.state[f].refs == 0 {
+		state := &m.state[f]
+		if state.pins--; state.pins == 0 && state.refs == 0 {
 			m.free = append(m.free, f)
 		}
 	}

@@ -37,6 +37,9 @@ type Object struct {
 	file      File // nil in a restored object until Attach
 	unflushed rangeSet
 	view      *fileView // of the snapshot that is reading the file
+
+	isReplica bool
+	rights    radix.Tree[Prot] // by page number, where they are not all (or, in a replica, none)
 }
 
 var errNoPage = errors.New("the object has no such page")
@@ -87,6 +90,7 @@ func (o *Object) Attach(file File) { o.file = file }
 // new size. Private copies stay.
 func (o *Object) Reload(size int64) {
 	everything := o.extent()
+	o.recall(allOffsets)
 	for s, region := range o.regions() {
 		for page, e := range s.tables.entries(region.Range) {
 			if *e&own == 0 {
@@ -112,6 +116,9 @@ func (o *Object) collect() {
 	}
 	o.dropFrames(o.extent())
 	delete(o.group.objects, o.id)
+	if o.group.pager != nil {
+		o.group.pager.Ended(o)
+	}
 	if o.file != nil {
 		_ = o.file.Close()
 		o.file = nil
@@ -135,10 +142,13 @@ func (o *Object) dropFrames(r Range) {
 
 // frameAt returns the frame of a page, and reads it from the file at the first use.
 func (o *Object) frameAt(offset Addr) (Frame, error) {
+	if err := o.need(offset, Read); err != nil {
+		return 0, err
+	}
 	if frame, ok := o.frames.Get(offset.PageNumber()); ok {
 		return frame, nil
 	}
-	if !o.extent().Contains(offset) {
+	if o.isReplica || !o.extent().Contains(offset) {
 		return 0, errNoPage
 	}
 	frame, err := o.group.newFrame(zeroFrame)
@@ -157,6 +167,9 @@ func (o *Object) frameAt(offset Addr) (Frame, error) {
 
 // frameToWrite returns the frame of a page, which no snapshot reads, and records the change.
 func (o *Object) frameToWrite(offset Addr) (Frame, error) {
+	if err := o.need(offset, Write); err != nil {
+		return 0, err
+	}
 	old, err := o.frameAt(offset)
 	if err != nil {
 		return 0, err

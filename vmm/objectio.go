@@ -11,6 +11,23 @@ func (o *Object) ReadAt(p []byte, offset int64) (int, error) {
 	if offset < 0 {
 		return 0, ErrInvalid
 	}
+	if o.rights.Len() == 0 {
+		return o.readHere(p, offset)
+	}
+	n := 0
+	for n < len(p) {
+		at := Addr(offset) + Addr(n)
+		o.await(at.RoundDown(), Read)
+		read, err := o.readHere(p[n:min(len(p), n+int(PageSize-at.PageOffset()))], int64(at))
+		if n += read; err != nil {
+			return n, err
+		}
+	}
+	return n, nil
+}
+
+// readHere is ReadAt for pages that this node may read.
+func (o *Object) readHere(p []byte, offset int64) (int, error) {
 	wanted := len(p)
 	p = p[:max(0, min(int64(wanted), o.size-offset))]
 	clear(p)
@@ -59,6 +76,7 @@ func (o *Object) WriteAt(p []byte, offset int64) (n int, err error) {
 func (o *Object) writeCache(p []byte, offset int64) (n int, err error) {
 	pages := pagesOf(offset, int64(len(p)))
 	for page := pages.Start; page < pages.End; page += PageSize {
+		o.await(page, Write)
 		if _, cached := o.frames.Get(page.PageNumber()); !cached && o.file != nil {
 			o.history.open.markWritten(page)
 			continue
@@ -115,11 +133,13 @@ func (o *Object) resize(size int64) error {
 	}
 	o.history.open.replaced.add(changed)
 	o.size = size
+	o.recall(changed)
 	return nil
 }
 
 // clearTail zeroes the rest of the page in which the object ends.
 func (o *Object) clearTail(end int64, length uint64) error {
+	o.await(Addr(end).RoundDown(), Write)
 	if _, cached := o.frames.Get(Addr(end).PageNumber()); !cached && o.file == nil {
 		return nil
 	}
@@ -129,6 +149,19 @@ func (o *Object) clearTail(end int64, length uint64) error {
 
 // Flush writes to the file what was stored through shared mappings.
 func (o *Object) Flush() error {
+	if o.file == nil {
+		return nil
+	}
+	for _, page := range o.fetchAll(allOffsets, Read) {
+		o.await(page, Read)
+		if err := o.flushHere(); err != nil { // before the page can leave again
+			return err
+		}
+	}
+	return o.flushHere()
+}
+
+func (o *Object) flushHere() error {
 	for r := range o.unflushed.all() {
 		for s, region := range o.regions() {
 			for page, e := range s.tables.entries(region.addressesOf(r)) {

@@ -7,10 +7,10 @@ import (
 
 // entry is an x86-64 page-table entry, the same at all four levels:
 //
-//	63   51..12   10     9     6   5   2    1    0
-//	NX   frame    code   own   D   A   US   RW   P
+//	63   51..12   11       10     9     6   5   2    1    0
+//	NX   frame    hollow   code   own   D   A   US   RW   P
 //
-// Bits 9 and 10 are among those that the architecture leaves to software. An address chooses one
+// Bits 9 to 11 are those that the architecture leaves to software. An address chooses one
 // of 512 entries at each level with its bits 47..39, 38..30, 29..21 and 20..12. The upper levels
 // allow everything, so the last level alone decides on an access.
 type entry uint64
@@ -25,7 +25,9 @@ const (
 	// is inaccessible and so not present. Other entries borrow an object's frame or zeroFrame.
 	own entry = 1 << 9
 	// code marks a page that the code watcher must hear of when it changes.
-	code      entry = 1 << 10
+	code entry = 1 << 10
+	// hollow marks a private page that is not present because its content is on another node.
+	hollow    entry = 1 << 11
 	noExecute entry = 1 << 63
 
 	frameBits entry = 1<<52 - PageSize
@@ -41,7 +43,7 @@ func (e entry) withFrame(f Frame) entry { return e&^frameBits | entry(f)<<pageSh
 // withProt never sets the write bit: only a write fault does, which is how changes are seen.
 func (e entry) withProt(p Prot) entry {
 	e = e&^present | user | noExecute
-	if p != 0 {
+	if p != 0 && e&hollow == 0 {
 		e |= present
 	}
 	if p&Write == 0 {

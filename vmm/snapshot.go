@@ -14,6 +14,9 @@ type Snapshot struct {
 	pinned    []Frame
 	viewed    []*Object
 	filePages []*filePage
+	missing   []Missing
+	supplied  [][]byte
+	released  bool
 }
 
 // Layout is everything about a group but the content of its pages.
@@ -69,10 +72,13 @@ type Page struct {
 	source source
 }
 
-// source is a frame or, with inFile set, an index in Snapshot.filePages.
+// source is a frame or, with one of these bits set, an index in a slice of the snapshot.
 type source uint64
 
-const inFile source = 1 << 63
+const (
+	inFile     source = 1 << 63
+	inSupplied source = 1 << 62
+)
 
 // Identity is equal for those pages of one snapshot that are the same memory.
 func (p Page) Identity() uint64 { return uint64(p.source) }
@@ -80,6 +86,9 @@ func (p Page) Identity() uint64 { return uint64(p.source) }
 // Content returns the bytes of a page, which must not be changed. It may put them in scratch,
 // which must have room for a page.
 func (s *Snapshot) Content(p Page, scratch []byte) ([]byte, error) {
+	if p.source&inSupplied != 0 {
+		return s.supplied[p.source&^inSupplied], nil
+	}
 	if p.source&inFile == 0 {
 		return s.group.mem.bytes(Frame(p.source))[:], nil
 	}
@@ -94,7 +103,7 @@ func (s *Snapshot) Content(p Page, scratch []byte) ([]byte, error) {
 // the next snapshot holds this one's changes too. Call it before Release.
 func (s *Snapshot) Commit() {
 	if s.group.snapshot != s {
-		panic("vmm: Commit after Release")
+		panic("vmm: Commit of what is not the group's snapshot")
 	}
 	for _, space := range s.group.spaces {
 		space.history.sealed = nil
@@ -106,10 +115,13 @@ func (s *Snapshot) Commit() {
 
 // Release frees what only the snapshot still needs. Further calls do nothing.
 func (s *Snapshot) Release() {
-	if s.group.snapshot != s {
+	if s.released {
 		return
 	}
-	s.group.snapshot = nil
+	s.released = true
+	if s.group.snapshot == s {
+		s.group.snapshot = nil
+	}
 	s.group.mem.unpin(s.pinned)
 	for _, o := range s.viewed {
 		o.view = nil

@@ -19,12 +19,23 @@ type Space struct {
 	history     history
 	stats       Stats
 	codeChanged func(page Addr)
+
+	vacant bool    // its pages are on another node
+	grown  []Range // the stacks that grew since the last report
 }
 
 // Stats counts what a space's MMU did. A fault counts when the handler resolved it.
 type Stats struct {
 	ReadFaults, WriteFaults, FetchFaults uint64
 	TLBMisses                            uint64
+}
+
+// Add adds more to s.
+func (s *Stats) Add(more Stats) {
+	s.ReadFaults += more.ReadFaults
+	s.WriteFaults += more.WriteFaults
+	s.FetchFaults += more.FetchFaults
+	s.TLBMisses += more.TLBMisses
 }
 
 func (s *Stats) countFault(access Prot) {
@@ -46,6 +57,9 @@ func (s *Space) Stats() Stats { return s.stats }
 
 // SetStackLimit sets the size in bytes to which a [GrowsDown] region can grow.
 func (s *Space) SetStackLimit(size uint64) { s.stackLimit = size }
+
+// StackLimit returns what [Space.SetStackLimit] set.
+func (s *Space) StackLimit() uint64 { return s.stackLimit }
 
 // Regions returns the regions in ascending order.
 func (s *Space) Regions() []Region { return slices.Clone(s.regions) }
@@ -82,7 +96,7 @@ func (s *Space) Fork() (*Space, error) {
 	if err != nil {
 		return nil, err
 	}
-	child.stackLimit = s.stackLimit
+	child.stackLimit, child.vacant = s.stackLimit, s.vacant
 	child.history = s.history.clone()
 	for _, region := range s.regions {
 		if region.Flags&NoFork == 0 {

@@ -1,6 +1,9 @@
 package vmm
 
-import "unsafe"
+import (
+	"encoding/binary"
+	"unsafe"
+)
 
 // Translate returns the bytes from a to the end of its page, for one kind of access. It walks the
 // page tables if the TLB misses, and handles the page fault if the walk fails. The bytes may be
@@ -48,7 +51,7 @@ func (s *Space) cached(a Addr, access Prot) (unsafe.Pointer, bool) {
 // Read copies memory at a into p. On a fault, it returns how many bytes came before it.
 func (s *Space) Read(a Addr, p []byte) (int, *Fault) {
 	for n := 0; n < len(p); {
-		bytes, fault := s.Translate(a+Addr(n), Read)
+		bytes, fault := s.translateWaiting(a+Addr(n), Read)
 		if fault != nil {
 			return n, fault
 		}
@@ -61,11 +64,31 @@ func (s *Space) Read(a Addr, p []byte) (int, *Fault) {
 // fault that cannot be resolved, it returns how many bytes came before it.
 func (s *Space) Write(a Addr, p []byte) (int, *Fault) {
 	for n := 0; n < len(p); {
-		bytes, fault := s.Translate(a+Addr(n), Write)
+		bytes, fault := s.translateWaiting(a+Addr(n), Write)
 		if fault != nil {
 			return n, fault
 		}
 		n += copy(bytes, p[n:])
 	}
 	return len(p), nil
+}
+
+// CompareAndSwap replaces the aligned 32-bit word at a, if it is old, in one step.
+func (s *Space) CompareAndSwap(a Addr, old, replacement uint32) (swapped bool, fault *Fault) {
+	bytes, fault := s.translateWaiting(a&^3, Write)
+	if fault != nil || binary.LittleEndian.Uint32(bytes) != old {
+		return false, fault
+	}
+	binary.LittleEndian.PutUint32(bytes, replacement)
+	return true, nil
+}
+
+// translateWaiting waits for a page that is on another node, if the group's pager can.
+func (s *Space) translateWaiting(a Addr, access Prot) ([]byte, *Fault) {
+	for {
+		bytes, fault := s.Translate(a, access)
+		if fault == nil || fault.Kind != Remote || !s.group.waitForPages() {
+			return bytes, fault
+		}
+	}
 }

@@ -37,15 +37,15 @@ func newCluster(size int, set Set) *cluster {
 	c := &cluster{set: set, nodes: map[NodeID]*testNode{}, inFlight: map[channel][]Message{}}
 	c.sent, c.received = func(Message) {}, func(Message) {}
 	for range size {
-		c.add(true)
+		c.add()
 	}
 	c.tell(1, c.nextView())
 	return c
 }
 
-func (c *cluster) add(founder bool) NodeID {
+func (c *cluster) add() NodeID {
 	c.lastID++
-	n := &testNode{New(c.lastID, founder), testStore{}}
+	n := &testNode{New(c.lastID), testStore{}}
 	set := c.set
 	set.Store = n.store
 	n.Open(testSet, set)

@@ -18,7 +18,7 @@
 // # Existence
 //
 // Every node knows which objects exist: creation and removal are announced to all members before
-// they take effect. So whichever nodes crash, a lost object is never taken for a new one.
+// they take effect. So while one node survives, a lost object is never taken for a new one.
 // One whose creator crashed before anyone saw it may count as either.
 //
 // # Views

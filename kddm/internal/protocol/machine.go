@@ -32,7 +32,6 @@ type Machine struct {
 	sets     map[SetID]Set
 	objects  table[*object]
 	existing table[struct{}]
-	informed bool      // existing is complete
 	recovery *recovery // nil while the node runs in view
 	ranIn    uint64    // the last epoch in which it did
 	draining bool
@@ -45,10 +44,10 @@ type Machine struct {
 	results []Result
 }
 
-// New returns a machine that waits for its first view. A founder must be in the cluster's first.
-func New(self NodeID, founder bool) *Machine {
+// New returns a machine that waits for its first view.
+func New(self NodeID) *Machine {
 	return &Machine{
-		self: self, informed: founder, recovery: newRecovery(),
+		self: self, recovery: newRecovery(),
 		sets: map[SetID]Set{}, objects: table[*object]{}, existing: table[struct{}]{},
 	}
 }

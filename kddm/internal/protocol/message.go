@@ -67,7 +67,6 @@ type Message struct {
 
 // Inventory is what one node tells another after a change of view.
 type Inventory struct {
-	Informed bool  // Existing has every object, as it does unless the sender is still joining
 	Existing []Run // in the whole cluster
 	Held     []Run // the sender's copies of which the receiver is the default owner
 }

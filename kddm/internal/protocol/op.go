@@ -12,7 +12,6 @@ var (
 	ErrBusy    = errors.New("the object is in use")
 	ErrNoHeir  = errors.New("no other node can take the object")
 	ErrEvicted = errors.New("this node is no longer in the cluster")
-	ErrOrphan  = errors.New("the cluster ended before this node had joined it")
 )
 
 // Verb is what an operation does.

@@ -1,9 +1,6 @@
 package protocol
 
-import (
-	"iter"
-	"slices"
-)
+import "iter"
 
 // recovery is a change of view under way.
 type recovery struct {
@@ -72,19 +69,15 @@ func (m *Machine) report() {
 		}
 	}
 	for _, peer := range m.peers() {
-		m.send(peer, Message{Kind: Report, Inventory: &Inventory{m.informed, existing, held[peer]}})
+		m.send(peer, Message{Kind: Report, Inventory: &Inventory{existing, held[peer]}})
 	}
-	m.recovery.reports[m.self] = &Inventory{Informed: m.informed}
+	m.recovery.reports[m.self] = &Inventory{}
 }
 
 // resume runs once all members have reported.
 func (m *Machine) resume() {
 	r := m.recovery
-	if !slices.ContainsFunc(m.view.Members, func(id NodeID) bool { return r.reports[id].Informed }) {
-		m.Fail(ErrOrphan)
-		return
-	}
-	m.recovery, m.informed, m.ranIn = nil, true, m.view.Epoch
+	m.recovery, m.ranIn = nil, m.view.Epoch
 	m.resetObjects()
 	for _, peer := range m.peers() {
 		for key := range keysOf(r.reports[peer].Existing) {

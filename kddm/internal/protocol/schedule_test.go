@@ -132,9 +132,9 @@ func (s *schedule) storm() {
 	switch roll := s.IntN(1000); {
 	case roll < 3 && len(s.nodes) < 6:
 		s.seen["join"]++
-		s.addUsers(s.add(false))
+		s.addUsers(s.add())
 		s.tell(s.lastID, s.nextView())
-	case roll < 6 && s.informedBeside(0) > 1:
+	case roll < 6 && s.joinedBeside(0) > 1:
 		s.crash(pick(s, s.live()))
 	case roll < 9:
 		s.leaving[pick(s, s.live())] += 0
@@ -193,9 +193,9 @@ func (s *schedule) finishAll() {
 	}
 }
 
-func (s *schedule) informedBeside(id NodeID) (count int) {
+func (s *schedule) joinedBeside(id NodeID) (count int) {
 	for _, n := range s.nodes {
-		if n.informed && n.self != id {
+		if n.ranIn > 0 && n.self != id {
 			count++
 		}
 	}
@@ -259,7 +259,7 @@ func (s *schedule) drain(id NodeID) {
 		s.leaving[id]++
 		s.on(id, func(n *testNode) {
 			n.Submit(&Op{Verb: Sync, Done: func(error) {
-				if _, leaving := s.leaving[id]; leaving && s.informedBeside(id) > 0 {
+				if _, leaving := s.leaving[id]; leaving && s.joinedBeside(id) > 0 {
 					s.seen["leave"]++
 					s.remove(id)
 				}
@@ -331,7 +331,7 @@ func (s *schedule) done(u *user, op *Op, value string, err error) {
 	switch {
 	case errors.Is(err, ErrLost) && !s.mayBeLost[u.call.object]:
 		s.fail("object %d is lost, though a copy survived", u.call.object)
-	case errors.Is(err, ErrEvicted), errors.Is(err, ErrOrphan):
+	case errors.Is(err, ErrEvicted):
 		s.fail("node %d: %v", u.node, err)
 	case op.Verb == Flush, errors.Is(err, ErrBusy):
 	case s.halfMade[u.call.object] && (errors.Is(err, ErrLost) || op.Verb == Remove):

@@ -137,7 +137,7 @@ func TestAJoinOvertakesTheOnlyCopy(t *testing.T) {
 	grabbed := c.start(2, Op{Verb: Grab})
 	c.deliver(channel{2, 1})
 	c.wantHolders(t) // it is on its way
-	c.add(false)
+	c.add()
 	c.tell(2, c.nextView())
 	c.settle()
 	want(t, grabbed, nil)
@@ -162,14 +162,6 @@ func TestATryThatCreatedTheObjectGetsIt(t *testing.T) {
 	tried := c.start(1, Op{Verb: Grab, Try: true}) // creates, and awaits node 2's answer
 	c.lose(2)
 	want(t, tried, nil)
-}
-
-func TestAJoinerThatOutlivesTheClusterKnowsIt(t *testing.T) {
-	c := newCluster(1, Set{})
-	c.use(t, 1, Grab)
-	c.add(false)
-	c.lose(1)
-	want(t, c.do(2, Op{Verb: Get}), ErrOrphan)
 }
 
 func TestADroppedNodeServesNothing(t *testing.T) {

@@ -288,9 +288,8 @@ func (x *KddmMessage) GetInventory() *KddmInventory {
 // KddmInventory is a node's report after a change of members.
 type KddmInventory struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Informed      bool                   `protobuf:"varint,1,opt,name=informed,proto3" json:"informed,omitempty"`
-	Existing      []*KddmRun             `protobuf:"bytes,2,rep,name=existing,proto3" json:"existing,omitempty"`
-	Held          []*KddmRun             `protobuf:"bytes,3,rep,name=held,proto3" json:"held,omitempty"`
+	Existing      []*KddmRun             `protobuf:"bytes,1,rep,name=existing,proto3" json:"existing,omitempty"`
+	Held          []*KddmRun             `protobuf:"bytes,2,rep,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -323,13 +322,6 @@ func (x *KddmInventory) ProtoReflect() protoreflect.Message {
 // Deprecated: Use KddmInventory.ProtoReflect.Descriptor instead.
 func (*KddmInventory) Descriptor() ([]byte, []int) {
 	return file_ssi_v1_kddm_peer_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *KddmInventory) GetInformed() bool {
-	if x != nil {
-		return x.Informed
-	}
-	return false
 }
 
 func (x *KddmInventory) GetExisting() []*KddmRun {
@@ -436,11 +428,10 @@ const file_ssi_v1_kddm_peer_proto_rawDesc = "" +
 	"\bhas_data\x18\f \x01(\bR\ahasData\x12\x1f\n" +
 	"\vdata_length\x18\r \x01(\x04R\n" +
 	"dataLength\x123\n" +
-	"\tinventory\x18\x0e \x01(\v2\x15.ssi.v1.KddmInventoryR\tinventory\"}\n" +
-	"\rKddmInventory\x12\x1a\n" +
-	"\binformed\x18\x01 \x01(\bR\binformed\x12+\n" +
-	"\bexisting\x18\x02 \x03(\v2\x0f.ssi.v1.KddmRunR\bexisting\x12#\n" +
-	"\x04held\x18\x03 \x03(\v2\x0f.ssi.v1.KddmRunR\x04held\"G\n" +
+	"\tinventory\x18\x0e \x01(\v2\x15.ssi.v1.KddmInventoryR\tinventory\"a\n" +
+	"\rKddmInventory\x12+\n" +
+	"\bexisting\x18\x01 \x03(\v2\x0f.ssi.v1.KddmRunR\bexisting\x12#\n" +
+	"\x04held\x18\x02 \x03(\v2\x0f.ssi.v1.KddmRunR\x04held\"G\n" +
 	"\aKddmRun\x12\x10\n" +
 	"\x03set\x18\x01 \x01(\x04R\x03set\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x14\n" +

@@ -1,0 +1,116 @@
+package vmm
+
+import "slices"
+
+// Inflow is private pages whose content is still on another node. They have their frames, and
+// can be forked, moved and unmapped like any other; only an access has to wait.
+type Inflow struct {
+	group   *Group
+	frames  []Frame // the inflow holds each until it is filled, and then has zeroFrame here
+	pending int
+	demand  func(index int)
+}
+
+// Expect gives a space without pages those in the ranges, which are numbered from 0 in that order.
+// A fault on one that has not been filled calls demand and is [Remote].
+func (s *Space) Expect(ranges []Range, demand func(index int)) (*Inflow, error) {
+	var count uint64
+	for i, r := range ranges {
+		if !r.mappable() || !s.regions.covers(r) || i > 0 && r.Start < ranges[i-1].End {
+			return nil, ErrInvalid
+		}
+		count += r.Len() / PageSize
+	}
+	g := s.group
+	frames, err := g.mem.allocateUnwritten(count)
+	if err != nil {
+		return nil, err
+	}
+	g.frames += count
+	f := &Inflow{group: g, frames: frames, pending: len(frames), demand: demand}
+	if count > 0 {
+		g.inflows = append(g.inflows, f)
+	}
+	if err := s.placeHollow(ranges, frames); err != nil {
+		s.dropEntries(wholeSpace)
+		f.abandon()
+		return nil, err
+	}
+	s.vacant = false
+	return f, nil
+}
+
+func (s *Space) placeHollow(ranges []Range, frames []Frame) error {
+	index := 0
+	for _, r := range ranges {
+		for page := r.Start; page < r.End; page += PageSize {
+			e, err := s.tables.build(page)
+			if err != nil {
+				return err
+			}
+			*e = (own | hollow).withFrame(frames[index])
+			s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
+			index++
+		}
+	}
+	return nil
+}
+
+// demand asks for the content of a frame that awaits it, and then fails with errRemote.
+func (g *Group) demand(frame Frame) error {
+	index := int(g.mem.state[frame].awaits) - 1
+	if index < 0 {
+		return nil
+	}
+	for _, f := range g.inflows {
+		if index < len(f.frames) && f.frames[index] == frame {
+			f.demand(index)
+		}
+	}
+	return errRemote
+}
+
+// Len returns the number of pages, filled or not.
+func (f *Inflow) Len() int { return len(f.frames) }
+
+// Done reports whether no page is awaited any more.
+func (f *Inflow) Done() bool { return f.pending == 0 }
+
+// Wants reports whether a page is still awaited. It gives up one that nobody maps any more.
+func (f *Inflow) Wants(index int) bool {
+	if frame := f.frames[index]; frame != zeroFrame && f.group.mem.state[frame].refs == 1 {
+		f.settle(index)
+	}
+	return f.frames[index] != zeroFrame
+}
+
+// Fill gives a page its content, with zeros where that is short.
+func (f *Inflow) Fill(index int, content []byte) {
+	if frame := f.frames[index]; frame != zeroFrame {
+		page := f.group.mem.bytes(frame)[:]
+		clear(page[copy(page, content):])
+		f.settle(index)
+	}
+}
+
+func (f *Inflow) settle(index int) {
+	g := f.group
+	g.mem.state[f.frames[index]].awaits = 0
+	g.releaseFrame(f.frames[index])
+	f.frames[index] = zeroFrame
+	if f.pending--; f.pending == 0 {
+		g.inflows = slices.DeleteFunc(g.inflows, func(other *Inflow) bool { return other == f })
+	}
+}
+
+// abandon is for pages that are about to be dropped.
+func (f *Inflow) abandon() {
+	for index, frame := range f.frames {
+		if frame != zeroFrame {
+			f.settle(index)
+		}
+	}
+}
+
+// Settled reports whether the group has no inflows.
+func (g *Group) Settled() bool { return len(g.inflows) == 0 }
