@@ -823,819 +823,1419 @@ const (
 	opTruncatesdReg64Xmm
 	opConvertsdXmmReg64
 	opConvertsdXmmMem64
+	opAddMem32ImmThenMovzxReg32Mem16
+	opAddReg32Base32ThenAddReg32Base32
+	opAddReg32Base32ThenMovzxReg32Mem16
+	opAddReg32Base32ThenRolReg32ImmQuiet
+	opAddReg32Mem32ThenAddReg32Mem32
+	opAddReg32Mem32ThenAddReg64Reg64
+	opAddReg32Mem32ThenNotReg32
+	opAddReg32Reg32ThenMovBase32Reg32
+	opAddReg32Reg32QuietThenCmpReg64ImmJumpEqual
+	opAddReg32Reg32QuietThenMaskedSum
+	opAddReg64Base64ThenCmpReg64Base64JumpBelow
+	opAddReg64Base64ThenRet
+	opAddReg64ImmThenMaskedSum
+	opAddReg64ImmThenMovBase64Reg64
+	opAddReg64ImmThenMovMem16Reg16
+	opAddReg64ImmThenMovReg64Mem64
+	opAddReg64ImmThenMovzxReg32Base8
+	opAddReg64ImmThenPopReg64
+	opAddReg64Reg64ThenAddReg32Base32
+	opAddReg64Reg64ThenCmpMem8Reg8JumpEqual
+	opAddReg64Reg64ThenJumpReg64
+	opAndReg32ImmThenJumpEqualImm
+	opAndReg32ImmThenMaskedSum
+	opAndReg32ImmThenMovzxReg32Mem16
+	opAndReg32Reg32QuietThenAddReg32Reg32Quiet
+	opAndReg32Reg32QuietThenXorReg32Reg32Quiet
+	opCmovBelowReg64Reg64ThenMaskedSum
+	opCmovSignReg32Reg32ThenAddReg64Imm
+	opCmpMem32ImmThenMaskedSum
+	opCmpMem8ImmThenMaskedSum
+	opCmpMem8ImmJumpEqualThenMovReg64Base64
+	opCmpReg32ImmJumpBelowOrEqualThenMaskedSum
+	opCmpReg32ImmJumpBelowOrEqualThenMovReg64Base64
+	opCmpReg32ImmJumpBelowOrEqualThenMovzxReg32Base8
+	opCmpReg32ImmJumpBelowOrEqualThenXorReg32Reg32
+	opCmpReg32ImmJumpEqualThenMaskedSum
+	opCmpReg32Reg32JumpBelowThenMaskedSum
+	opCmpReg32Reg32JumpBelowThenSubReg32Imm
+	opCmpReg32Reg32JumpEqualThenMaskedSum
+	opCmpReg32Reg32JumpEqualThenMovzxReg32Base8
+	opCmpReg32Reg32JumpLessOrEqualThenMovReg32Base32
+	opCmpReg64ImmJumpBelowOrEqualThenMaskedSum
+	opCmpReg64ImmJumpEqualThenJump
+	opCmpReg64ImmJumpEqualThenMaskedSum
+	opCmpReg64Reg64JumpBelowThenMaskedSum
+	opCmpReg64Reg64JumpBelowThenMovReg64Base64
+	opCmpReg64Reg64JumpEqualThenMaskedSum
+	opCmpReg64Reg64JumpEqualThenMovReg64Base64
+	opCmpReg8ImmJumpBelowOrEqualThenMaskedSum
+	opCmpReg8ImmJumpEqualThenMovzxReg32Base8
+	opCmpReg8Reg8JumpEqualThenMaskedSum
+	opIncReg64QuietThenAndReg32Reg32Quiet
+	opJumpBelowOrEqualImmThenMovReg32Mem32
+	opJumpEqualImmThenAddReg64Imm
+	opJumpEqualImmThenMaskedSum
+	opJumpEqualImmThenMovReg32Base32
+	opJumpEqualImmThenMovReg64Base64
+	opJumpEqualImmThenMovsxReg64Reg32
+	opLeaReg32MemThenCmpReg32Reg32
+	opLeaReg32MemThenMaskedSum
+	opLeaReg32MemThenMovzxReg32Mem8
+	opLeaReg64MemThenAddMem32Imm
+	opLeaReg64MemThenLeaReg64Mem
+	opLeaReg64MemThenMaskedSum
+	opLeaReg64MemThenMovReg32Base32
+	opLeaReg64MemThenMovReg64Base64
+	opLeaReg64MemThenMovzxReg32Base16
+	opLeaReg64MemThenMovzxReg32Base8
+	opLeaReg64MemThenSubReg32Imm
+	opMaskedSumThenAddReg32Imm
+	opMaskedSumThenAddReg32Mem32
+	opMaskedSumThenAddReg32Reg32Quiet
+	opMaskedSumThenAddReg64Imm
+	opMaskedSumThenAddReg64Reg64
+	opMaskedSumThenAndReg32Imm
+	opMaskedSumThenAndReg32Reg32Quiet
+	opMaskedSumThenCallBase64
+	opMaskedSumThenCallImm
+	opMaskedSumThenCmovSignReg32Reg32
+	opMaskedSumThenCmpMem8ImmJumpEqual
+	opMaskedSumThenCmpReg32ImmJumpBelowOrEqual
+	opMaskedSumThenCmpReg32ImmJumpEqual
+	opMaskedSumThenCmpReg32Reg32JumpBelow
+	opMaskedSumThenCmpReg32Reg32JumpEqual
+	opMaskedSumThenCmpReg32Reg32JumpLessOrEqual
+	opMaskedSumThenCmpReg64ImmJumpBelow
+	opMaskedSumThenCmpReg64ImmJumpBelowOrEqual
+	opMaskedSumThenCmpReg64ImmJumpEqual
+	opMaskedSumThenCmpReg64Reg64
+	opMaskedSumThenCmpReg64Reg64JumpBelow
+	opMaskedSumThenCmpReg64Reg64JumpEqual
+	opMaskedSumThenCmpReg8ImmJumpBelowOrEqual
+	opMaskedSumThenCmpReg8ImmJumpEqual
+	opMaskedSumThenJumpBelowOrEqualImm
+	opMaskedSumThenJumpEqualImm
+	opMaskedSumThenLeaReg64Mem
+	opMaskedSumThenMaskedSum
+	opMaskedSumThenMovBase32Imm
+	opMaskedSumThenMovBase32Reg32
+	opMaskedSumThenMovBase64Reg64
+	opMaskedSumThenMovMem16Reg16
+	opMaskedSumThenMovReg32Base32
+	opMaskedSumThenMovReg64Base64
+	opMaskedSumThenMovReg64Mem64
+	opMaskedSumThenMovsxReg64Mem32
+	opMaskedSumThenMovsxReg64Reg32
+	opMaskedSumThenMovzxReg32Base8
+	opMaskedSumThenMovzxReg32Mem8
+	opMaskedSumThenOrReg32Reg32
+	opMaskedSumThenPopReg64
+	opMaskedSumThenPushReg64
+	opMaskedSumThenRet
+	opMaskedSumThenRorReg32ImmQuiet
+	opMaskedSumThenShlReg32ImmQuiet
+	opMaskedSumThenShlReg64ImmQuiet
+	opMaskedSumThenShrReg16Imm
+	opMaskedSumThenShrReg32ImmQuiet
+	opMaskedSumThenShrReg64Imm
+	opMaskedSumThenShrReg64ImmQuiet
+	opMaskedSumThenSubReg32Imm
+	opMaskedSumThenSubReg32Reg32
+	opMaskedSumThenSubReg32Reg32Quiet
+	opMaskedSumThenSubReg64Imm
+	opMaskedSumThenSubReg64Reg64Quiet
+	opMaskedSumThenTestMem8ImmJumpEqual
+	opMaskedSumThenTestReg32Reg32JumpEqual
+	opMaskedSumThenTestReg32Reg32JumpLessOrEqual
+	opMaskedSumThenTestReg64Reg64JumpEqual
+	opMaskedSumThenTestReg8ImmJumpEqual
+	opMaskedSumThenTestReg8Reg8JumpEqual
+	opMaskedSumThenXorReg32Reg32
+	opMaskedSumThenXorReg32Reg32Quiet
+	opMovBase32Reg32ThenCmpReg64Reg64JumpEqual
+	opMovBase32Reg32ThenJumpEqualImm
+	opMovBase32Reg32ThenMaskedSum
+	opMovBase32Reg32ThenMovBase32Reg32
+	opMovBase32Reg32ThenMovBase64Reg64
+	opMovBase32Reg32ThenMovReg32Base32
+	opMovBase32Reg32ThenMovReg64Base64
+	opMovBase32Reg32ThenTestReg32Reg32JumpEqual
+	opMovBase32Reg32ThenTestReg64Reg64JumpEqual
+	opMovBase64Reg64ThenAddReg64Imm
+	opMovBase64Reg64ThenCallImm
+	opMovBase64Reg64ThenCmpReg64Base64JumpBelow
+	opMovBase64Reg64ThenJumpEqualImm
+	opMovBase64Reg64ThenMaskedSum
+	opMovBase64Reg64ThenMovBase64Reg64
+	opMovBase64Reg64ThenMovReg32Base32
+	opMovBase64Reg64ThenMovReg64Base64
+	opMovBase64Reg64ThenMovzxReg32Base16
+	opMovBase64Reg64ThenTestReg64Reg64JumpEqual
+	opMovBase64Reg64ThenXorReg32Reg32
+	opMovMem16Reg16ThenAddReg64Imm
+	opMovMem16Reg16ThenCmpReg64Reg64JumpEqual
+	opMovMem16Reg16ThenMaskedSum
+	opMovMem32Reg32ThenMaskedSum
+	opMovMem8ImmThenMovMem8Reg8
+	opMovMem8ImmThenMovReg64Base64
+	opMovMem8Reg8ThenCmpReg8Reg8JumpEqual
+	opMovMem8Reg8ThenMaskedSum
+	opMovMem8Reg8ThenMovzxReg32Base8
+	opMovReg32Base32ThenAddReg32Base32
+	opMovReg32Base32ThenCmpReg32ImmJumpBelowOrEqual
+	opMovReg32Base32ThenCmpReg64Reg64JumpBelow
+	opMovReg32Base32ThenJumpMem64
+	opMovReg32Base32ThenLeaReg32Mem
+	opMovReg32Base32ThenMaskedSum
+	opMovReg32Base32ThenMovBase32Reg32
+	opMovReg32Base32ThenMovBase64Reg64
+	opMovReg32Base32ThenMovReg32Base32
+	opMovReg32Base32ThenMovReg32Mem32
+	opMovReg32Base32ThenMovReg64Base64
+	opMovReg32Base32ThenMovzxReg32Base16
+	opMovReg32Base32ThenMovzxReg32Base8
+	opMovReg32Base32ThenSubReg32Imm
+	opMovReg32Base32ThenTestReg32Reg32JumpEqual
+	opMovReg32Mem32ThenMaskedSum
+	opMovReg32Mem32ThenMovBase32Reg32
+	opMovReg32Mem32ThenMovsxReg64Mem32
+	opMovReg64Base64ThenAddReg64Imm
+	opMovReg64Base64ThenCallImm
+	opMovReg64Base64ThenCmpMem32Imm
+	opMovReg64Base64ThenCmpReg64ImmJumpEqual
+	opMovReg64Base64ThenCmpReg64Reg64JumpEqual
+	opMovReg64Base64ThenLeaReg64Mem
+	opMovReg64Base64ThenMaskedSum
+	opMovReg64Base64ThenMovBase32Reg32
+	opMovReg64Base64ThenMovBase64Reg64
+	opMovReg64Base64ThenMovMem8Reg8
+	opMovReg64Base64ThenMovReg32Base32
+	opMovReg64Base64ThenMovReg32Mem32
+	opMovReg64Base64ThenMovReg64Base64
+	opMovReg64Base64ThenMovReg64Mem64
+	opMovReg64Base64ThenMovsxReg64Base32
+	opMovReg64Base64ThenMovsxReg64Reg32
+	opMovReg64Base64ThenMovzxReg32Base8
+	opMovReg64Base64ThenShlReg64Imm
+	opMovReg64Base64ThenSubReg64Base64
+	opMovReg64Base64ThenSubReg64Reg64Quiet
+	opMovReg64Base64ThenTestMem8ImmJumpEqual
+	opMovReg64Base64ThenTestReg32Reg32JumpLessOrEqual
+	opMovReg64Base64ThenTestReg64Reg64JumpEqual
+	opMovReg64Mem64ThenJumpReg64
+	opMovReg64Mem64ThenMaskedSum
+	opMovReg64Mem64ThenMovReg32Base32
+	opMovReg64Mem64ThenMovReg64Base64
+	opMovReg64Mem64ThenTestReg64Reg64JumpEqual
+	opMovapsMem128XmmThenMovapsMem128Xmm
+	opMovsxReg64Base32ThenLeaReg64Mem
+	opMovsxReg64Base8ThenMaskedSum
+	opMovsxReg64Mem32ThenAddReg64Reg64
+	opMovsxReg64Reg32ThenLeaReg64Mem
+	opMovsxReg64Reg32ThenMaskedSum
+	opMovsxReg64Reg32ThenShlReg64Imm
+	opMovupsMem128XmmThenMovupsMem128Xmm
+	opMovzxReg32Base16ThenMaskedSum
+	opMovzxReg32Base16ThenMovzxReg32Base16
+	opMovzxReg32Base16ThenShrReg32ImmQuiet
+	opMovzxReg32Base16ThenTestReg16Reg16
+	opMovzxReg32Base8ThenCmpMem8ImmJumpEqual
+	opMovzxReg32Base8ThenCmpMem8Reg8JumpEqual
+	opMovzxReg32Base8ThenCmpReg8ImmJumpEqual
+	opMovzxReg32Base8ThenMaskedSum
+	opMovzxReg32Base8ThenMovMem8Imm
+	opMovzxReg32Base8ThenMovMem8Reg8
+	opMovzxReg32Base8ThenMovReg64Base64
+	opMovzxReg32Base8ThenMovzxReg32Base8
+	opMovzxReg32Mem16ThenCmpReg32Reg32JumpBelow
+	opMovzxReg32Mem16ThenLeaReg64Mem
+	opMovzxReg32Mem16ThenShlReg64Imm
+	opMovzxReg32Mem8ThenCmpReg8Reg8JumpEqual
+	opMovzxReg32Mem8ThenMaskedSum
+	opMovzxReg32Mem8ThenMovMem8Reg8
+	opMovzxReg32Mem8ThenMovzxReg32Mem8
+	opMovzxReg32Mem8ThenSubReg32Reg32Quiet
+	opNegReg16ThenSbbReg8Reg8
+	opNotReg32ThenIncReg64Quiet
+	opOrReg32Reg32ThenMaskedSum
+	opOrReg8Mem8ThenMaskedSum
+	opOrReg8Reg8ThenJumpEqualImm
+	opPopReg64ThenMaskedSum
+	opPopReg64ThenPopReg64
+	opPopReg64ThenRet
+	opPushReg64ThenMaskedSum
+	opPushReg64ThenMovReg32Base32
+	opPushReg64ThenMovReg64Base64
+	opPushReg64ThenPushReg64
+	opPushReg64ThenSubReg64Imm
+	opRolReg32ImmQuietThenAddReg32Reg32Quiet
+	opRolReg32ImmQuietThenRolReg32ImmQuiet
+	opRolReg32ImmQuietThenXorReg32Reg32
+	opRolReg32ImmQuietThenXorReg32Reg32Quiet
+	opRorReg32ImmQuietThenAndReg32Reg32Quiet
+	opRorReg32ImmQuietThenRorReg32ImmQuiet
+	opRorReg32ImmQuietThenXorReg32Reg32Quiet
+	opSbbReg8Reg8ThenOrReg8Mem8
+	opSetBelowReg8ThenMaskedSum
+	opSetEqualReg8ThenMaskedSum
+	opShlReg32ImmQuietThenMaskedSum
+	opShlReg64ImmThenAddReg64Base64
+	opShlReg64ImmThenLeaReg64Mem
+	opShlReg64ImmThenMaskedSum
+	opShrReg16ImmThenNegReg16
+	opShrReg32ImmQuietThenAndReg32Imm
+	opShrReg32ImmQuietThenRolReg32ImmQuiet
+	opShrReg32ImmQuietThenRorReg32ImmQuiet
+	opShrReg64ImmQuietThenMaskedSum
+	opSubBase64ImmThenJumpEqualImm
+	opSubReg32ImmThenJumpEqualImm
+	opSubReg32ImmThenLeaReg32Mem
+	opSubReg32ImmThenMovBase32Reg32
+	opSubReg32Reg32QuietThenCmpReg32ImmJumpBelowOrEqual
+	opSubReg32Reg32QuietThenTestReg32Reg32JumpEqual
+	opSubReg64Base64ThenJumpEqualImm
+	opSubReg64ImmThenMaskedSum
+	opSubReg64ImmThenMovBase64Reg64
+	opSubReg64ImmThenMovReg64Base64
+	opSubReg64Reg64QuietThenMaskedSum
+	opTestMem8ImmJumpEqualThenMovReg64Base64
+	opTestReg16Reg16ThenMaskedSum
+	opTestReg32Reg32JumpEqualThenMaskedSum
+	opTestReg32Reg32JumpEqualThenMovReg32Base32
+	opTestReg32Reg32JumpEqualThenMovReg64Base64
+	opTestReg32Reg32JumpLessOrEqualThenMovsxReg64Reg32
+	opTestReg64Reg64JumpEqualThenMaskedSum
+	opTestReg64Reg64JumpEqualThenMovBase64Reg64
+	opTestReg64Reg64JumpEqualThenMovReg32Base32
+	opTestReg64Reg64JumpEqualThenMovReg64Base64
+	opXorReg32Reg32ThenCallImm
+	opXorReg32Reg32ThenMaskedSum
+	opXorReg32Reg32ThenMovReg32Base32
+	opXorReg32Reg32ThenMovReg64Base64
+	opXorReg32Reg32ThenMovzxReg32Base8
+	opXorReg32Reg32ThenPushReg64
+	opXorReg32Reg32QuietThenAddReg32Reg32
+	opXorReg32Reg32QuietThenAndReg32Reg32Quiet
+	opXorReg32Reg32QuietThenLeaReg32Mem
+	opXorReg32Reg32QuietThenMaskedSum
+	opXorReg32Reg32QuietThenRolReg32ImmQuiet
+	opXorReg32Reg32QuietThenXorReg32Reg32Quiet
 )
 
 var microTraits = [...]traits{
-	opGeneral:                        {mayDecline: true},
-	opMaskedSum:                      {},
-	opMovReg8Reg8:                    {},
-	opMovReg8Imm:                     {},
-	opMovReg8Mem8:                    {mayDecline: true},
-	opMovMem8Reg8:                    {mayDecline: true},
-	opMovMem8Imm:                     {mayDecline: true},
-	opMovReg16Reg16:                  {},
-	opMovReg16Imm:                    {},
-	opMovReg16Mem16:                  {mayDecline: true},
-	opMovMem16Reg16:                  {mayDecline: true},
-	opMovMem16Imm:                    {mayDecline: true},
-	opMovReg32Reg32:                  {},
-	opMovReg32Imm:                    {},
-	opMovReg32Mem32:                  {mayDecline: true},
-	opMovMem32Reg32:                  {mayDecline: true},
-	opMovMem32Imm:                    {mayDecline: true},
-	opMovReg32Base32:                 {mayDecline: true},
-	opMovBase32Reg32:                 {mayDecline: true},
-	opMovBase32Imm:                   {mayDecline: true},
-	opMovReg64Reg64:                  {},
-	opMovReg64Imm:                    {},
-	opMovReg64Mem64:                  {mayDecline: true},
-	opMovMem64Reg64:                  {mayDecline: true},
-	opMovMem64Imm:                    {mayDecline: true},
-	opMovReg64Base64:                 {mayDecline: true},
-	opMovBase64Reg64:                 {mayDecline: true},
-	opMovBase64Imm:                   {mayDecline: true},
-	opMovReg8High:                    {},
-	opMovMem8High:                    {mayDecline: true},
-	opMovzxReg32High:                 {},
-	opMovzxReg32Reg8:                 {},
-	opMovsxReg32Reg8:                 {},
-	opMovzxReg64Reg8:                 {},
-	opMovsxReg64Reg8:                 {},
-	opMovzxReg32Reg16:                {},
-	opMovsxReg32Reg16:                {},
-	opMovzxReg64Reg16:                {},
-	opMovsxReg64Reg16:                {},
-	opMovzxReg32Mem8:                 {mayDecline: true},
-	opMovsxReg32Mem8:                 {mayDecline: true},
-	opMovzxReg64Mem8:                 {mayDecline: true},
-	opMovsxReg64Mem8:                 {mayDecline: true},
-	opMovzxReg32Mem16:                {mayDecline: true},
-	opMovsxReg32Mem16:                {mayDecline: true},
-	opMovzxReg64Mem16:                {mayDecline: true},
-	opMovsxReg64Mem16:                {mayDecline: true},
-	opMovzxReg32Base8:                {mayDecline: true},
-	opMovsxReg32Base8:                {mayDecline: true},
-	opMovzxReg64Base8:                {mayDecline: true},
-	opMovsxReg64Base8:                {mayDecline: true},
-	opMovzxReg32Base16:               {mayDecline: true},
-	opMovsxReg32Base16:               {mayDecline: true},
-	opMovzxReg64Base16:               {mayDecline: true},
-	opMovsxReg64Base16:               {mayDecline: true},
-	opMovsxReg64Reg32:                {},
-	opMovsxReg64Mem32:                {mayDecline: true},
-	opMovsxReg64Base32:               {mayDecline: true},
-	opLeaReg32Mem:                    {},
-	opLeaReg32Base:                   {},
-	opXchgReg32Reg32:                 {},
-	opBswapReg32:                     {threeAddress: true},
-	opLeaReg64Mem:                    {},
-	opLeaReg64Base:                   {},
-	opXchgReg64Reg64:                 {},
-	opBswapReg64:                     {threeAddress: true},
-	opCdqe:                           {},
-	opCdq:                            {},
-	opCqo:                            {},
-	opAddReg8Reg8:                    {setsFlags: true},
-	opSubReg8Reg8:                    {setsFlags: true},
-	opAndReg8Reg8:                    {setsFlags: true},
-	opOrReg8Reg8:                     {setsFlags: true},
-	opXorReg8Reg8:                    {setsFlags: true},
-	opAddReg8Imm:                     {setsFlags: true},
-	opSubReg8Imm:                     {setsFlags: true},
-	opAndReg8Imm:                     {setsFlags: true},
-	opOrReg8Imm:                      {setsFlags: true},
-	opXorReg8Imm:                     {setsFlags: true},
-	opAddReg8Mem8:                    {setsFlags: true, mayDecline: true},
-	opSubReg8Mem8:                    {setsFlags: true, mayDecline: true},
-	opAndReg8Mem8:                    {setsFlags: true, mayDecline: true},
-	opOrReg8Mem8:                     {setsFlags: true, mayDecline: true},
-	opXorReg8Mem8:                    {setsFlags: true, mayDecline: true},
-	opAddMem8Reg8:                    {setsFlags: true, mayDecline: true},
-	opSubMem8Reg8:                    {setsFlags: true, mayDecline: true},
-	opAndMem8Reg8:                    {setsFlags: true, mayDecline: true},
-	opOrMem8Reg8:                     {setsFlags: true, mayDecline: true},
-	opXorMem8Reg8:                    {setsFlags: true, mayDecline: true},
-	opAddMem8Imm:                     {setsFlags: true, mayDecline: true},
-	opSubMem8Imm:                     {setsFlags: true, mayDecline: true},
-	opAndMem8Imm:                     {setsFlags: true, mayDecline: true},
-	opOrMem8Imm:                      {setsFlags: true, mayDecline: true},
-	opXorMem8Imm:                     {setsFlags: true, mayDecline: true},
-	opAdcReg8Reg8:                    {readsFlags: true, setsFlags: true},
-	opSbbReg8Reg8:                    {readsFlags: true, setsFlags: true},
-	opAdcReg8Imm:                     {readsFlags: true, setsFlags: true},
-	opSbbReg8Imm:                     {readsFlags: true, setsFlags: true},
-	opAdcReg8Mem8:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg8Mem8:                    {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg8:                        {readsFlags: true, setsFlags: true},
-	opDecReg8:                        {readsFlags: true, setsFlags: true},
-	opNegReg8:                        {setsFlags: true},
-	opNotReg8:                        {},
-	opIncMem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem8:                        {setsFlags: true, mayDecline: true},
-	opNotMem8:                        {mayDecline: true},
-	opAddReg16Reg16:                  {setsFlags: true},
-	opSubReg16Reg16:                  {setsFlags: true},
-	opAndReg16Reg16:                  {setsFlags: true},
-	opOrReg16Reg16:                   {setsFlags: true},
-	opXorReg16Reg16:                  {setsFlags: true},
-	opAddReg16Imm:                    {setsFlags: true},
-	opSubReg16Imm:                    {setsFlags: true},
-	opAndReg16Imm:                    {setsFlags: true},
-	opOrReg16Imm:                     {setsFlags: true},
-	opXorReg16Imm:                    {setsFlags: true},
-	opAddReg16Mem16:                  {setsFlags: true, mayDecline: true},
-	opSubReg16Mem16:                  {setsFlags: true, mayDecline: true},
-	opAndReg16Mem16:                  {setsFlags: true, mayDecline: true},
-	opOrReg16Mem16:                   {setsFlags: true, mayDecline: true},
-	opXorReg16Mem16:                  {setsFlags: true, mayDecline: true},
-	opAddMem16Reg16:                  {setsFlags: true, mayDecline: true},
-	opSubMem16Reg16:                  {setsFlags: true, mayDecline: true},
-	opAndMem16Reg16:                  {setsFlags: true, mayDecline: true},
-	opOrMem16Reg16:                   {setsFlags: true, mayDecline: true},
-	opXorMem16Reg16:                  {setsFlags: true, mayDecline: true},
-	opAddMem16Imm:                    {setsFlags: true, mayDecline: true},
-	opSubMem16Imm:                    {setsFlags: true, mayDecline: true},
-	opAndMem16Imm:                    {setsFlags: true, mayDecline: true},
-	opOrMem16Imm:                     {setsFlags: true, mayDecline: true},
-	opXorMem16Imm:                    {setsFlags: true, mayDecline: true},
-	opAdcReg16Reg16:                  {readsFlags: true, setsFlags: true},
-	opSbbReg16Reg16:                  {readsFlags: true, setsFlags: true},
-	opAdcReg16Imm:                    {readsFlags: true, setsFlags: true},
-	opSbbReg16Imm:                    {readsFlags: true, setsFlags: true},
-	opAdcReg16Mem16:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg16Mem16:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg16:                       {readsFlags: true, setsFlags: true},
-	opDecReg16:                       {readsFlags: true, setsFlags: true},
-	opNegReg16:                       {setsFlags: true},
-	opNotReg16:                       {},
-	opIncMem16:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem16:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem16:                       {setsFlags: true, mayDecline: true},
-	opNotMem16:                       {mayDecline: true},
-	opAddReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opAddReg32Reg32Quiet},
-	opAddReg32Reg32Quiet:             {},
-	opSubReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opSubReg32Reg32Quiet},
-	opSubReg32Reg32Quiet:             {},
-	opAndReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opAndReg32Reg32Quiet},
-	opAndReg32Reg32Quiet:             {},
-	opOrReg32Reg32:                   {setsFlags: true, threeAddress: true, quiet: opOrReg32Reg32Quiet},
-	opOrReg32Reg32Quiet:              {},
-	opXorReg32Reg32:                  {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
-	opXorReg32Reg32Quiet:             {},
-	opAddReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opAddReg32ImmQuiet},
-	opAddReg32ImmQuiet:               {},
-	opSubReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
-	opSubReg32ImmQuiet:               {},
-	opAndReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
-	opAndReg32ImmQuiet:               {},
-	opOrReg32Imm:                     {setsFlags: true, threeAddress: true, quiet: opOrReg32ImmQuiet},
-	opOrReg32ImmQuiet:                {},
-	opXorReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opXorReg32ImmQuiet},
-	opXorReg32ImmQuiet:               {},
-	opAddReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opSubReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opAndReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opOrReg32Mem32:                   {setsFlags: true, mayDecline: true},
-	opXorReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opAddMem32Reg32:                  {setsFlags: true, mayDecline: true},
-	opSubMem32Reg32:                  {setsFlags: true, mayDecline: true},
-	opAndMem32Reg32:                  {setsFlags: true, mayDecline: true},
-	opOrMem32Reg32:                   {setsFlags: true, mayDecline: true},
-	opXorMem32Reg32:                  {setsFlags: true, mayDecline: true},
-	opAddMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opSubMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opAndMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opOrMem32Imm:                     {setsFlags: true, mayDecline: true},
-	opXorMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opAddReg32Base32:                 {setsFlags: true, mayDecline: true},
-	opSubReg32Base32:                 {setsFlags: true, mayDecline: true},
-	opAndReg32Base32:                 {setsFlags: true, mayDecline: true},
-	opOrReg32Base32:                  {setsFlags: true, mayDecline: true},
-	opXorReg32Base32:                 {setsFlags: true, mayDecline: true},
-	opAddBase32Reg32:                 {setsFlags: true, mayDecline: true},
-	opSubBase32Reg32:                 {setsFlags: true, mayDecline: true},
-	opAndBase32Reg32:                 {setsFlags: true, mayDecline: true},
-	opOrBase32Reg32:                  {setsFlags: true, mayDecline: true},
-	opXorBase32Reg32:                 {setsFlags: true, mayDecline: true},
-	opAddBase32Imm:                   {setsFlags: true, mayDecline: true},
-	opSubBase32Imm:                   {setsFlags: true, mayDecline: true},
-	opAndBase32Imm:                   {setsFlags: true, mayDecline: true},
-	opOrBase32Imm:                    {setsFlags: true, mayDecline: true},
-	opXorBase32Imm:                   {setsFlags: true, mayDecline: true},
-	opAdcReg32Reg32:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32Reg32Quiet},
-	opAdcReg32Reg32Quiet:             {readsFlags: true},
-	opSbbReg32Reg32:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32Reg32Quiet},
-	opSbbReg32Reg32Quiet:             {readsFlags: true},
-	opAdcReg32Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32ImmQuiet},
-	opAdcReg32ImmQuiet:               {readsFlags: true},
-	opSbbReg32Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32ImmQuiet},
-	opSbbReg32ImmQuiet:               {readsFlags: true},
-	opAdcReg32Mem32:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg32Mem32:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg32:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg32Quiet},
-	opIncReg32Quiet:                  {},
-	opDecReg32:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg32Quiet},
-	opDecReg32Quiet:                  {},
-	opNegReg32:                       {setsFlags: true, threeAddress: true, quiet: opNegReg32Quiet},
-	opNegReg32Quiet:                  {},
-	opNotReg32:                       {threeAddress: true},
-	opIncMem32:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem32:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem32:                       {setsFlags: true, mayDecline: true},
-	opNotMem32:                       {mayDecline: true},
-	opAddReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
-	opAddReg64Reg64Quiet:             {},
-	opSubReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opSubReg64Reg64Quiet},
-	opSubReg64Reg64Quiet:             {},
-	opAndReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opAndReg64Reg64Quiet},
-	opAndReg64Reg64Quiet:             {},
-	opOrReg64Reg64:                   {setsFlags: true, threeAddress: true, quiet: opOrReg64Reg64Quiet},
-	opOrReg64Reg64Quiet:              {},
-	opXorReg64Reg64:                  {setsFlags: true, threeAddress: true, quiet: opXorReg64Reg64Quiet},
-	opXorReg64Reg64Quiet:             {},
-	opAddReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
-	opAddReg64ImmQuiet:               {},
-	opSubReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
-	opSubReg64ImmQuiet:               {},
-	opAndReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opAndReg64ImmQuiet},
-	opAndReg64ImmQuiet:               {},
-	opOrReg64Imm:                     {setsFlags: true, threeAddress: true, quiet: opOrReg64ImmQuiet},
-	opOrReg64ImmQuiet:                {},
-	opXorReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opXorReg64ImmQuiet},
-	opXorReg64ImmQuiet:               {},
-	opAddReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opSubReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opAndReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opOrReg64Mem64:                   {setsFlags: true, mayDecline: true},
-	opXorReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opAddMem64Reg64:                  {setsFlags: true, mayDecline: true},
-	opSubMem64Reg64:                  {setsFlags: true, mayDecline: true},
-	opAndMem64Reg64:                  {setsFlags: true, mayDecline: true},
-	opOrMem64Reg64:                   {setsFlags: true, mayDecline: true},
-	opXorMem64Reg64:                  {setsFlags: true, mayDecline: true},
-	opAddMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opSubMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opAndMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opOrMem64Imm:                     {setsFlags: true, mayDecline: true},
-	opXorMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opAddReg64Base64:                 {setsFlags: true, mayDecline: true},
-	opSubReg64Base64:                 {setsFlags: true, mayDecline: true},
-	opAndReg64Base64:                 {setsFlags: true, mayDecline: true},
-	opOrReg64Base64:                  {setsFlags: true, mayDecline: true},
-	opXorReg64Base64:                 {setsFlags: true, mayDecline: true},
-	opAddBase64Reg64:                 {setsFlags: true, mayDecline: true},
-	opSubBase64Reg64:                 {setsFlags: true, mayDecline: true},
-	opAndBase64Reg64:                 {setsFlags: true, mayDecline: true},
-	opOrBase64Reg64:                  {setsFlags: true, mayDecline: true},
-	opXorBase64Reg64:                 {setsFlags: true, mayDecline: true},
-	opAddBase64Imm:                   {setsFlags: true, mayDecline: true},
-	opSubBase64Imm:                   {setsFlags: true, mayDecline: true},
-	opAndBase64Imm:                   {setsFlags: true, mayDecline: true},
-	opOrBase64Imm:                    {setsFlags: true, mayDecline: true},
-	opXorBase64Imm:                   {setsFlags: true, mayDecline: true},
-	opAdcReg64Reg64:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64Reg64Quiet},
-	opAdcReg64Reg64Quiet:             {readsFlags: true},
-	opSbbReg64Reg64:                  {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64Reg64Quiet},
-	opSbbReg64Reg64Quiet:             {readsFlags: true},
-	opAdcReg64Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64ImmQuiet},
-	opAdcReg64ImmQuiet:               {readsFlags: true},
-	opSbbReg64Imm:                    {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64ImmQuiet},
-	opSbbReg64ImmQuiet:               {readsFlags: true},
-	opAdcReg64Mem64:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opSbbReg64Mem64:                  {readsFlags: true, setsFlags: true, mayDecline: true},
-	opIncReg64:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg64Quiet},
-	opIncReg64Quiet:                  {},
-	opDecReg64:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg64Quiet},
-	opDecReg64Quiet:                  {},
-	opNegReg64:                       {setsFlags: true, threeAddress: true, quiet: opNegReg64Quiet},
-	opNegReg64Quiet:                  {},
-	opNotReg64:                       {threeAddress: true},
-	opIncMem64:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opDecMem64:                       {readsFlags: true, setsFlags: true, mayDecline: true},
-	opNegMem64:                       {setsFlags: true, mayDecline: true},
-	opNotMem64:                       {mayDecline: true},
-	opAndHighImm:                     {setsFlags: true},
-	opOrHighImm:                      {setsFlags: true},
-	opBtReg32Reg32:                   {readsFlags: true},
-	opBtsReg32Reg32:                  {readsFlags: true},
-	opBtrReg32Reg32:                  {readsFlags: true},
-	opBtReg32Imm:                     {readsFlags: true},
-	opBtsReg32Imm:                    {readsFlags: true},
-	opBtrReg32Imm:                    {readsFlags: true},
-	opBsfReg32Reg32:                  {setsFlags: true},
-	opBsfReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opBsrReg32Reg32:                  {setsFlags: true},
-	opBsrReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opXchgMem32Reg32:                 {mayDecline: true},
-	opXaddMem32Reg32:                 {setsFlags: true, mayDecline: true},
-	opCmpxchgMem32Reg32:              {setsFlags: true, mayDecline: true},
-	opBtReg64Reg64:                   {readsFlags: true},
-	opBtsReg64Reg64:                  {readsFlags: true},
-	opBtrReg64Reg64:                  {readsFlags: true},
-	opBtReg64Imm:                     {readsFlags: true},
-	opBtsReg64Imm:                    {readsFlags: true},
-	opBtrReg64Imm:                    {readsFlags: true},
-	opBsfReg64Reg64:                  {setsFlags: true},
-	opBsfReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opBsrReg64Reg64:                  {setsFlags: true},
-	opBsrReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opXchgMem64Reg64:                 {mayDecline: true},
-	opXaddMem64Reg64:                 {setsFlags: true, mayDecline: true},
-	opCmpxchgMem64Reg64:              {setsFlags: true, mayDecline: true},
-	opShlReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opShlReg32ImmQuiet},
-	opShlReg32ImmQuiet:               {},
-	opShlReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg32Reg8Quiet},
-	opShlReg32Reg8Quiet:              {},
-	opShlReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
-	opShlReg64ImmQuiet:               {},
-	opShlReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg64Reg8Quiet},
-	opShlReg64Reg8Quiet:              {},
-	opShlReg8Imm:                     {setsFlags: true, mayDecline: true},
-	opShlReg16Imm:                    {setsFlags: true, mayDecline: true},
-	opShlMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opShlMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opShrReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opShrReg32ImmQuiet},
-	opShrReg32ImmQuiet:               {},
-	opShrReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg32Reg8Quiet},
-	opShrReg32Reg8Quiet:              {},
-	opShrReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opShrReg64ImmQuiet},
-	opShrReg64ImmQuiet:               {},
-	opShrReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg64Reg8Quiet},
-	opShrReg64Reg8Quiet:              {},
-	opShrReg8Imm:                     {setsFlags: true, mayDecline: true},
-	opShrReg16Imm:                    {setsFlags: true, mayDecline: true},
-	opShrMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opShrMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opSarReg32Imm:                    {setsFlags: true, threeAddress: true, quiet: opSarReg32ImmQuiet},
-	opSarReg32ImmQuiet:               {},
-	opSarReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg32Reg8Quiet},
-	opSarReg32Reg8Quiet:              {},
-	opSarReg64Imm:                    {setsFlags: true, threeAddress: true, quiet: opSarReg64ImmQuiet},
-	opSarReg64ImmQuiet:               {},
-	opSarReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg64Reg8Quiet},
-	opSarReg64Reg8Quiet:              {},
-	opSarReg8Imm:                     {setsFlags: true, mayDecline: true},
-	opSarReg16Imm:                    {setsFlags: true, mayDecline: true},
-	opSarMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opSarMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opRolReg32Imm:                    {readsFlags: true, threeAddress: true, quiet: opRolReg32ImmQuiet},
-	opRolReg32ImmQuiet:               {},
-	opRolReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg32Reg8Quiet},
-	opRolReg32Reg8Quiet:              {},
-	opRolReg64Imm:                    {readsFlags: true, threeAddress: true, quiet: opRolReg64ImmQuiet},
-	opRolReg64ImmQuiet:               {},
-	opRolReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg64Reg8Quiet},
-	opRolReg64Reg8Quiet:              {},
-	opRolReg8Imm:                     {readsFlags: true, mayDecline: true},
-	opRolReg16Imm:                    {readsFlags: true, mayDecline: true},
-	opRolMem32Imm:                    {readsFlags: true, mayDecline: true},
-	opRolMem64Imm:                    {readsFlags: true, mayDecline: true},
-	opRorReg32Imm:                    {readsFlags: true, threeAddress: true, quiet: opRorReg32ImmQuiet},
-	opRorReg32ImmQuiet:               {},
-	opRorReg32Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg32Reg8Quiet},
-	opRorReg32Reg8Quiet:              {},
-	opRorReg64Imm:                    {readsFlags: true, threeAddress: true, quiet: opRorReg64ImmQuiet},
-	opRorReg64ImmQuiet:               {},
-	opRorReg64Reg8:                   {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg64Reg8Quiet},
-	opRorReg64Reg8Quiet:              {},
-	opRorReg8Imm:                     {readsFlags: true, mayDecline: true},
-	opRorReg16Imm:                    {readsFlags: true, mayDecline: true},
-	opRorMem32Imm:                    {readsFlags: true, mayDecline: true},
-	opRorMem64Imm:                    {readsFlags: true, mayDecline: true},
-	opImulReg32Reg32:                 {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32Quiet},
-	opImulReg32Reg32Quiet:            {},
-	opImulReg32Reg32Imm:              {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32ImmQuiet},
-	opImulReg32Reg32ImmQuiet:         {},
-	opMulReg32:                       {setsFlags: true},
-	opImulReg32:                      {setsFlags: true},
-	opDivReg32:                       {mayDecline: true},
-	opIdivReg32:                      {mayDecline: true},
-	opImulReg32Mem32:                 {setsFlags: true, mayDecline: true},
-	opImulReg32Mem32Imm:              {setsFlags: true, mayDecline: true},
-	opMulMem32:                       {setsFlags: true, mayDecline: true},
-	opImulMem32:                      {setsFlags: true, mayDecline: true},
-	opDivMem32:                       {mayDecline: true},
-	opIdivMem32:                      {mayDecline: true},
-	opImulReg64Reg64:                 {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64Quiet},
-	opImulReg64Reg64Quiet:            {},
-	opImulReg64Reg64Imm:              {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64ImmQuiet},
-	opImulReg64Reg64ImmQuiet:         {},
-	opMulReg64:                       {setsFlags: true},
-	opImulReg64:                      {setsFlags: true},
-	opDivReg64:                       {mayDecline: true},
-	opIdivReg64:                      {mayDecline: true},
-	opImulReg64Mem64:                 {setsFlags: true, mayDecline: true},
-	opImulReg64Mem64Imm:              {setsFlags: true, mayDecline: true},
-	opMulMem64:                       {setsFlags: true, mayDecline: true},
-	opImulMem64:                      {setsFlags: true, mayDecline: true},
-	opDivMem64:                       {mayDecline: true},
-	opIdivMem64:                      {mayDecline: true},
-	opJumpOverflowImm:                {readsFlags: true, branches: true, links: true},
-	opSetOverflowReg8:                {readsFlags: true},
-	opSetOverflowMem8:                {readsFlags: true, mayDecline: true},
-	opCmovOverflowReg32Reg32:         {readsFlags: true},
-	opCmovOverflowReg32Mem32:         {readsFlags: true, mayDecline: true},
-	opCmovOverflowReg64Reg64:         {readsFlags: true},
-	opCmovOverflowReg64Mem64:         {readsFlags: true, mayDecline: true},
-	opJumpBelowImm:                   {readsFlags: true, branches: true, links: true},
-	opSetBelowReg8:                   {readsFlags: true},
-	opSetBelowMem8:                   {readsFlags: true, mayDecline: true},
-	opCmovBelowReg32Reg32:            {readsFlags: true},
-	opCmovBelowReg32Mem32:            {readsFlags: true, mayDecline: true},
-	opCmovBelowReg64Reg64:            {readsFlags: true},
-	opCmovBelowReg64Mem64:            {readsFlags: true, mayDecline: true},
-	opJumpEqualImm:                   {readsFlags: true, branches: true, links: true},
-	opSetEqualReg8:                   {readsFlags: true},
-	opSetEqualMem8:                   {readsFlags: true, mayDecline: true},
-	opCmovEqualReg32Reg32:            {readsFlags: true},
-	opCmovEqualReg32Mem32:            {readsFlags: true, mayDecline: true},
-	opCmovEqualReg64Reg64:            {readsFlags: true},
-	opCmovEqualReg64Mem64:            {readsFlags: true, mayDecline: true},
-	opJumpBelowOrEqualImm:            {readsFlags: true, branches: true, links: true},
-	opSetBelowOrEqualReg8:            {readsFlags: true},
-	opSetBelowOrEqualMem8:            {readsFlags: true, mayDecline: true},
-	opCmovBelowOrEqualReg32Reg32:     {readsFlags: true},
-	opCmovBelowOrEqualReg32Mem32:     {readsFlags: true, mayDecline: true},
-	opCmovBelowOrEqualReg64Reg64:     {readsFlags: true},
-	opCmovBelowOrEqualReg64Mem64:     {readsFlags: true, mayDecline: true},
-	opJumpSignImm:                    {readsFlags: true, branches: true, links: true},
-	opSetSignReg8:                    {readsFlags: true},
-	opSetSignMem8:                    {readsFlags: true, mayDecline: true},
-	opCmovSignReg32Reg32:             {readsFlags: true},
-	opCmovSignReg32Mem32:             {readsFlags: true, mayDecline: true},
-	opCmovSignReg64Reg64:             {readsFlags: true},
-	opCmovSignReg64Mem64:             {readsFlags: true, mayDecline: true},
-	opJumpParityImm:                  {readsFlags: true, branches: true, links: true},
-	opSetParityReg8:                  {readsFlags: true},
-	opSetParityMem8:                  {readsFlags: true, mayDecline: true},
-	opCmovParityReg32Reg32:           {readsFlags: true},
-	opCmovParityReg32Mem32:           {readsFlags: true, mayDecline: true},
-	opCmovParityReg64Reg64:           {readsFlags: true},
-	opCmovParityReg64Mem64:           {readsFlags: true, mayDecline: true},
-	opJumpLessImm:                    {readsFlags: true, branches: true, links: true},
-	opSetLessReg8:                    {readsFlags: true},
-	opSetLessMem8:                    {readsFlags: true, mayDecline: true},
-	opCmovLessReg32Reg32:             {readsFlags: true},
-	opCmovLessReg32Mem32:             {readsFlags: true, mayDecline: true},
-	opCmovLessReg64Reg64:             {readsFlags: true},
-	opCmovLessReg64Mem64:             {readsFlags: true, mayDecline: true},
-	opJumpLessOrEqualImm:             {readsFlags: true, branches: true, links: true},
-	opSetLessOrEqualReg8:             {readsFlags: true},
-	opSetLessOrEqualMem8:             {readsFlags: true, mayDecline: true},
-	opCmovLessOrEqualReg32Reg32:      {readsFlags: true},
-	opCmovLessOrEqualReg32Mem32:      {readsFlags: true, mayDecline: true},
-	opCmovLessOrEqualReg64Reg64:      {readsFlags: true},
-	opCmovLessOrEqualReg64Mem64:      {readsFlags: true, mayDecline: true},
-	opCmpReg8Reg8:                    {setsFlags: true},
-	opCmpReg8Reg8JumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg8Reg8JumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8:                   {setsFlags: true},
-	opTestReg8Reg8JumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8JumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg8Reg8JumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg8Imm:                     {setsFlags: true},
-	opCmpReg8ImmJumpBelow:            {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpEqual:            {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpBelowOrEqual:     {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpLess:             {setsFlags: true, branches: true, links: true},
-	opCmpReg8ImmJumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
-	opTestReg8Imm:                    {setsFlags: true},
-	opTestReg8ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
-	opTestReg8ImmJumpSign:            {setsFlags: true, branches: true, links: true},
-	opTestReg8ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opCmpReg8Mem8:                    {setsFlags: true, mayDecline: true},
-	opCmpReg8Mem8JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg8Mem8JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8:                    {setsFlags: true, mayDecline: true},
-	opCmpMem8Reg8JumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Reg8JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8:                   {setsFlags: true, mayDecline: true},
-	opTestMem8Reg8JumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8JumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Reg8JumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8Imm:                     {setsFlags: true, mayDecline: true},
-	opCmpMem8ImmJumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem8ImmJumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8Imm:                    {setsFlags: true, mayDecline: true},
-	opTestMem8ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8ImmJumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem8ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Reg16:                  {setsFlags: true},
-	opCmpReg16Reg16JumpBelow:         {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpEqual:         {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpLess:          {setsFlags: true, branches: true, links: true},
-	opCmpReg16Reg16JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16:                 {setsFlags: true},
-	opTestReg16Reg16JumpEqual:        {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16JumpSign:         {setsFlags: true, branches: true, links: true},
-	opTestReg16Reg16JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg16Imm:                    {setsFlags: true},
-	opCmpReg16ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg16ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg16Imm:                   {setsFlags: true},
-	opTestReg16ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg16ImmJumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg16ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg16Mem16:                  {setsFlags: true, mayDecline: true},
-	opCmpReg16Mem16JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg16Mem16JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16:                  {setsFlags: true, mayDecline: true},
-	opCmpMem16Reg16JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Reg16JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16:                 {setsFlags: true, mayDecline: true},
-	opTestMem16Reg16JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Reg16JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16Imm:                    {setsFlags: true, mayDecline: true},
-	opCmpMem16ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem16ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16Imm:                   {setsFlags: true, mayDecline: true},
-	opTestMem16ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem16ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Reg32:                  {setsFlags: true},
-	opCmpReg32Reg32JumpBelow:         {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpEqual:         {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpLess:          {setsFlags: true, branches: true, links: true},
-	opCmpReg32Reg32JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32:                 {setsFlags: true},
-	opTestReg32Reg32JumpEqual:        {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32JumpSign:         {setsFlags: true, branches: true, links: true},
-	opTestReg32Reg32JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg32Imm:                    {setsFlags: true},
-	opCmpReg32ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg32ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg32Imm:                   {setsFlags: true},
-	opTestReg32ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg32ImmJumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg32ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg32Mem32:                  {setsFlags: true, mayDecline: true},
-	opCmpReg32Mem32JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Mem32JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32:                  {setsFlags: true, mayDecline: true},
-	opCmpMem32Reg32JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Reg32JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32:                 {setsFlags: true, mayDecline: true},
-	opTestMem32Reg32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Reg32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32Imm:                    {setsFlags: true, mayDecline: true},
-	opCmpMem32ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem32ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32Imm:                   {setsFlags: true, mayDecline: true},
-	opTestMem32ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem32ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32:                 {setsFlags: true, mayDecline: true},
-	opCmpReg32Base32JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg32Base32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32:                 {setsFlags: true, mayDecline: true},
-	opCmpBase32Reg32JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Reg32JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32:                {setsFlags: true, mayDecline: true},
-	opTestBase32Reg32JumpEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32JumpSign:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Reg32JumpLessOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32Imm:                   {setsFlags: true, mayDecline: true},
-	opCmpBase32ImmJumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase32ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32Imm:                  {setsFlags: true, mayDecline: true},
-	opTestBase32ImmJumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32ImmJumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase32ImmJumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Reg64:                  {setsFlags: true},
-	opCmpReg64Reg64JumpBelow:         {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpEqual:         {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpBelowOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpLess:          {setsFlags: true, branches: true, links: true},
-	opCmpReg64Reg64JumpLessOrEqual:   {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64:                 {setsFlags: true},
-	opTestReg64Reg64JumpEqual:        {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64JumpSign:         {setsFlags: true, branches: true, links: true},
-	opTestReg64Reg64JumpLessOrEqual:  {setsFlags: true, branches: true, links: true},
-	opCmpReg64Imm:                    {setsFlags: true},
-	opCmpReg64ImmJumpBelow:           {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpEqual:           {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpBelowOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpLess:            {setsFlags: true, branches: true, links: true},
-	opCmpReg64ImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opTestReg64Imm:                   {setsFlags: true},
-	opTestReg64ImmJumpEqual:          {setsFlags: true, branches: true, links: true},
-	opTestReg64ImmJumpSign:           {setsFlags: true, branches: true, links: true},
-	opTestReg64ImmJumpLessOrEqual:    {setsFlags: true, branches: true, links: true},
-	opCmpReg64Mem64:                  {setsFlags: true, mayDecline: true},
-	opCmpReg64Mem64JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Mem64JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64:                  {setsFlags: true, mayDecline: true},
-	opCmpMem64Reg64JumpBelow:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpBelowOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpLess:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Reg64JumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64:                 {setsFlags: true, mayDecline: true},
-	opTestMem64Reg64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64JumpSign:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Reg64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64Imm:                    {setsFlags: true, mayDecline: true},
-	opCmpMem64ImmJumpBelow:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpBelowOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpLess:            {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpMem64ImmJumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64Imm:                   {setsFlags: true, mayDecline: true},
-	opTestMem64ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64ImmJumpSign:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestMem64ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64:                 {setsFlags: true, mayDecline: true},
-	opCmpReg64Base64JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpReg64Base64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64:                 {setsFlags: true, mayDecline: true},
-	opCmpBase64Reg64JumpBelow:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpBelowOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpLess:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Reg64JumpLessOrEqual:  {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64:                {setsFlags: true, mayDecline: true},
-	opTestBase64Reg64JumpEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64JumpSign:        {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Reg64JumpLessOrEqual: {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64Imm:                   {setsFlags: true, mayDecline: true},
-	opCmpBase64ImmJumpBelow:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpBelowOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpLess:           {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opCmpBase64ImmJumpLessOrEqual:    {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64Imm:                  {setsFlags: true, mayDecline: true},
-	opTestBase64ImmJumpEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64ImmJumpSign:          {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestBase64ImmJumpLessOrEqual:   {setsFlags: true, mayDecline: true, branches: true, links: true},
-	opTestHighImm:                    {setsFlags: true},
-	opTestHighImmJumpEqual:           {setsFlags: true, branches: true, links: true},
-	opTestHighImmJumpSign:            {setsFlags: true, branches: true, links: true},
-	opTestHighImmJumpLessOrEqual:     {setsFlags: true, branches: true, links: true},
-	opJump:                           {branches: true, links: true},
-	opCountedJump:                    {mayDecline: true, branches: true, links: true},
-	opCallImm:                        {mayDecline: true, branches: true, links: true},
-	opJumpReg64:                      {mayDecline: true, branches: true},
-	opCallReg64:                      {mayDecline: true, branches: true},
-	opJumpMem64:                      {mayDecline: true, branches: true},
-	opCallMem64:                      {mayDecline: true, branches: true},
-	opJumpBase64:                     {mayDecline: true, branches: true},
-	opCallBase64:                     {mayDecline: true, branches: true},
-	opPushReg64:                      {mayDecline: true},
-	opPushImm:                        {mayDecline: true},
-	opPushMem64:                      {mayDecline: true},
-	opPopReg64:                       {mayDecline: true},
-	opRet:                            {mayDecline: true, branches: true},
-	opLeave:                          {mayDecline: true},
-	opMovapsXmmXmm:                   {},
-	opMovupsXmmXmm:                   {},
-	opMovapsXmmMem128:                {mayDecline: true},
-	opMovupsXmmMem128:                {mayDecline: true},
-	opMovapsMem128Xmm:                {mayDecline: true},
-	opMovupsMem128Xmm:                {mayDecline: true},
-	opPandXmmXmm:                     {},
-	opPandnXmmXmm:                    {},
-	opPorXmmXmm:                      {},
-	opPxorXmmXmm:                     {},
-	opPaddqXmmXmm:                    {},
-	opPsubqXmmXmm:                    {},
-	opPadddXmmXmm:                    {},
-	opPsubdXmmXmm:                    {},
-	opPaddbXmmXmm:                    {},
-	opPsubbXmmXmm:                    {},
-	opPcmpeqbXmmXmm:                  {},
-	opPminubXmmXmm:                   {},
-	opPunpcklqdqXmmXmm:               {},
-	opPunpckhqdqXmmXmm:               {},
-	opPunpckldqXmmXmm:                {},
-	opPunpcklwdXmmXmm:                {},
-	opPunpcklbwXmmXmm:                {},
-	opPshufdXmmXmmImm:                {},
-	opPandXmmMem128:                  {mayDecline: true},
-	opPandnXmmMem128:                 {mayDecline: true},
-	opPorXmmMem128:                   {mayDecline: true},
-	opPxorXmmMem128:                  {mayDecline: true},
-	opPaddqXmmMem128:                 {mayDecline: true},
-	opPsubqXmmMem128:                 {mayDecline: true},
-	opPadddXmmMem128:                 {mayDecline: true},
-	opPsubdXmmMem128:                 {mayDecline: true},
-	opPaddbXmmMem128:                 {mayDecline: true},
-	opPsubbXmmMem128:                 {mayDecline: true},
-	opPcmpeqbXmmMem128:               {mayDecline: true},
-	opPminubXmmMem128:                {mayDecline: true},
-	opPunpcklqdqXmmMem128:            {mayDecline: true},
-	opPunpckhqdqXmmMem128:            {mayDecline: true},
-	opPunpckldqXmmMem128:             {mayDecline: true},
-	opPunpcklwdXmmMem128:             {mayDecline: true},
-	opPunpcklbwXmmMem128:             {mayDecline: true},
-	opPshufdXmmMem128Imm:             {mayDecline: true},
-	opPmovmskbReg32Xmm:               {},
-	opMovqReg32Xmm:                   {},
-	opMovqXmmReg32:                   {},
-	opMovqReg64Xmm:                   {},
-	opMovqXmmReg64:                   {},
-	opMovqMem32Xmm:                   {mayDecline: true},
-	opMovqXmmMem32:                   {mayDecline: true},
-	opMovqMem64Xmm:                   {mayDecline: true},
-	opMovqXmmMem64:                   {mayDecline: true},
-	opMovqXmmXmm:                     {},
-	opMovsdXmmXmm:                    {},
-	opMovlpsXmmMem64:                 {mayDecline: true},
-	opMovhpsXmmMem64:                 {mayDecline: true},
-	opMovlhpsXmmXmm:                  {},
-	opMovhlpsXmmXmm:                  {},
-	opMovhpsMem64Xmm:                 {mayDecline: true},
-	opAddssXmmXmm:                    {mayDecline: true},
-	opSubssXmmXmm:                    {mayDecline: true},
-	opMulssXmmXmm:                    {mayDecline: true},
-	opDivssXmmXmm:                    {mayDecline: true},
-	opSqrtssXmmXmm:                   {mayDecline: true},
-	opComissXmmXmm:                   {setsFlags: true, mayDecline: true},
-	opAddssXmmMem32:                  {mayDecline: true},
-	opSubssXmmMem32:                  {mayDecline: true},
-	opMulssXmmMem32:                  {mayDecline: true},
-	opDivssXmmMem32:                  {mayDecline: true},
-	opSqrtssXmmMem32:                 {mayDecline: true},
-	opComissXmmMem32:                 {setsFlags: true, mayDecline: true},
-	opTruncatessReg32Xmm:             {mayDecline: true},
-	opConvertssXmmReg32:              {mayDecline: true},
-	opConvertssXmmMem32:              {mayDecline: true},
-	opTruncatessReg64Xmm:             {mayDecline: true},
-	opConvertssXmmReg64:              {mayDecline: true},
-	opConvertssXmmMem64:              {mayDecline: true},
-	opAddsdXmmXmm:                    {mayDecline: true},
-	opSubsdXmmXmm:                    {mayDecline: true},
-	opMulsdXmmXmm:                    {mayDecline: true},
-	opDivsdXmmXmm:                    {mayDecline: true},
-	opSqrtsdXmmXmm:                   {mayDecline: true},
-	opComisdXmmXmm:                   {setsFlags: true, mayDecline: true},
-	opAddsdXmmMem64:                  {mayDecline: true},
-	opSubsdXmmMem64:                  {mayDecline: true},
-	opMulsdXmmMem64:                  {mayDecline: true},
-	opDivsdXmmMem64:                  {mayDecline: true},
-	opSqrtsdXmmMem64:                 {mayDecline: true},
-	opComisdXmmMem64:                 {setsFlags: true, mayDecline: true},
-	opTruncatesdReg32Xmm:             {mayDecline: true},
-	opConvertsdXmmReg32:              {mayDecline: true},
-	opConvertsdXmmMem32:              {mayDecline: true},
-	opTruncatesdReg64Xmm:             {mayDecline: true},
-	opConvertsdXmmReg64:              {mayDecline: true},
-	opConvertsdXmmMem64:              {mayDecline: true},
+	opGeneral:                            {mayDecline: true},
+	opMaskedSum:                          {},
+	opMovReg8Reg8:                        {},
+	opMovReg8Imm:                         {},
+	opMovReg8Mem8:                        {mayDecline: true},
+	opMovMem8Reg8:                        {mayDecline: true},
+	opMovMem8Imm:                         {mayDecline: true},
+	opMovReg16Reg16:                      {},
+	opMovReg16Imm:                        {},
+	opMovReg16Mem16:                      {mayDecline: true},
+	opMovMem16Reg16:                      {mayDecline: true},
+	opMovMem16Imm:                        {mayDecline: true},
+	opMovReg32Reg32:                      {},
+	opMovReg32Imm:                        {},
+	opMovReg32Mem32:                      {mayDecline: true},
+	opMovMem32Reg32:                      {mayDecline: true},
+	opMovMem32Imm:                        {mayDecline: true},
+	opMovReg32Base32:                     {mayDecline: true},
+	opMovBase32Reg32:                     {mayDecline: true},
+	opMovBase32Imm:                       {mayDecline: true},
+	opMovReg64Reg64:                      {},
+	opMovReg64Imm:                        {},
+	opMovReg64Mem64:                      {mayDecline: true},
+	opMovMem64Reg64:                      {mayDecline: true},
+	opMovMem64Imm:                        {mayDecline: true},
+	opMovReg64Base64:                     {mayDecline: true},
+	opMovBase64Reg64:                     {mayDecline: true},
+	opMovBase64Imm:                       {mayDecline: true},
+	opMovReg8High:                        {},
+	opMovMem8High:                        {mayDecline: true},
+	opMovzxReg32High:                     {},
+	opMovzxReg32Reg8:                     {},
+	opMovsxReg32Reg8:                     {},
+	opMovzxReg64Reg8:                     {},
+	opMovsxReg64Reg8:                     {},
+	opMovzxReg32Reg16:                    {},
+	opMovsxReg32Reg16:                    {},
+	opMovzxReg64Reg16:                    {},
+	opMovsxReg64Reg16:                    {},
+	opMovzxReg32Mem8:                     {mayDecline: true},
+	opMovsxReg32Mem8:                     {mayDecline: true},
+	opMovzxReg64Mem8:                     {mayDecline: true},
+	opMovsxReg64Mem8:                     {mayDecline: true},
+	opMovzxReg32Mem16:                    {mayDecline: true},
+	opMovsxReg32Mem16:                    {mayDecline: true},
+	opMovzxReg64Mem16:                    {mayDecline: true},
+	opMovsxReg64Mem16:                    {mayDecline: true},
+	opMovzxReg32Base8:                    {mayDecline: true},
+	opMovsxReg32Base8:                    {mayDecline: true},
+	opMovzxReg64Base8:                    {mayDecline: true},
+	opMovsxReg64Base8:                    {mayDecline: true},
+	opMovzxReg32Base16:                   {mayDecline: true},
+	opMovsxReg32Base16:                   {mayDecline: true},
+	opMovzxReg64Base16:                   {mayDecline: true},
+	opMovsxReg64Base16:                   {mayDecline: true},
+	opMovsxReg64Reg32:                    {},
+	opMovsxReg64Mem32:                    {mayDecline: true},
+	opMovsxReg64Base32:                   {mayDecline: true},
+	opLeaReg32Mem:                        {},
+	opLeaReg32Base:                       {},
+	opXchgReg32Reg32:                     {},
+	opBswapReg32:                         {threeAddress: true},
+	opLeaReg64Mem:                        {},
+	opLeaReg64Base:                       {},
+	opXchgReg64Reg64:                     {},
+	opBswapReg64:                         {threeAddress: true},
+	opCdqe:                               {},
+	opCdq:                                {},
+	opCqo:                                {},
+	opAddReg8Reg8:                        {setsFlags: true},
+	opSubReg8Reg8:                        {setsFlags: true},
+	opAndReg8Reg8:                        {setsFlags: true},
+	opOrReg8Reg8:                         {setsFlags: true},
+	opXorReg8Reg8:                        {setsFlags: true},
+	opAddReg8Imm:                         {setsFlags: true},
+	opSubReg8Imm:                         {setsFlags: true},
+	opAndReg8Imm:                         {setsFlags: true},
+	opOrReg8Imm:                          {setsFlags: true},
+	opXorReg8Imm:                         {setsFlags: true},
+	opAddReg8Mem8:                        {setsFlags: true, mayDecline: true},
+	opSubReg8Mem8:                        {setsFlags: true, mayDecline: true},
+	opAndReg8Mem8:                        {setsFlags: true, mayDecline: true},
+	opOrReg8Mem8:                         {setsFlags: true, mayDecline: true},
+	opXorReg8Mem8:                        {setsFlags: true, mayDecline: true},
+	opAddMem8Reg8:                        {setsFlags: true, mayDecline: true},
+	opSubMem8Reg8:                        {setsFlags: true, mayDecline: true},
+	opAndMem8Reg8:                        {setsFlags: true, mayDecline: true},
+	opOrMem8Reg8:                         {setsFlags: true, mayDecline: true},
+	opXorMem8Reg8:                        {setsFlags: true, mayDecline: true},
+	opAddMem8Imm:                         {setsFlags: true, mayDecline: true},
+	opSubMem8Imm:                         {setsFlags: true, mayDecline: true},
+	opAndMem8Imm:                         {setsFlags: true, mayDecline: true},
+	opOrMem8Imm:                          {setsFlags: true, mayDecline: true},
+	opXorMem8Imm:                         {setsFlags: true, mayDecline: true},
+	opAdcReg8Reg8:                        {readsFlags: true, setsFlags: true},
+	opSbbReg8Reg8:                        {readsFlags: true, setsFlags: true},
+	opAdcReg8Imm:                         {readsFlags: true, setsFlags: true},
+	opSbbReg8Imm:                         {readsFlags: true, setsFlags: true},
+	opAdcReg8Mem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg8Mem8:                        {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg8:                            {readsFlags: true, setsFlags: true},
+	opDecReg8:                            {readsFlags: true, setsFlags: true},
+	opNegReg8:                            {setsFlags: true},
+	opNotReg8:                            {},
+	opIncMem8:                            {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem8:                            {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem8:                            {setsFlags: true, mayDecline: true},
+	opNotMem8:                            {mayDecline: true},
+	opAddReg16Reg16:                      {setsFlags: true},
+	opSubReg16Reg16:                      {setsFlags: true},
+	opAndReg16Reg16:                      {setsFlags: true},
+	opOrReg16Reg16:                       {setsFlags: true},
+	opXorReg16Reg16:                      {setsFlags: true},
+	opAddReg16Imm:                        {setsFlags: true},
+	opSubReg16Imm:                        {setsFlags: true},
+	opAndReg16Imm:                        {setsFlags: true},
+	opOrReg16Imm:                         {setsFlags: true},
+	opXorReg16Imm:                        {setsFlags: true},
+	opAddReg16Mem16:                      {setsFlags: true, mayDecline: true},
+	opSubReg16Mem16:                      {setsFlags: true, mayDecline: true},
+	opAndReg16Mem16:                      {setsFlags: true, mayDecline: true},
+	opOrReg16Mem16:                       {setsFlags: true, mayDecline: true},
+	opXorReg16Mem16:                      {setsFlags: true, mayDecline: true},
+	opAddMem16Reg16:                      {setsFlags: true, mayDecline: true},
+	opSubMem16Reg16:                      {setsFlags: true, mayDecline: true},
+	opAndMem16Reg16:                      {setsFlags: true, mayDecline: true},
+	opOrMem16Reg16:                       {setsFlags: true, mayDecline: true},
+	opXorMem16Reg16:                      {setsFlags: true, mayDecline: true},
+	opAddMem16Imm:                        {setsFlags: true, mayDecline: true},
+	opSubMem16Imm:                        {setsFlags: true, mayDecline: true},
+	opAndMem16Imm:                        {setsFlags: true, mayDecline: true},
+	opOrMem16Imm:                         {setsFlags: true, mayDecline: true},
+	opXorMem16Imm:                        {setsFlags: true, mayDecline: true},
+	opAdcReg16Reg16:                      {readsFlags: true, setsFlags: true},
+	opSbbReg16Reg16:                      {readsFlags: true, setsFlags: true},
+	opAdcReg16Imm:                        {readsFlags: true, setsFlags: true},
+	opSbbReg16Imm:                        {readsFlags: true, setsFlags: true},
+	opAdcReg16Mem16:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg16Mem16:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg16:                           {readsFlags: true, setsFlags: true},
+	opDecReg16:                           {readsFlags: true, setsFlags: true},
+	opNegReg16:                           {setsFlags: true},
+	opNotReg16:                           {},
+	opIncMem16:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem16:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem16:                           {setsFlags: true, mayDecline: true},
+	opNotMem16:                           {mayDecline: true},
+	opAddReg32Reg32:                      {setsFlags: true, threeAddress: true, quiet: opAddReg32Reg32Quiet},
+	opAddReg32Reg32Quiet:                 {},
+	opSubReg32Reg32:                      {setsFlags: true, threeAddress: true, quiet: opSubReg32Reg32Quiet},
+	opSubReg32Reg32Quiet:                 {},
+	opAndReg32Reg32:                      {setsFlags: true, threeAddress: true, quiet: opAndReg32Reg32Quiet},
+	opAndReg32Reg32Quiet:                 {},
+	opOrReg32Reg32:                       {setsFlags: true, threeAddress: true, quiet: opOrReg32Reg32Quiet},
+	opOrReg32Reg32Quiet:                  {},
+	opXorReg32Reg32:                      {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32Quiet:                 {},
+	opAddReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opAddReg32ImmQuiet},
+	opAddReg32ImmQuiet:                   {},
+	opSubReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
+	opSubReg32ImmQuiet:                   {},
+	opAndReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
+	opAndReg32ImmQuiet:                   {},
+	opOrReg32Imm:                         {setsFlags: true, threeAddress: true, quiet: opOrReg32ImmQuiet},
+	opOrReg32ImmQuiet:                    {},
+	opXorReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opXorReg32ImmQuiet},
+	opXorReg32ImmQuiet:                   {},
+	opAddReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opSubReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opAndReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opOrReg32Mem32:                       {setsFlags: true, mayDecline: true},
+	opXorReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opAddMem32Reg32:                      {setsFlags: true, mayDecline: true},
+	opSubMem32Reg32:                      {setsFlags: true, mayDecline: true},
+	opAndMem32Reg32:                      {setsFlags: true, mayDecline: true},
+	opOrMem32Reg32:                       {setsFlags: true, mayDecline: true},
+	opXorMem32Reg32:                      {setsFlags: true, mayDecline: true},
+	opAddMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opSubMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opAndMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opOrMem32Imm:                         {setsFlags: true, mayDecline: true},
+	opXorMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opAddReg32Base32:                     {setsFlags: true, mayDecline: true},
+	opSubReg32Base32:                     {setsFlags: true, mayDecline: true},
+	opAndReg32Base32:                     {setsFlags: true, mayDecline: true},
+	opOrReg32Base32:                      {setsFlags: true, mayDecline: true},
+	opXorReg32Base32:                     {setsFlags: true, mayDecline: true},
+	opAddBase32Reg32:                     {setsFlags: true, mayDecline: true},
+	opSubBase32Reg32:                     {setsFlags: true, mayDecline: true},
+	opAndBase32Reg32:                     {setsFlags: true, mayDecline: true},
+	opOrBase32Reg32:                      {setsFlags: true, mayDecline: true},
+	opXorBase32Reg32:                     {setsFlags: true, mayDecline: true},
+	opAddBase32Imm:                       {setsFlags: true, mayDecline: true},
+	opSubBase32Imm:                       {setsFlags: true, mayDecline: true},
+	opAndBase32Imm:                       {setsFlags: true, mayDecline: true},
+	opOrBase32Imm:                        {setsFlags: true, mayDecline: true},
+	opXorBase32Imm:                       {setsFlags: true, mayDecline: true},
+	opAdcReg32Reg32:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32Reg32Quiet},
+	opAdcReg32Reg32Quiet:                 {readsFlags: true},
+	opSbbReg32Reg32:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32Reg32Quiet},
+	opSbbReg32Reg32Quiet:                 {readsFlags: true},
+	opAdcReg32Imm:                        {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg32ImmQuiet},
+	opAdcReg32ImmQuiet:                   {readsFlags: true},
+	opSbbReg32Imm:                        {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg32ImmQuiet},
+	opSbbReg32ImmQuiet:                   {readsFlags: true},
+	opAdcReg32Mem32:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg32Mem32:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg32:                           {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg32Quiet},
+	opIncReg32Quiet:                      {},
+	opDecReg32:                           {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg32Quiet},
+	opDecReg32Quiet:                      {},
+	opNegReg32:                           {setsFlags: true, threeAddress: true, quiet: opNegReg32Quiet},
+	opNegReg32Quiet:                      {},
+	opNotReg32:                           {threeAddress: true},
+	opIncMem32:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem32:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem32:                           {setsFlags: true, mayDecline: true},
+	opNotMem32:                           {mayDecline: true},
+	opAddReg64Reg64:                      {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
+	opAddReg64Reg64Quiet:                 {},
+	opSubReg64Reg64:                      {setsFlags: true, threeAddress: true, quiet: opSubReg64Reg64Quiet},
+	opSubReg64Reg64Quiet:                 {},
+	opAndReg64Reg64:                      {setsFlags: true, threeAddress: true, quiet: opAndReg64Reg64Quiet},
+	opAndReg64Reg64Quiet:                 {},
+	opOrReg64Reg64:                       {setsFlags: true, threeAddress: true, quiet: opOrReg64Reg64Quiet},
+	opOrReg64Reg64Quiet:                  {},
+	opXorReg64Reg64:                      {setsFlags: true, threeAddress: true, quiet: opXorReg64Reg64Quiet},
+	opXorReg64Reg64Quiet:                 {},
+	opAddReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmQuiet:                   {},
+	opSubReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
+	opSubReg64ImmQuiet:                   {},
+	opAndReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opAndReg64ImmQuiet},
+	opAndReg64ImmQuiet:                   {},
+	opOrReg64Imm:                         {setsFlags: true, threeAddress: true, quiet: opOrReg64ImmQuiet},
+	opOrReg64ImmQuiet:                    {},
+	opXorReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opXorReg64ImmQuiet},
+	opXorReg64ImmQuiet:                   {},
+	opAddReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opSubReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opAndReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opOrReg64Mem64:                       {setsFlags: true, mayDecline: true},
+	opXorReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opAddMem64Reg64:                      {setsFlags: true, mayDecline: true},
+	opSubMem64Reg64:                      {setsFlags: true, mayDecline: true},
+	opAndMem64Reg64:                      {setsFlags: true, mayDecline: true},
+	opOrMem64Reg64:                       {setsFlags: true, mayDecline: true},
+	opXorMem64Reg64:                      {setsFlags: true, mayDecline: true},
+	opAddMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opSubMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opAndMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opOrMem64Imm:                         {setsFlags: true, mayDecline: true},
+	opXorMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opAddReg64Base64:                     {setsFlags: true, mayDecline: true},
+	opSubReg64Base64:                     {setsFlags: true, mayDecline: true},
+	opAndReg64Base64:                     {setsFlags: true, mayDecline: true},
+	opOrReg64Base64:                      {setsFlags: true, mayDecline: true},
+	opXorReg64Base64:                     {setsFlags: true, mayDecline: true},
+	opAddBase64Reg64:                     {setsFlags: true, mayDecline: true},
+	opSubBase64Reg64:                     {setsFlags: true, mayDecline: true},
+	opAndBase64Reg64:                     {setsFlags: true, mayDecline: true},
+	opOrBase64Reg64:                      {setsFlags: true, mayDecline: true},
+	opXorBase64Reg64:                     {setsFlags: true, mayDecline: true},
+	opAddBase64Imm:                       {setsFlags: true, mayDecline: true},
+	opSubBase64Imm:                       {setsFlags: true, mayDecline: true},
+	opAndBase64Imm:                       {setsFlags: true, mayDecline: true},
+	opOrBase64Imm:                        {setsFlags: true, mayDecline: true},
+	opXorBase64Imm:                       {setsFlags: true, mayDecline: true},
+	opAdcReg64Reg64:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64Reg64Quiet},
+	opAdcReg64Reg64Quiet:                 {readsFlags: true},
+	opSbbReg64Reg64:                      {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64Reg64Quiet},
+	opSbbReg64Reg64Quiet:                 {readsFlags: true},
+	opAdcReg64Imm:                        {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opAdcReg64ImmQuiet},
+	opAdcReg64ImmQuiet:                   {readsFlags: true},
+	opSbbReg64Imm:                        {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSbbReg64ImmQuiet},
+	opSbbReg64ImmQuiet:                   {readsFlags: true},
+	opAdcReg64Mem64:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opSbbReg64Mem64:                      {readsFlags: true, setsFlags: true, mayDecline: true},
+	opIncReg64:                           {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opIncReg64Quiet},
+	opIncReg64Quiet:                      {},
+	opDecReg64:                           {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opDecReg64Quiet},
+	opDecReg64Quiet:                      {},
+	opNegReg64:                           {setsFlags: true, threeAddress: true, quiet: opNegReg64Quiet},
+	opNegReg64Quiet:                      {},
+	opNotReg64:                           {threeAddress: true},
+	opIncMem64:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opDecMem64:                           {readsFlags: true, setsFlags: true, mayDecline: true},
+	opNegMem64:                           {setsFlags: true, mayDecline: true},
+	opNotMem64:                           {mayDecline: true},
+	opAndHighImm:                         {setsFlags: true},
+	opOrHighImm:                          {setsFlags: true},
+	opBtReg32Reg32:                       {readsFlags: true},
+	opBtsReg32Reg32:                      {readsFlags: true},
+	opBtrReg32Reg32:                      {readsFlags: true},
+	opBtReg32Imm:                         {readsFlags: true},
+	opBtsReg32Imm:                        {readsFlags: true},
+	opBtrReg32Imm:                        {readsFlags: true},
+	opBsfReg32Reg32:                      {setsFlags: true},
+	opBsfReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opBsrReg32Reg32:                      {setsFlags: true},
+	opBsrReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opXchgMem32Reg32:                     {mayDecline: true},
+	opXaddMem32Reg32:                     {setsFlags: true, mayDecline: true},
+	opCmpxchgMem32Reg32:                  {setsFlags: true, mayDecline: true},
+	opBtReg64Reg64:                       {readsFlags: true},
+	opBtsReg64Reg64:                      {readsFlags: true},
+	opBtrReg64Reg64:                      {readsFlags: true},
+	opBtReg64Imm:                         {readsFlags: true},
+	opBtsReg64Imm:                        {readsFlags: true},
+	opBtrReg64Imm:                        {readsFlags: true},
+	opBsfReg64Reg64:                      {setsFlags: true},
+	opBsfReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opBsrReg64Reg64:                      {setsFlags: true},
+	opBsrReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opXchgMem64Reg64:                     {mayDecline: true},
+	opXaddMem64Reg64:                     {setsFlags: true, mayDecline: true},
+	opCmpxchgMem64Reg64:                  {setsFlags: true, mayDecline: true},
+	opShlReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opShlReg32ImmQuiet},
+	opShlReg32ImmQuiet:                   {},
+	opShlReg32Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg32Reg8Quiet},
+	opShlReg32Reg8Quiet:                  {},
+	opShlReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
+	opShlReg64ImmQuiet:                   {},
+	opShlReg64Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShlReg64Reg8Quiet},
+	opShlReg64Reg8Quiet:                  {},
+	opShlReg8Imm:                         {setsFlags: true, mayDecline: true},
+	opShlReg16Imm:                        {setsFlags: true, mayDecline: true},
+	opShlMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opShlMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opShrReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opShrReg32ImmQuiet},
+	opShrReg32ImmQuiet:                   {},
+	opShrReg32Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg32Reg8Quiet},
+	opShrReg32Reg8Quiet:                  {},
+	opShrReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opShrReg64ImmQuiet},
+	opShrReg64ImmQuiet:                   {},
+	opShrReg64Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opShrReg64Reg8Quiet},
+	opShrReg64Reg8Quiet:                  {},
+	opShrReg8Imm:                         {setsFlags: true, mayDecline: true},
+	opShrReg16Imm:                        {setsFlags: true, mayDecline: true},
+	opShrMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opShrMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opSarReg32Imm:                        {setsFlags: true, threeAddress: true, quiet: opSarReg32ImmQuiet},
+	opSarReg32ImmQuiet:                   {},
+	opSarReg32Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg32Reg8Quiet},
+	opSarReg32Reg8Quiet:                  {},
+	opSarReg64Imm:                        {setsFlags: true, threeAddress: true, quiet: opSarReg64ImmQuiet},
+	opSarReg64ImmQuiet:                   {},
+	opSarReg64Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opSarReg64Reg8Quiet},
+	opSarReg64Reg8Quiet:                  {},
+	opSarReg8Imm:                         {setsFlags: true, mayDecline: true},
+	opSarReg16Imm:                        {setsFlags: true, mayDecline: true},
+	opSarMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opSarMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opRolReg32Imm:                        {readsFlags: true, threeAddress: true, quiet: opRolReg32ImmQuiet},
+	opRolReg32ImmQuiet:                   {},
+	opRolReg32Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg32Reg8Quiet},
+	opRolReg32Reg8Quiet:                  {},
+	opRolReg64Imm:                        {readsFlags: true, threeAddress: true, quiet: opRolReg64ImmQuiet},
+	opRolReg64ImmQuiet:                   {},
+	opRolReg64Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRolReg64Reg8Quiet},
+	opRolReg64Reg8Quiet:                  {},
+	opRolReg8Imm:                         {readsFlags: true, mayDecline: true},
+	opRolReg16Imm:                        {readsFlags: true, mayDecline: true},
+	opRolMem32Imm:                        {readsFlags: true, mayDecline: true},
+	opRolMem64Imm:                        {readsFlags: true, mayDecline: true},
+	opRorReg32Imm:                        {readsFlags: true, threeAddress: true, quiet: opRorReg32ImmQuiet},
+	opRorReg32ImmQuiet:                   {},
+	opRorReg32Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg32Reg8Quiet},
+	opRorReg32Reg8Quiet:                  {},
+	opRorReg64Imm:                        {readsFlags: true, threeAddress: true, quiet: opRorReg64ImmQuiet},
+	opRorReg64ImmQuiet:                   {},
+	opRorReg64Reg8:                       {readsFlags: true, setsFlags: true, threeAddress: true, quiet: opRorReg64Reg8Quiet},
+	opRorReg64Reg8Quiet:                  {},
+	opRorReg8Imm:                         {readsFlags: true, mayDecline: true},
+	opRorReg16Imm:                        {readsFlags: true, mayDecline: true},
+	opRorMem32Imm:                        {readsFlags: true, mayDecline: true},
+	opRorMem64Imm:                        {readsFlags: true, mayDecline: true},
+	opImulReg32Reg32:                     {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32Quiet},
+	opImulReg32Reg32Quiet:                {},
+	opImulReg32Reg32Imm:                  {setsFlags: true, threeAddress: true, quiet: opImulReg32Reg32ImmQuiet},
+	opImulReg32Reg32ImmQuiet:             {},
+	opMulReg32:                           {setsFlags: true},
+	opImulReg32:                          {setsFlags: true},
+	opDivReg32:                           {mayDecline: true},
+	opIdivReg32:                          {mayDecline: true},
+	opImulReg32Mem32:                     {setsFlags: true, mayDecline: true},
+	opImulReg32Mem32Imm:                  {setsFlags: true, mayDecline: true},
+	opMulMem32:                           {setsFlags: true, mayDecline: true},
+	opImulMem32:                          {setsFlags: true, mayDecline: true},
+	opDivMem32:                           {mayDecline: true},
+	opIdivMem32:                          {mayDecline: true},
+	opImulReg64Reg64:                     {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64Quiet},
+	opImulReg64Reg64Quiet:                {},
+	opImulReg64Reg64Imm:                  {setsFlags: true, threeAddress: true, quiet: opImulReg64Reg64ImmQuiet},
+	opImulReg64Reg64ImmQuiet:             {},
+	opMulReg64:                           {setsFlags: true},
+	opImulReg64:                          {setsFlags: true},
+	opDivReg64:                           {mayDecline: true},
+	opIdivReg64:                          {mayDecline: true},
+	opImulReg64Mem64:                     {setsFlags: true, mayDecline: true},
+	opImulReg64Mem64Imm:                  {setsFlags: true, mayDecline: true},
+	opMulMem64:                           {setsFlags: true, mayDecline: true},
+	opImulMem64:                          {setsFlags: true, mayDecline: true},
+	opDivMem64:                           {mayDecline: true},
+	opIdivMem64:                          {mayDecline: true},
+	opJumpOverflowImm:                    {readsFlags: true, branches: true, links: true},
+	opSetOverflowReg8:                    {readsFlags: true},
+	opSetOverflowMem8:                    {readsFlags: true, mayDecline: true},
+	opCmovOverflowReg32Reg32:             {readsFlags: true},
+	opCmovOverflowReg32Mem32:             {readsFlags: true, mayDecline: true},
+	opCmovOverflowReg64Reg64:             {readsFlags: true},
+	opCmovOverflowReg64Mem64:             {readsFlags: true, mayDecline: true},
+	opJumpBelowImm:                       {readsFlags: true, branches: true, links: true},
+	opSetBelowReg8:                       {readsFlags: true},
+	opSetBelowMem8:                       {readsFlags: true, mayDecline: true},
+	opCmovBelowReg32Reg32:                {readsFlags: true},
+	opCmovBelowReg32Mem32:                {readsFlags: true, mayDecline: true},
+	opCmovBelowReg64Reg64:                {readsFlags: true},
+	opCmovBelowReg64Mem64:                {readsFlags: true, mayDecline: true},
+	opJumpEqualImm:                       {readsFlags: true, branches: true, links: true},
+	opSetEqualReg8:                       {readsFlags: true},
+	opSetEqualMem8:                       {readsFlags: true, mayDecline: true},
+	opCmovEqualReg32Reg32:                {readsFlags: true},
+	opCmovEqualReg32Mem32:                {readsFlags: true, mayDecline: true},
+	opCmovEqualReg64Reg64:                {readsFlags: true},
+	opCmovEqualReg64Mem64:                {readsFlags: true, mayDecline: true},
+	opJumpBelowOrEqualImm:                {readsFlags: true, branches: true, links: true},
+	opSetBelowOrEqualReg8:                {readsFlags: true},
+	opSetBelowOrEqualMem8:                {readsFlags: true, mayDecline: true},
+	opCmovBelowOrEqualReg32Reg32:         {readsFlags: true},
+	opCmovBelowOrEqualReg32Mem32:         {readsFlags: true, mayDecline: true},
+	opCmovBelowOrEqualReg64Reg64:         {readsFlags: true},
+	opCmovBelowOrEqualReg64Mem64:         {readsFlags: true, mayDecline: true},
+	opJumpSignImm:                        {readsFlags: true, branches: true, links: true},
+	opSetSignReg8:                        {readsFlags: true},
+	opSetSignMem8:                        {readsFlags: true, mayDecline: true},
+	opCmovSignReg32Reg32:                 {readsFlags: true},
+	opCmovSignReg32Mem32:                 {readsFlags: true, mayDecline: true},
+	opCmovSignReg64Reg64:                 {readsFlags: true},
+	opCmovSignReg64Mem64:                 {readsFlags: true, mayDecline: true},
+	opJumpParityImm:                      {readsFlags: true, branches: true, links: true},
+	opSetParityReg8:                      {readsFlags: true},
+	opSetParityMem8:                      {readsFlags: true, mayDecline: true},
+	opCmovParityReg32Reg32:               {readsFlags: true},
+	opCmovParityReg32Mem32:               {readsFlags: true, mayDecline: true},
+	opCmovParityReg64Reg64:               {readsFlags: true},
+	opCmovParityReg64Mem64:               {readsFlags: true, mayDecline: true},
+	opJumpLessImm:                        {readsFlags: true, branches: true, links: true},
+	opSetLessReg8:                        {readsFlags: true},
+	opSetLessMem8:                        {readsFlags: true, mayDecline: true},
+	opCmovLessReg32Reg32:                 {readsFlags: true},
+	opCmovLessReg32Mem32:                 {readsFlags: true, mayDecline: true},
+	opCmovLessReg64Reg64:                 {readsFlags: true},
+	opCmovLessReg64Mem64:                 {readsFlags: true, mayDecline: true},
+	opJumpLessOrEqualImm:                 {readsFlags: true, branches: true, links: true},
+	opSetLessOrEqualReg8:                 {readsFlags: true},
+	opSetLessOrEqualMem8:                 {readsFlags: true, mayDecline: true},
+	opCmovLessOrEqualReg32Reg32:          {readsFlags: true},
+	opCmovLessOrEqualReg32Mem32:          {readsFlags: true, mayDecline: true},
+	opCmovLessOrEqualReg64Reg64:          {readsFlags: true},
+	opCmovLessOrEqualReg64Mem64:          {readsFlags: true, mayDecline: true},
+	opCmpReg8Reg8:                        {setsFlags: true},
+	opCmpReg8Reg8JumpBelow:               {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpEqual:               {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpBelowOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpLess:                {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8:                       {setsFlags: true},
+	opTestReg8Reg8JumpEqual:              {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8JumpSign:               {setsFlags: true, branches: true, links: true},
+	opTestReg8Reg8JumpLessOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg8Imm:                         {setsFlags: true},
+	opCmpReg8ImmJumpBelow:                {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpEqual:                {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpBelowOrEqual:         {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpLess:                 {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpLessOrEqual:          {setsFlags: true, branches: true, links: true},
+	opTestReg8Imm:                        {setsFlags: true},
+	opTestReg8ImmJumpEqual:               {setsFlags: true, branches: true, links: true},
+	opTestReg8ImmJumpSign:                {setsFlags: true, branches: true, links: true},
+	opTestReg8ImmJumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opCmpReg8Mem8:                        {setsFlags: true, mayDecline: true},
+	opCmpReg8Mem8JumpBelow:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpBelowOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpLess:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg8Mem8JumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8:                        {setsFlags: true, mayDecline: true},
+	opCmpMem8Reg8JumpBelow:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpBelowOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpLess:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Reg8JumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8:                       {setsFlags: true, mayDecline: true},
+	opTestMem8Reg8JumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8JumpSign:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Reg8JumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8Imm:                         {setsFlags: true, mayDecline: true},
+	opCmpMem8ImmJumpBelow:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpEqual:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpBelowOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpLess:                 {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem8ImmJumpLessOrEqual:          {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8Imm:                        {setsFlags: true, mayDecline: true},
+	opTestMem8ImmJumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8ImmJumpSign:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem8ImmJumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Reg16:                      {setsFlags: true},
+	opCmpReg16Reg16JumpBelow:             {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpEqual:             {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpLess:              {setsFlags: true, branches: true, links: true},
+	opCmpReg16Reg16JumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16:                     {setsFlags: true},
+	opTestReg16Reg16JumpEqual:            {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16JumpSign:             {setsFlags: true, branches: true, links: true},
+	opTestReg16Reg16JumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg16Imm:                        {setsFlags: true},
+	opCmpReg16ImmJumpBelow:               {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpEqual:               {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpBelowOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpLess:                {setsFlags: true, branches: true, links: true},
+	opCmpReg16ImmJumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opTestReg16Imm:                       {setsFlags: true},
+	opTestReg16ImmJumpEqual:              {setsFlags: true, branches: true, links: true},
+	opTestReg16ImmJumpSign:               {setsFlags: true, branches: true, links: true},
+	opTestReg16ImmJumpLessOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg16Mem16:                      {setsFlags: true, mayDecline: true},
+	opCmpReg16Mem16JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg16Mem16JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16:                      {setsFlags: true, mayDecline: true},
+	opCmpMem16Reg16JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Reg16JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16:                     {setsFlags: true, mayDecline: true},
+	opTestMem16Reg16JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16JumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Reg16JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16Imm:                        {setsFlags: true, mayDecline: true},
+	opCmpMem16ImmJumpBelow:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpBelowOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpLess:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem16ImmJumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16Imm:                       {setsFlags: true, mayDecline: true},
+	opTestMem16ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16ImmJumpSign:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem16ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Reg32:                      {setsFlags: true},
+	opCmpReg32Reg32JumpBelow:             {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpEqual:             {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpLess:              {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32:                     {setsFlags: true},
+	opTestReg32Reg32JumpEqual:            {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpSign:             {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg32Imm:                        {setsFlags: true},
+	opCmpReg32ImmJumpBelow:               {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpEqual:               {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpLess:                {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opTestReg32Imm:                       {setsFlags: true},
+	opTestReg32ImmJumpEqual:              {setsFlags: true, branches: true, links: true},
+	opTestReg32ImmJumpSign:               {setsFlags: true, branches: true, links: true},
+	opTestReg32ImmJumpLessOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg32Mem32:                      {setsFlags: true, mayDecline: true},
+	opCmpReg32Mem32JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Mem32JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32:                      {setsFlags: true, mayDecline: true},
+	opCmpMem32Reg32JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Reg32JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32:                     {setsFlags: true, mayDecline: true},
+	opTestMem32Reg32JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32JumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Reg32JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32Imm:                        {setsFlags: true, mayDecline: true},
+	opCmpMem32ImmJumpBelow:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpBelowOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpLess:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem32ImmJumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32Imm:                       {setsFlags: true, mayDecline: true},
+	opTestMem32ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32ImmJumpSign:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem32ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32:                     {setsFlags: true, mayDecline: true},
+	opCmpReg32Base32JumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32Base32JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32:                     {setsFlags: true, mayDecline: true},
+	opCmpBase32Reg32JumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Reg32JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32:                    {setsFlags: true, mayDecline: true},
+	opTestBase32Reg32JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32JumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Reg32JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32Imm:                       {setsFlags: true, mayDecline: true},
+	opCmpBase32ImmJumpBelow:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpBelowOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpLess:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase32ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32Imm:                      {setsFlags: true, mayDecline: true},
+	opTestBase32ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32ImmJumpSign:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase32ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Reg64:                      {setsFlags: true},
+	opCmpReg64Reg64JumpBelow:             {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpEqual:             {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpBelowOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpLess:              {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpLessOrEqual:       {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64:                     {setsFlags: true},
+	opTestReg64Reg64JumpEqual:            {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpSign:             {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpLessOrEqual:      {setsFlags: true, branches: true, links: true},
+	opCmpReg64Imm:                        {setsFlags: true},
+	opCmpReg64ImmJumpBelow:               {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpEqual:               {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpBelowOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpLess:                {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opTestReg64Imm:                       {setsFlags: true},
+	opTestReg64ImmJumpEqual:              {setsFlags: true, branches: true, links: true},
+	opTestReg64ImmJumpSign:               {setsFlags: true, branches: true, links: true},
+	opTestReg64ImmJumpLessOrEqual:        {setsFlags: true, branches: true, links: true},
+	opCmpReg64Mem64:                      {setsFlags: true, mayDecline: true},
+	opCmpReg64Mem64JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Mem64JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64:                      {setsFlags: true, mayDecline: true},
+	opCmpMem64Reg64JumpBelow:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpBelowOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpLess:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Reg64JumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64:                     {setsFlags: true, mayDecline: true},
+	opTestMem64Reg64JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64JumpSign:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Reg64JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64Imm:                        {setsFlags: true, mayDecline: true},
+	opCmpMem64ImmJumpBelow:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpEqual:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpBelowOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpLess:                {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpMem64ImmJumpLessOrEqual:         {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64Imm:                       {setsFlags: true, mayDecline: true},
+	opTestMem64ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64ImmJumpSign:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestMem64ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64:                     {setsFlags: true, mayDecline: true},
+	opCmpReg64Base64JumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg64Base64JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64:                     {setsFlags: true, mayDecline: true},
+	opCmpBase64Reg64JumpBelow:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpEqual:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpBelowOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpLess:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Reg64JumpLessOrEqual:      {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64:                    {setsFlags: true, mayDecline: true},
+	opTestBase64Reg64JumpEqual:           {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64JumpSign:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Reg64JumpLessOrEqual:     {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64Imm:                       {setsFlags: true, mayDecline: true},
+	opCmpBase64ImmJumpBelow:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpEqual:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpBelowOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpLess:               {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpBase64ImmJumpLessOrEqual:        {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64Imm:                      {setsFlags: true, mayDecline: true},
+	opTestBase64ImmJumpEqual:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64ImmJumpSign:              {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestBase64ImmJumpLessOrEqual:       {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestHighImm:                        {setsFlags: true},
+	opTestHighImmJumpEqual:               {setsFlags: true, branches: true, links: true},
+	opTestHighImmJumpSign:                {setsFlags: true, branches: true, links: true},
+	opTestHighImmJumpLessOrEqual:         {setsFlags: true, branches: true, links: true},
+	opJump:                               {branches: true, links: true},
+	opCountedJump:                        {mayDecline: true, branches: true, links: true},
+	opCallImm:                            {mayDecline: true, branches: true, links: true},
+	opJumpReg64:                          {mayDecline: true, branches: true},
+	opCallReg64:                          {mayDecline: true, branches: true},
+	opJumpMem64:                          {mayDecline: true, branches: true},
+	opCallMem64:                          {mayDecline: true, branches: true},
+	opJumpBase64:                         {mayDecline: true, branches: true},
+	opCallBase64:                         {mayDecline: true, branches: true},
+	opPushReg64:                          {mayDecline: true},
+	opPushImm:                            {mayDecline: true},
+	opPushMem64:                          {mayDecline: true},
+	opPopReg64:                           {mayDecline: true},
+	opRet:                                {mayDecline: true, branches: true},
+	opLeave:                              {mayDecline: true},
+	opMovapsXmmXmm:                       {},
+	opMovupsXmmXmm:                       {},
+	opMovapsXmmMem128:                    {mayDecline: true},
+	opMovupsXmmMem128:                    {mayDecline: true},
+	opMovapsMem128Xmm:                    {mayDecline: true},
+	opMovupsMem128Xmm:                    {mayDecline: true},
+	opPandXmmXmm:                         {},
+	opPandnXmmXmm:                        {},
+	opPorXmmXmm:                          {},
+	opPxorXmmXmm:                         {},
+	opPaddqXmmXmm:                        {},
+	opPsubqXmmXmm:                        {},
+	opPadddXmmXmm:                        {},
+	opPsubdXmmXmm:                        {},
+	opPaddbXmmXmm:                        {},
+	opPsubbXmmXmm:                        {},
+	opPcmpeqbXmmXmm:                      {},
+	opPminubXmmXmm:                       {},
+	opPunpcklqdqXmmXmm:                   {},
+	opPunpckhqdqXmmXmm:                   {},
+	opPunpckldqXmmXmm:                    {},
+	opPunpcklwdXmmXmm:                    {},
+	opPunpcklbwXmmXmm:                    {},
+	opPshufdXmmXmmImm:                    {},
+	opPandXmmMem128:                      {mayDecline: true},
+	opPandnXmmMem128:                     {mayDecline: true},
+	opPorXmmMem128:                       {mayDecline: true},
+	opPxorXmmMem128:                      {mayDecline: true},
+	opPaddqXmmMem128:                     {mayDecline: true},
+	opPsubqXmmMem128:                     {mayDecline: true},
+	opPadddXmmMem128:                     {mayDecline: true},
+	opPsubdXmmMem128:                     {mayDecline: true},
+	opPaddbXmmMem128:                     {mayDecline: true},
+	opPsubbXmmMem128:                     {mayDecline: true},
+	opPcmpeqbXmmMem128:                   {mayDecline: true},
+	opPminubXmmMem128:                    {mayDecline: true},
+	opPunpcklqdqXmmMem128:                {mayDecline: true},
+	opPunpckhqdqXmmMem128:                {mayDecline: true},
+	opPunpckldqXmmMem128:                 {mayDecline: true},
+	opPunpcklwdXmmMem128:                 {mayDecline: true},
+	opPunpcklbwXmmMem128:                 {mayDecline: true},
+	opPshufdXmmMem128Imm:                 {mayDecline: true},
+	opPmovmskbReg32Xmm:                   {},
+	opMovqReg32Xmm:                       {},
+	opMovqXmmReg32:                       {},
+	opMovqReg64Xmm:                       {},
+	opMovqXmmReg64:                       {},
+	opMovqMem32Xmm:                       {mayDecline: true},
+	opMovqXmmMem32:                       {mayDecline: true},
+	opMovqMem64Xmm:                       {mayDecline: true},
+	opMovqXmmMem64:                       {mayDecline: true},
+	opMovqXmmXmm:                         {},
+	opMovsdXmmXmm:                        {},
+	opMovlpsXmmMem64:                     {mayDecline: true},
+	opMovhpsXmmMem64:                     {mayDecline: true},
+	opMovlhpsXmmXmm:                      {},
+	opMovhlpsXmmXmm:                      {},
+	opMovhpsMem64Xmm:                     {mayDecline: true},
+	opAddssXmmXmm:                        {mayDecline: true},
+	opSubssXmmXmm:                        {mayDecline: true},
+	opMulssXmmXmm:                        {mayDecline: true},
+	opDivssXmmXmm:                        {mayDecline: true},
+	opSqrtssXmmXmm:                       {mayDecline: true},
+	opComissXmmXmm:                       {setsFlags: true, mayDecline: true},
+	opAddssXmmMem32:                      {mayDecline: true},
+	opSubssXmmMem32:                      {mayDecline: true},
+	opMulssXmmMem32:                      {mayDecline: true},
+	opDivssXmmMem32:                      {mayDecline: true},
+	opSqrtssXmmMem32:                     {mayDecline: true},
+	opComissXmmMem32:                     {setsFlags: true, mayDecline: true},
+	opTruncatessReg32Xmm:                 {mayDecline: true},
+	opConvertssXmmReg32:                  {mayDecline: true},
+	opConvertssXmmMem32:                  {mayDecline: true},
+	opTruncatessReg64Xmm:                 {mayDecline: true},
+	opConvertssXmmReg64:                  {mayDecline: true},
+	opConvertssXmmMem64:                  {mayDecline: true},
+	opAddsdXmmXmm:                        {mayDecline: true},
+	opSubsdXmmXmm:                        {mayDecline: true},
+	opMulsdXmmXmm:                        {mayDecline: true},
+	opDivsdXmmXmm:                        {mayDecline: true},
+	opSqrtsdXmmXmm:                       {mayDecline: true},
+	opComisdXmmXmm:                       {setsFlags: true, mayDecline: true},
+	opAddsdXmmMem64:                      {mayDecline: true},
+	opSubsdXmmMem64:                      {mayDecline: true},
+	opMulsdXmmMem64:                      {mayDecline: true},
+	opDivsdXmmMem64:                      {mayDecline: true},
+	opSqrtsdXmmMem64:                     {mayDecline: true},
+	opComisdXmmMem64:                     {setsFlags: true, mayDecline: true},
+	opTruncatesdReg32Xmm:                 {mayDecline: true},
+	opConvertsdXmmReg32:                  {mayDecline: true},
+	opConvertsdXmmMem32:                  {mayDecline: true},
+	opTruncatesdReg64Xmm:                 {mayDecline: true},
+	opConvertsdXmmReg64:                  {mayDecline: true},
+	opConvertsdXmmMem64:                  {mayDecline: true},
+	opAddMem32ImmThenMovzxReg32Mem16:     {setsFlags: true, mayDecline: true},
+	opAddReg32Base32ThenAddReg32Base32:   {setsFlags: true, mayDecline: true},
+	opAddReg32Base32ThenMovzxReg32Mem16:  {setsFlags: true, mayDecline: true},
+	opAddReg32Base32ThenRolReg32ImmQuiet: {setsFlags: true, mayDecline: true},
+	opAddReg32Mem32ThenAddReg32Mem32:     {setsFlags: true, mayDecline: true},
+	opAddReg32Mem32ThenAddReg64Reg64:     {setsFlags: true, mayDecline: true},
+	opAddReg32Mem32ThenNotReg32:          {setsFlags: true, mayDecline: true},
+	opAddReg32Reg32ThenMovBase32Reg32:    {setsFlags: true, threeAddress: true, quiet: opAddReg32Reg32Quiet},
+	opAddReg32Reg32QuietThenCmpReg64ImmJumpEqual:        {},
+	opAddReg32Reg32QuietThenMaskedSum:                   {},
+	opAddReg64Base64ThenCmpReg64Base64JumpBelow:         {setsFlags: true, mayDecline: true},
+	opAddReg64Base64ThenRet:                             {setsFlags: true, mayDecline: true},
+	opAddReg64ImmThenMaskedSum:                          {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmThenMovBase64Reg64:                     {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmThenMovMem16Reg16:                      {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmThenMovReg64Mem64:                      {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmThenMovzxReg32Base8:                    {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64ImmThenPopReg64:                           {setsFlags: true, threeAddress: true, quiet: opAddReg64ImmQuiet},
+	opAddReg64Reg64ThenAddReg32Base32:                   {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
+	opAddReg64Reg64ThenCmpMem8Reg8JumpEqual:             {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
+	opAddReg64Reg64ThenJumpReg64:                        {setsFlags: true, threeAddress: true, quiet: opAddReg64Reg64Quiet},
+	opAndReg32ImmThenJumpEqualImm:                       {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
+	opAndReg32ImmThenMaskedSum:                          {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
+	opAndReg32ImmThenMovzxReg32Mem16:                    {setsFlags: true, threeAddress: true, quiet: opAndReg32ImmQuiet},
+	opAndReg32Reg32QuietThenAddReg32Reg32Quiet:          {},
+	opAndReg32Reg32QuietThenXorReg32Reg32Quiet:          {},
+	opCmovBelowReg64Reg64ThenMaskedSum:                  {readsFlags: true},
+	opCmovSignReg32Reg32ThenAddReg64Imm:                 {readsFlags: true},
+	opCmpMem32ImmThenMaskedSum:                          {setsFlags: true, mayDecline: true},
+	opCmpMem8ImmThenMaskedSum:                           {setsFlags: true, mayDecline: true},
+	opCmpMem8ImmJumpEqualThenMovReg64Base64:             {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqualThenMaskedSum:          {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqualThenMovReg64Base64:     {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqualThenMovzxReg32Base8:    {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpBelowOrEqualThenXorReg32Reg32:      {setsFlags: true, branches: true, links: true},
+	opCmpReg32ImmJumpEqualThenMaskedSum:                 {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpBelowThenMaskedSum:               {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpBelowThenSubReg32Imm:             {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpEqualThenMaskedSum:               {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpEqualThenMovzxReg32Base8:         {setsFlags: true, branches: true, links: true},
+	opCmpReg32Reg32JumpLessOrEqualThenMovReg32Base32:    {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpBelowOrEqualThenMaskedSum:          {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpEqualThenJump:                      {setsFlags: true, branches: true, links: true},
+	opCmpReg64ImmJumpEqualThenMaskedSum:                 {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpBelowThenMaskedSum:               {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpBelowThenMovReg64Base64:          {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpEqualThenMaskedSum:               {setsFlags: true, branches: true, links: true},
+	opCmpReg64Reg64JumpEqualThenMovReg64Base64:          {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpBelowOrEqualThenMaskedSum:           {setsFlags: true, branches: true, links: true},
+	opCmpReg8ImmJumpEqualThenMovzxReg32Base8:            {setsFlags: true, branches: true, links: true},
+	opCmpReg8Reg8JumpEqualThenMaskedSum:                 {setsFlags: true, branches: true, links: true},
+	opIncReg64QuietThenAndReg32Reg32Quiet:               {},
+	opJumpBelowOrEqualImmThenMovReg32Mem32:              {readsFlags: true, branches: true, links: true},
+	opJumpEqualImmThenAddReg64Imm:                       {readsFlags: true, branches: true, links: true},
+	opJumpEqualImmThenMaskedSum:                         {readsFlags: true, branches: true, links: true},
+	opJumpEqualImmThenMovReg32Base32:                    {readsFlags: true, branches: true, links: true},
+	opJumpEqualImmThenMovReg64Base64:                    {readsFlags: true, branches: true, links: true},
+	opJumpEqualImmThenMovsxReg64Reg32:                   {readsFlags: true, branches: true, links: true},
+	opLeaReg32MemThenCmpReg32Reg32:                      {},
+	opLeaReg32MemThenMaskedSum:                          {},
+	opLeaReg32MemThenMovzxReg32Mem8:                     {},
+	opLeaReg64MemThenAddMem32Imm:                        {},
+	opLeaReg64MemThenLeaReg64Mem:                        {},
+	opLeaReg64MemThenMaskedSum:                          {},
+	opLeaReg64MemThenMovReg32Base32:                     {},
+	opLeaReg64MemThenMovReg64Base64:                     {},
+	opLeaReg64MemThenMovzxReg32Base16:                   {},
+	opLeaReg64MemThenMovzxReg32Base8:                    {},
+	opLeaReg64MemThenSubReg32Imm:                        {},
+	opMaskedSumThenAddReg32Imm:                          {},
+	opMaskedSumThenAddReg32Mem32:                        {},
+	opMaskedSumThenAddReg32Reg32Quiet:                   {},
+	opMaskedSumThenAddReg64Imm:                          {},
+	opMaskedSumThenAddReg64Reg64:                        {},
+	opMaskedSumThenAndReg32Imm:                          {},
+	opMaskedSumThenAndReg32Reg32Quiet:                   {},
+	opMaskedSumThenCallBase64:                           {},
+	opMaskedSumThenCallImm:                              {},
+	opMaskedSumThenCmovSignReg32Reg32:                   {},
+	opMaskedSumThenCmpMem8ImmJumpEqual:                  {},
+	opMaskedSumThenCmpReg32ImmJumpBelowOrEqual:          {},
+	opMaskedSumThenCmpReg32ImmJumpEqual:                 {},
+	opMaskedSumThenCmpReg32Reg32JumpBelow:               {},
+	opMaskedSumThenCmpReg32Reg32JumpEqual:               {},
+	opMaskedSumThenCmpReg32Reg32JumpLessOrEqual:         {},
+	opMaskedSumThenCmpReg64ImmJumpBelow:                 {},
+	opMaskedSumThenCmpReg64ImmJumpBelowOrEqual:          {},
+	opMaskedSumThenCmpReg64ImmJumpEqual:                 {},
+	opMaskedSumThenCmpReg64Reg64:                        {},
+	opMaskedSumThenCmpReg64Reg64JumpBelow:               {},
+	opMaskedSumThenCmpReg64Reg64JumpEqual:               {},
+	opMaskedSumThenCmpReg8ImmJumpBelowOrEqual:           {},
+	opMaskedSumThenCmpReg8ImmJumpEqual:                  {},
+	opMaskedSumThenJumpBelowOrEqualImm:                  {},
+	opMaskedSumThenJumpEqualImm:                         {},
+	opMaskedSumThenLeaReg64Mem:                          {},
+	opMaskedSumThenMaskedSum:                            {},
+	opMaskedSumThenMovBase32Imm:                         {},
+	opMaskedSumThenMovBase32Reg32:                       {},
+	opMaskedSumThenMovBase64Reg64:                       {},
+	opMaskedSumThenMovMem16Reg16:                        {},
+	opMaskedSumThenMovReg32Base32:                       {},
+	opMaskedSumThenMovReg64Base64:                       {},
+	opMaskedSumThenMovReg64Mem64:                        {},
+	opMaskedSumThenMovsxReg64Mem32:                      {},
+	opMaskedSumThenMovsxReg64Reg32:                      {},
+	opMaskedSumThenMovzxReg32Base8:                      {},
+	opMaskedSumThenMovzxReg32Mem8:                       {},
+	opMaskedSumThenOrReg32Reg32:                         {},
+	opMaskedSumThenPopReg64:                             {},
+	opMaskedSumThenPushReg64:                            {},
+	opMaskedSumThenRet:                                  {},
+	opMaskedSumThenRorReg32ImmQuiet:                     {},
+	opMaskedSumThenShlReg32ImmQuiet:                     {},
+	opMaskedSumThenShlReg64ImmQuiet:                     {},
+	opMaskedSumThenShrReg16Imm:                          {},
+	opMaskedSumThenShrReg32ImmQuiet:                     {},
+	opMaskedSumThenShrReg64Imm:                          {},
+	opMaskedSumThenShrReg64ImmQuiet:                     {},
+	opMaskedSumThenSubReg32Imm:                          {},
+	opMaskedSumThenSubReg32Reg32:                        {},
+	opMaskedSumThenSubReg32Reg32Quiet:                   {},
+	opMaskedSumThenSubReg64Imm:                          {},
+	opMaskedSumThenSubReg64Reg64Quiet:                   {},
+	opMaskedSumThenTestMem8ImmJumpEqual:                 {},
+	opMaskedSumThenTestReg32Reg32JumpEqual:              {},
+	opMaskedSumThenTestReg32Reg32JumpLessOrEqual:        {},
+	opMaskedSumThenTestReg64Reg64JumpEqual:              {},
+	opMaskedSumThenTestReg8ImmJumpEqual:                 {},
+	opMaskedSumThenTestReg8Reg8JumpEqual:                {},
+	opMaskedSumThenXorReg32Reg32:                        {},
+	opMaskedSumThenXorReg32Reg32Quiet:                   {},
+	opMovBase32Reg32ThenCmpReg64Reg64JumpEqual:          {mayDecline: true},
+	opMovBase32Reg32ThenJumpEqualImm:                    {mayDecline: true},
+	opMovBase32Reg32ThenMaskedSum:                       {mayDecline: true},
+	opMovBase32Reg32ThenMovBase32Reg32:                  {mayDecline: true},
+	opMovBase32Reg32ThenMovBase64Reg64:                  {mayDecline: true},
+	opMovBase32Reg32ThenMovReg32Base32:                  {mayDecline: true},
+	opMovBase32Reg32ThenMovReg64Base64:                  {mayDecline: true},
+	opMovBase32Reg32ThenTestReg32Reg32JumpEqual:         {mayDecline: true},
+	opMovBase32Reg32ThenTestReg64Reg64JumpEqual:         {mayDecline: true},
+	opMovBase64Reg64ThenAddReg64Imm:                     {mayDecline: true},
+	opMovBase64Reg64ThenCallImm:                         {mayDecline: true},
+	opMovBase64Reg64ThenCmpReg64Base64JumpBelow:         {mayDecline: true},
+	opMovBase64Reg64ThenJumpEqualImm:                    {mayDecline: true},
+	opMovBase64Reg64ThenMaskedSum:                       {mayDecline: true},
+	opMovBase64Reg64ThenMovBase64Reg64:                  {mayDecline: true},
+	opMovBase64Reg64ThenMovReg32Base32:                  {mayDecline: true},
+	opMovBase64Reg64ThenMovReg64Base64:                  {mayDecline: true},
+	opMovBase64Reg64ThenMovzxReg32Base16:                {mayDecline: true},
+	opMovBase64Reg64ThenTestReg64Reg64JumpEqual:         {mayDecline: true},
+	opMovBase64Reg64ThenXorReg32Reg32:                   {mayDecline: true},
+	opMovMem16Reg16ThenAddReg64Imm:                      {mayDecline: true},
+	opMovMem16Reg16ThenCmpReg64Reg64JumpEqual:           {mayDecline: true},
+	opMovMem16Reg16ThenMaskedSum:                        {mayDecline: true},
+	opMovMem32Reg32ThenMaskedSum:                        {mayDecline: true},
+	opMovMem8ImmThenMovMem8Reg8:                         {mayDecline: true},
+	opMovMem8ImmThenMovReg64Base64:                      {mayDecline: true},
+	opMovMem8Reg8ThenCmpReg8Reg8JumpEqual:               {mayDecline: true},
+	opMovMem8Reg8ThenMaskedSum:                          {mayDecline: true},
+	opMovMem8Reg8ThenMovzxReg32Base8:                    {mayDecline: true},
+	opMovReg32Base32ThenAddReg32Base32:                  {mayDecline: true},
+	opMovReg32Base32ThenCmpReg32ImmJumpBelowOrEqual:     {mayDecline: true},
+	opMovReg32Base32ThenCmpReg64Reg64JumpBelow:          {mayDecline: true},
+	opMovReg32Base32ThenJumpMem64:                       {mayDecline: true},
+	opMovReg32Base32ThenLeaReg32Mem:                     {mayDecline: true},
+	opMovReg32Base32ThenMaskedSum:                       {mayDecline: true},
+	opMovReg32Base32ThenMovBase32Reg32:                  {mayDecline: true},
+	opMovReg32Base32ThenMovBase64Reg64:                  {mayDecline: true},
+	opMovReg32Base32ThenMovReg32Base32:                  {mayDecline: true},
+	opMovReg32Base32ThenMovReg32Mem32:                   {mayDecline: true},
+	opMovReg32Base32ThenMovReg64Base64:                  {mayDecline: true},
+	opMovReg32Base32ThenMovzxReg32Base16:                {mayDecline: true},
+	opMovReg32Base32ThenMovzxReg32Base8:                 {mayDecline: true},
+	opMovReg32Base32ThenSubReg32Imm:                     {mayDecline: true},
+	opMovReg32Base32ThenTestReg32Reg32JumpEqual:         {mayDecline: true},
+	opMovReg32Mem32ThenMaskedSum:                        {mayDecline: true},
+	opMovReg32Mem32ThenMovBase32Reg32:                   {mayDecline: true},
+	opMovReg32Mem32ThenMovsxReg64Mem32:                  {mayDecline: true},
+	opMovReg64Base64ThenAddReg64Imm:                     {mayDecline: true},
+	opMovReg64Base64ThenCallImm:                         {mayDecline: true},
+	opMovReg64Base64ThenCmpMem32Imm:                     {mayDecline: true},
+	opMovReg64Base64ThenCmpReg64ImmJumpEqual:            {mayDecline: true},
+	opMovReg64Base64ThenCmpReg64Reg64JumpEqual:          {mayDecline: true},
+	opMovReg64Base64ThenLeaReg64Mem:                     {mayDecline: true},
+	opMovReg64Base64ThenMaskedSum:                       {mayDecline: true},
+	opMovReg64Base64ThenMovBase32Reg32:                  {mayDecline: true},
+	opMovReg64Base64ThenMovBase64Reg64:                  {mayDecline: true},
+	opMovReg64Base64ThenMovMem8Reg8:                     {mayDecline: true},
+	opMovReg64Base64ThenMovReg32Base32:                  {mayDecline: true},
+	opMovReg64Base64ThenMovReg32Mem32:                   {mayDecline: true},
+	opMovReg64Base64ThenMovReg64Base64:                  {mayDecline: true},
+	opMovReg64Base64ThenMovReg64Mem64:                   {mayDecline: true},
+	opMovReg64Base64ThenMovsxReg64Base32:                {mayDecline: true},
+	opMovReg64Base64ThenMovsxReg64Reg32:                 {mayDecline: true},
+	opMovReg64Base64ThenMovzxReg32Base8:                 {mayDecline: true},
+	opMovReg64Base64ThenShlReg64Imm:                     {mayDecline: true},
+	opMovReg64Base64ThenSubReg64Base64:                  {mayDecline: true},
+	opMovReg64Base64ThenSubReg64Reg64Quiet:              {mayDecline: true},
+	opMovReg64Base64ThenTestMem8ImmJumpEqual:            {mayDecline: true},
+	opMovReg64Base64ThenTestReg32Reg32JumpLessOrEqual:   {mayDecline: true},
+	opMovReg64Base64ThenTestReg64Reg64JumpEqual:         {mayDecline: true},
+	opMovReg64Mem64ThenJumpReg64:                        {mayDecline: true},
+	opMovReg64Mem64ThenMaskedSum:                        {mayDecline: true},
+	opMovReg64Mem64ThenMovReg32Base32:                   {mayDecline: true},
+	opMovReg64Mem64ThenMovReg64Base64:                   {mayDecline: true},
+	opMovReg64Mem64ThenTestReg64Reg64JumpEqual:          {mayDecline: true},
+	opMovapsMem128XmmThenMovapsMem128Xmm:                {mayDecline: true},
+	opMovsxReg64Base32ThenLeaReg64Mem:                   {mayDecline: true},
+	opMovsxReg64Base8ThenMaskedSum:                      {mayDecline: true},
+	opMovsxReg64Mem32ThenAddReg64Reg64:                  {mayDecline: true},
+	opMovsxReg64Reg32ThenLeaReg64Mem:                    {},
+	opMovsxReg64Reg32ThenMaskedSum:                      {},
+	opMovsxReg64Reg32ThenShlReg64Imm:                    {},
+	opMovupsMem128XmmThenMovupsMem128Xmm:                {mayDecline: true},
+	opMovzxReg32Base16ThenMaskedSum:                     {mayDecline: true},
+	opMovzxReg32Base16ThenMovzxReg32Base16:              {mayDecline: true},
+	opMovzxReg32Base16ThenShrReg32ImmQuiet:              {mayDecline: true},
+	opMovzxReg32Base16ThenTestReg16Reg16:                {mayDecline: true},
+	opMovzxReg32Base8ThenCmpMem8ImmJumpEqual:            {mayDecline: true},
+	opMovzxReg32Base8ThenCmpMem8Reg8JumpEqual:           {mayDecline: true},
+	opMovzxReg32Base8ThenCmpReg8ImmJumpEqual:            {mayDecline: true},
+	opMovzxReg32Base8ThenMaskedSum:                      {mayDecline: true},
+	opMovzxReg32Base8ThenMovMem8Imm:                     {mayDecline: true},
+	opMovzxReg32Base8ThenMovMem8Reg8:                    {mayDecline: true},
+	opMovzxReg32Base8ThenMovReg64Base64:                 {mayDecline: true},
+	opMovzxReg32Base8ThenMovzxReg32Base8:                {mayDecline: true},
+	opMovzxReg32Mem16ThenCmpReg32Reg32JumpBelow:         {mayDecline: true},
+	opMovzxReg32Mem16ThenLeaReg64Mem:                    {mayDecline: true},
+	opMovzxReg32Mem16ThenShlReg64Imm:                    {mayDecline: true},
+	opMovzxReg32Mem8ThenCmpReg8Reg8JumpEqual:            {mayDecline: true},
+	opMovzxReg32Mem8ThenMaskedSum:                       {mayDecline: true},
+	opMovzxReg32Mem8ThenMovMem8Reg8:                     {mayDecline: true},
+	opMovzxReg32Mem8ThenMovzxReg32Mem8:                  {mayDecline: true},
+	opMovzxReg32Mem8ThenSubReg32Reg32Quiet:              {mayDecline: true},
+	opNegReg16ThenSbbReg8Reg8:                           {setsFlags: true},
+	opNotReg32ThenIncReg64Quiet:                         {threeAddress: true},
+	opOrReg32Reg32ThenMaskedSum:                         {setsFlags: true, threeAddress: true, quiet: opOrReg32Reg32Quiet},
+	opOrReg8Mem8ThenMaskedSum:                           {setsFlags: true, mayDecline: true},
+	opOrReg8Reg8ThenJumpEqualImm:                        {setsFlags: true},
+	opPopReg64ThenMaskedSum:                             {mayDecline: true},
+	opPopReg64ThenPopReg64:                              {mayDecline: true},
+	opPopReg64ThenRet:                                   {mayDecline: true},
+	opPushReg64ThenMaskedSum:                            {mayDecline: true},
+	opPushReg64ThenMovReg32Base32:                       {mayDecline: true},
+	opPushReg64ThenMovReg64Base64:                       {mayDecline: true},
+	opPushReg64ThenPushReg64:                            {mayDecline: true},
+	opPushReg64ThenSubReg64Imm:                          {mayDecline: true},
+	opRolReg32ImmQuietThenAddReg32Reg32Quiet:            {},
+	opRolReg32ImmQuietThenRolReg32ImmQuiet:              {},
+	opRolReg32ImmQuietThenXorReg32Reg32:                 {},
+	opRolReg32ImmQuietThenXorReg32Reg32Quiet:            {},
+	opRorReg32ImmQuietThenAndReg32Reg32Quiet:            {},
+	opRorReg32ImmQuietThenRorReg32ImmQuiet:              {},
+	opRorReg32ImmQuietThenXorReg32Reg32Quiet:            {},
+	opSbbReg8Reg8ThenOrReg8Mem8:                         {readsFlags: true, setsFlags: true},
+	opSetBelowReg8ThenMaskedSum:                         {readsFlags: true},
+	opSetEqualReg8ThenMaskedSum:                         {readsFlags: true},
+	opShlReg32ImmQuietThenMaskedSum:                     {},
+	opShlReg64ImmThenAddReg64Base64:                     {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
+	opShlReg64ImmThenLeaReg64Mem:                        {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
+	opShlReg64ImmThenMaskedSum:                          {setsFlags: true, threeAddress: true, quiet: opShlReg64ImmQuiet},
+	opShrReg16ImmThenNegReg16:                           {setsFlags: true, mayDecline: true},
+	opShrReg32ImmQuietThenAndReg32Imm:                   {},
+	opShrReg32ImmQuietThenRolReg32ImmQuiet:              {},
+	opShrReg32ImmQuietThenRorReg32ImmQuiet:              {},
+	opShrReg64ImmQuietThenMaskedSum:                     {},
+	opSubBase64ImmThenJumpEqualImm:                      {setsFlags: true, mayDecline: true},
+	opSubReg32ImmThenJumpEqualImm:                       {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
+	opSubReg32ImmThenLeaReg32Mem:                        {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
+	opSubReg32ImmThenMovBase32Reg32:                     {setsFlags: true, threeAddress: true, quiet: opSubReg32ImmQuiet},
+	opSubReg32Reg32QuietThenCmpReg32ImmJumpBelowOrEqual: {},
+	opSubReg32Reg32QuietThenTestReg32Reg32JumpEqual:     {},
+	opSubReg64Base64ThenJumpEqualImm:                    {setsFlags: true, mayDecline: true},
+	opSubReg64ImmThenMaskedSum:                          {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
+	opSubReg64ImmThenMovBase64Reg64:                     {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
+	opSubReg64ImmThenMovReg64Base64:                     {setsFlags: true, threeAddress: true, quiet: opSubReg64ImmQuiet},
+	opSubReg64Reg64QuietThenMaskedSum:                   {},
+	opTestMem8ImmJumpEqualThenMovReg64Base64:            {setsFlags: true, mayDecline: true, branches: true, links: true},
+	opTestReg16Reg16ThenMaskedSum:                       {setsFlags: true},
+	opTestReg32Reg32JumpEqualThenMaskedSum:              {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpEqualThenMovReg32Base32:         {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpEqualThenMovReg64Base64:         {setsFlags: true, branches: true, links: true},
+	opTestReg32Reg32JumpLessOrEqualThenMovsxReg64Reg32:  {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpEqualThenMaskedSum:              {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpEqualThenMovBase64Reg64:         {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpEqualThenMovReg32Base32:         {setsFlags: true, branches: true, links: true},
+	opTestReg64Reg64JumpEqualThenMovReg64Base64:         {setsFlags: true, branches: true, links: true},
+	opXorReg32Reg32ThenCallImm:                          {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32ThenMaskedSum:                        {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32ThenMovReg32Base32:                   {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32ThenMovReg64Base64:                   {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32ThenMovzxReg32Base8:                  {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32ThenPushReg64:                        {setsFlags: true, threeAddress: true, quiet: opXorReg32Reg32Quiet},
+	opXorReg32Reg32QuietThenAddReg32Reg32:               {},
+	opXorReg32Reg32QuietThenAndReg32Reg32Quiet:          {},
+	opXorReg32Reg32QuietThenLeaReg32Mem:                 {},
+	opXorReg32Reg32QuietThenMaskedSum:                   {},
+	opXorReg32Reg32QuietThenRolReg32ImmQuiet:            {},
+	opXorReg32Reg32QuietThenXorReg32Reg32Quiet:          {},
 }
 
 var microCodes = map[form]microCode{
@@ -2498,7 +3098,308 @@ var microCodes = map[form]microCode{
 	{x86asm.CVTSI2SD, [3]shape{xmm128, mem64}, 0}:                                             opConvertsdXmmMem64,
 }
 
-var microPairs = map[[2]microCode]microCode{}
+var microPairs = map[[2]microCode]microCode{
+	{opAddMem32Imm, opMovzxReg32Mem16}:                    opAddMem32ImmThenMovzxReg32Mem16,
+	{opAddReg32Base32, opAddReg32Base32}:                  opAddReg32Base32ThenAddReg32Base32,
+	{opAddReg32Base32, opMovzxReg32Mem16}:                 opAddReg32Base32ThenMovzxReg32Mem16,
+	{opAddReg32Base32, opRolReg32ImmQuiet}:                opAddReg32Base32ThenRolReg32ImmQuiet,
+	{opAddReg32Mem32, opAddReg32Mem32}:                    opAddReg32Mem32ThenAddReg32Mem32,
+	{opAddReg32Mem32, opAddReg64Reg64}:                    opAddReg32Mem32ThenAddReg64Reg64,
+	{opAddReg32Mem32, opNotReg32}:                         opAddReg32Mem32ThenNotReg32,
+	{opAddReg32Reg32, opMovBase32Reg32}:                   opAddReg32Reg32ThenMovBase32Reg32,
+	{opAddReg32Reg32Quiet, opCmpReg64ImmJumpEqual}:        opAddReg32Reg32QuietThenCmpReg64ImmJumpEqual,
+	{opAddReg32Reg32Quiet, opMaskedSum}:                   opAddReg32Reg32QuietThenMaskedSum,
+	{opAddReg64Base64, opCmpReg64Base64JumpBelow}:         opAddReg64Base64ThenCmpReg64Base64JumpBelow,
+	{opAddReg64Base64, opRet}:                             opAddReg64Base64ThenRet,
+	{opAddReg64Imm, opMaskedSum}:                          opAddReg64ImmThenMaskedSum,
+	{opAddReg64Imm, opMovBase64Reg64}:                     opAddReg64ImmThenMovBase64Reg64,
+	{opAddReg64Imm, opMovMem16Reg16}:                      opAddReg64ImmThenMovMem16Reg16,
+	{opAddReg64Imm, opMovReg64Mem64}:                      opAddReg64ImmThenMovReg64Mem64,
+	{opAddReg64Imm, opMovzxReg32Base8}:                    opAddReg64ImmThenMovzxReg32Base8,
+	{opAddReg64Imm, opPopReg64}:                           opAddReg64ImmThenPopReg64,
+	{opAddReg64Reg64, opAddReg32Base32}:                   opAddReg64Reg64ThenAddReg32Base32,
+	{opAddReg64Reg64, opCmpMem8Reg8JumpEqual}:             opAddReg64Reg64ThenCmpMem8Reg8JumpEqual,
+	{opAddReg64Reg64, opJumpReg64}:                        opAddReg64Reg64ThenJumpReg64,
+	{opAndReg32Imm, opJumpEqualImm}:                       opAndReg32ImmThenJumpEqualImm,
+	{opAndReg32Imm, opMaskedSum}:                          opAndReg32ImmThenMaskedSum,
+	{opAndReg32Imm, opMovzxReg32Mem16}:                    opAndReg32ImmThenMovzxReg32Mem16,
+	{opAndReg32Reg32Quiet, opAddReg32Reg32Quiet}:          opAndReg32Reg32QuietThenAddReg32Reg32Quiet,
+	{opAndReg32Reg32Quiet, opXorReg32Reg32Quiet}:          opAndReg32Reg32QuietThenXorReg32Reg32Quiet,
+	{opCmovBelowReg64Reg64, opMaskedSum}:                  opCmovBelowReg64Reg64ThenMaskedSum,
+	{opCmovSignReg32Reg32, opAddReg64Imm}:                 opCmovSignReg32Reg32ThenAddReg64Imm,
+	{opCmpMem32Imm, opMaskedSum}:                          opCmpMem32ImmThenMaskedSum,
+	{opCmpMem8Imm, opMaskedSum}:                           opCmpMem8ImmThenMaskedSum,
+	{opCmpMem8ImmJumpEqual, opMovReg64Base64}:             opCmpMem8ImmJumpEqualThenMovReg64Base64,
+	{opCmpReg32ImmJumpBelowOrEqual, opMaskedSum}:          opCmpReg32ImmJumpBelowOrEqualThenMaskedSum,
+	{opCmpReg32ImmJumpBelowOrEqual, opMovReg64Base64}:     opCmpReg32ImmJumpBelowOrEqualThenMovReg64Base64,
+	{opCmpReg32ImmJumpBelowOrEqual, opMovzxReg32Base8}:    opCmpReg32ImmJumpBelowOrEqualThenMovzxReg32Base8,
+	{opCmpReg32ImmJumpBelowOrEqual, opXorReg32Reg32}:      opCmpReg32ImmJumpBelowOrEqualThenXorReg32Reg32,
+	{opCmpReg32ImmJumpEqual, opMaskedSum}:                 opCmpReg32ImmJumpEqualThenMaskedSum,
+	{opCmpReg32Reg32JumpBelow, opMaskedSum}:               opCmpReg32Reg32JumpBelowThenMaskedSum,
+	{opCmpReg32Reg32JumpBelow, opSubReg32Imm}:             opCmpReg32Reg32JumpBelowThenSubReg32Imm,
+	{opCmpReg32Reg32JumpEqual, opMaskedSum}:               opCmpReg32Reg32JumpEqualThenMaskedSum,
+	{opCmpReg32Reg32JumpEqual, opMovzxReg32Base8}:         opCmpReg32Reg32JumpEqualThenMovzxReg32Base8,
+	{opCmpReg32Reg32JumpLessOrEqual, opMovReg32Base32}:    opCmpReg32Reg32JumpLessOrEqualThenMovReg32Base32,
+	{opCmpReg64ImmJumpBelowOrEqual, opMaskedSum}:          opCmpReg64ImmJumpBelowOrEqualThenMaskedSum,
+	{opCmpReg64ImmJumpEqual, opJump}:                      opCmpReg64ImmJumpEqualThenJump,
+	{opCmpReg64ImmJumpEqual, opMaskedSum}:                 opCmpReg64ImmJumpEqualThenMaskedSum,
+	{opCmpReg64Reg64JumpBelow, opMaskedSum}:               opCmpReg64Reg64JumpBelowThenMaskedSum,
+	{opCmpReg64Reg64JumpBelow, opMovReg64Base64}:          opCmpReg64Reg64JumpBelowThenMovReg64Base64,
+	{opCmpReg64Reg64JumpEqual, opMaskedSum}:               opCmpReg64Reg64JumpEqualThenMaskedSum,
+	{opCmpReg64Reg64JumpEqual, opMovReg64Base64}:          opCmpReg64Reg64JumpEqualThenMovReg64Base64,
+	{opCmpReg8ImmJumpBelowOrEqual, opMaskedSum}:           opCmpReg8ImmJumpBelowOrEqualThenMaskedSum,
+	{opCmpReg8ImmJumpEqual, opMovzxReg32Base8}:            opCmpReg8ImmJumpEqualThenMovzxReg32Base8,
+	{opCmpReg8Reg8JumpEqual, opMaskedSum}:                 opCmpReg8Reg8JumpEqualThenMaskedSum,
+	{opIncReg64Quiet, opAndReg32Reg32Quiet}:               opIncReg64QuietThenAndReg32Reg32Quiet,
+	{opJumpBelowOrEqualImm, opMovReg32Mem32}:              opJumpBelowOrEqualImmThenMovReg32Mem32,
+	{opJumpEqualImm, opAddReg64Imm}:                       opJumpEqualImmThenAddReg64Imm,
+	{opJumpEqualImm, opMaskedSum}:                         opJumpEqualImmThenMaskedSum,
+	{opJumpEqualImm, opMovReg32Base32}:                    opJumpEqualImmThenMovReg32Base32,
+	{opJumpEqualImm, opMovReg64Base64}:                    opJumpEqualImmThenMovReg64Base64,
+	{opJumpEqualImm, opMovsxReg64Reg32}:                   opJumpEqualImmThenMovsxReg64Reg32,
+	{opLeaReg32Mem, opCmpReg32Reg32}:                      opLeaReg32MemThenCmpReg32Reg32,
+	{opLeaReg32Mem, opMaskedSum}:                          opLeaReg32MemThenMaskedSum,
+	{opLeaReg32Mem, opMovzxReg32Mem8}:                     opLeaReg32MemThenMovzxReg32Mem8,
+	{opLeaReg64Mem, opAddMem32Imm}:                        opLeaReg64MemThenAddMem32Imm,
+	{opLeaReg64Mem, opLeaReg64Mem}:                        opLeaReg64MemThenLeaReg64Mem,
+	{opLeaReg64Mem, opMaskedSum}:                          opLeaReg64MemThenMaskedSum,
+	{opLeaReg64Mem, opMovReg32Base32}:                     opLeaReg64MemThenMovReg32Base32,
+	{opLeaReg64Mem, opMovReg64Base64}:                     opLeaReg64MemThenMovReg64Base64,
+	{opLeaReg64Mem, opMovzxReg32Base16}:                   opLeaReg64MemThenMovzxReg32Base16,
+	{opLeaReg64Mem, opMovzxReg32Base8}:                    opLeaReg64MemThenMovzxReg32Base8,
+	{opLeaReg64Mem, opSubReg32Imm}:                        opLeaReg64MemThenSubReg32Imm,
+	{opMaskedSum, opAddReg32Imm}:                          opMaskedSumThenAddReg32Imm,
+	{opMaskedSum, opAddReg32Mem32}:                        opMaskedSumThenAddReg32Mem32,
+	{opMaskedSum, opAddReg32Reg32Quiet}:                   opMaskedSumThenAddReg32Reg32Quiet,
+	{opMaskedSum, opAddReg64Imm}:                          opMaskedSumThenAddReg64Imm,
+	{opMaskedSum, opAddReg64Reg64}:                        opMaskedSumThenAddReg64Reg64,
+	{opMaskedSum, opAndReg32Imm}:                          opMaskedSumThenAndReg32Imm,
+	{opMaskedSum, opAndReg32Reg32Quiet}:                   opMaskedSumThenAndReg32Reg32Quiet,
+	{opMaskedSum, opCallBase64}:                           opMaskedSumThenCallBase64,
+	{opMaskedSum, opCallImm}:                              opMaskedSumThenCallImm,
+	{opMaskedSum, opCmovSignReg32Reg32}:                   opMaskedSumThenCmovSignReg32Reg32,
+	{opMaskedSum, opCmpMem8ImmJumpEqual}:                  opMaskedSumThenCmpMem8ImmJumpEqual,
+	{opMaskedSum, opCmpReg32ImmJumpBelowOrEqual}:          opMaskedSumThenCmpReg32ImmJumpBelowOrEqual,
+	{opMaskedSum, opCmpReg32ImmJumpEqual}:                 opMaskedSumThenCmpReg32ImmJumpEqual,
+	{opMaskedSum, opCmpReg32Reg32JumpBelow}:               opMaskedSumThenCmpReg32Reg32JumpBelow,
+	{opMaskedSum, opCmpReg32Reg32JumpEqual}:               opMaskedSumThenCmpReg32Reg32JumpEqual,
+	{opMaskedSum, opCmpReg32Reg32JumpLessOrEqual}:         opMaskedSumThenCmpReg32Reg32JumpLessOrEqual,
+	{opMaskedSum, opCmpReg64ImmJumpBelow}:                 opMaskedSumThenCmpReg64ImmJumpBelow,
+	{opMaskedSum, opCmpReg64ImmJumpBelowOrEqual}:          opMaskedSumThenCmpReg64ImmJumpBelowOrEqual,
+	{opMaskedSum, opCmpReg64ImmJumpEqual}:                 opMaskedSumThenCmpReg64ImmJumpEqual,
+	{opMaskedSum, opCmpReg64Reg64}:                        opMaskedSumThenCmpReg64Reg64,
+	{opMaskedSum, opCmpReg64Reg64JumpBelow}:               opMaskedSumThenCmpReg64Reg64JumpBelow,
+	{opMaskedSum, opCmpReg64Reg64JumpEqual}:               opMaskedSumThenCmpReg64Reg64JumpEqual,
+	{opMaskedSum, opCmpReg8ImmJumpBelowOrEqual}:           opMaskedSumThenCmpReg8ImmJumpBelowOrEqual,
+	{opMaskedSum, opCmpReg8ImmJumpEqual}:                  opMaskedSumThenCmpReg8ImmJumpEqual,
+	{opMaskedSum, opJumpBelowOrEqualImm}:                  opMaskedSumThenJumpBelowOrEqualImm,
+	{opMaskedSum, opJumpEqualImm}:                         opMaskedSumThenJumpEqualImm,
+	{opMaskedSum, opLeaReg64Mem}:                          opMaskedSumThenLeaReg64Mem,
+	{opMaskedSum, opMaskedSum}:                            opMaskedSumThenMaskedSum,
+	{opMaskedSum, opMovBase32Imm}:                         opMaskedSumThenMovBase32Imm,
+	{opMaskedSum, opMovBase32Reg32}:                       opMaskedSumThenMovBase32Reg32,
+	{opMaskedSum, opMovBase64Reg64}:                       opMaskedSumThenMovBase64Reg64,
+	{opMaskedSum, opMovMem16Reg16}:                        opMaskedSumThenMovMem16Reg16,
+	{opMaskedSum, opMovReg32Base32}:                       opMaskedSumThenMovReg32Base32,
+	{opMaskedSum, opMovReg64Base64}:                       opMaskedSumThenMovReg64Base64,
+	{opMaskedSum, opMovReg64Mem64}:                        opMaskedSumThenMovReg64Mem64,
+	{opMaskedSum, opMovsxReg64Mem32}:                      opMaskedSumThenMovsxReg64Mem32,
+	{opMaskedSum, opMovsxReg64Reg32}:                      opMaskedSumThenMovsxReg64Reg32,
+	{opMaskedSum, opMovzxReg32Base8}:                      opMaskedSumThenMovzxReg32Base8,
+	{opMaskedSum, opMovzxReg32Mem8}:                       opMaskedSumThenMovzxReg32Mem8,
+	{opMaskedSum, opOrReg32Reg32}:                         opMaskedSumThenOrReg32Reg32,
+	{opMaskedSum, opPopReg64}:                             opMaskedSumThenPopReg64,
+	{opMaskedSum, opPushReg64}:                            opMaskedSumThenPushReg64,
+	{opMaskedSum, opRet}:                                  opMaskedSumThenRet,
+	{opMaskedSum, opRorReg32ImmQuiet}:                     opMaskedSumThenRorReg32ImmQuiet,
+	{opMaskedSum, opShlReg32ImmQuiet}:                     opMaskedSumThenShlReg32ImmQuiet,
+	{opMaskedSum, opShlReg64ImmQuiet}:                     opMaskedSumThenShlReg64ImmQuiet,
+	{opMaskedSum, opShrReg16Imm}:                          opMaskedSumThenShrReg16Imm,
+	{opMaskedSum, opShrReg32ImmQuiet}:                     opMaskedSumThenShrReg32ImmQuiet,
+	{opMaskedSum, opShrReg64Imm}:                          opMaskedSumThenShrReg64Imm,
+	{opMaskedSum, opShrReg64ImmQuiet}:                     opMaskedSumThenShrReg64ImmQuiet,
+	{opMaskedSum, opSubReg32Imm}:                          opMaskedSumThenSubReg32Imm,
+	{opMaskedSum, opSubReg32Reg32}:                        opMaskedSumThenSubReg32Reg32,
+	{opMaskedSum, opSubReg32Reg32Quiet}:                   opMaskedSumThenSubReg32Reg32Quiet,
+	{opMaskedSum, opSubReg64Imm}:                          opMaskedSumThenSubReg64Imm,
+	{opMaskedSum, opSubReg64Reg64Quiet}:                   opMaskedSumThenSubReg64Reg64Quiet,
+	{opMaskedSum, opTestMem8ImmJumpEqual}:                 opMaskedSumThenTestMem8ImmJumpEqual,
+	{opMaskedSum, opTestReg32Reg32JumpEqual}:              opMaskedSumThenTestReg32Reg32JumpEqual,
+	{opMaskedSum, opTestReg32Reg32JumpLessOrEqual}:        opMaskedSumThenTestReg32Reg32JumpLessOrEqual,
+	{opMaskedSum, opTestReg64Reg64JumpEqual}:              opMaskedSumThenTestReg64Reg64JumpEqual,
+	{opMaskedSum, opTestReg8ImmJumpEqual}:                 opMaskedSumThenTestReg8ImmJumpEqual,
+	{opMaskedSum, opTestReg8Reg8JumpEqual}:                opMaskedSumThenTestReg8Reg8JumpEqual,
+	{opMaskedSum, opXorReg32Reg32}:                        opMaskedSumThenXorReg32Reg32,
+	{opMaskedSum, opXorReg32Reg32Quiet}:                   opMaskedSumThenXorReg32Reg32Quiet,
+	{opMovBase32Reg32, opCmpReg64Reg64JumpEqual}:          opMovBase32Reg32ThenCmpReg64Reg64JumpEqual,
+	{opMovBase32Reg32, opJumpEqualImm}:                    opMovBase32Reg32ThenJumpEqualImm,
+	{opMovBase32Reg32, opMaskedSum}:                       opMovBase32Reg32ThenMaskedSum,
+	{opMovBase32Reg32, opMovBase32Reg32}:                  opMovBase32Reg32ThenMovBase32Reg32,
+	{opMovBase32Reg32, opMovBase64Reg64}:                  opMovBase32Reg32ThenMovBase64Reg64,
+	{opMovBase32Reg32, opMovReg32Base32}:                  opMovBase32Reg32ThenMovReg32Base32,
+	{opMovBase32Reg32, opMovReg64Base64}:                  opMovBase32Reg32ThenMovReg64Base64,
+	{opMovBase32Reg32, opTestReg32Reg32JumpEqual}:         opMovBase32Reg32ThenTestReg32Reg32JumpEqual,
+	{opMovBase32Reg32, opTestReg64Reg64JumpEqual}:         opMovBase32Reg32ThenTestReg64Reg64JumpEqual,
+	{opMovBase64Reg64, opAddReg64Imm}:                     opMovBase64Reg64ThenAddReg64Imm,
+	{opMovBase64Reg64, opCallImm}:                         opMovBase64Reg64ThenCallImm,
+	{opMovBase64Reg64, opCmpReg64Base64JumpBelow}:         opMovBase64Reg64ThenCmpReg64Base64JumpBelow,
+	{opMovBase64Reg64, opJumpEqualImm}:                    opMovBase64Reg64ThenJumpEqualImm,
+	{opMovBase64Reg64, opMaskedSum}:                       opMovBase64Reg64ThenMaskedSum,
+	{opMovBase64Reg64, opMovBase64Reg64}:                  opMovBase64Reg64ThenMovBase64Reg64,
+	{opMovBase64Reg64, opMovReg32Base32}:                  opMovBase64Reg64ThenMovReg32Base32,
+	{opMovBase64Reg64, opMovReg64Base64}:                  opMovBase64Reg64ThenMovReg64Base64,
+	{opMovBase64Reg64, opMovzxReg32Base16}:                opMovBase64Reg64ThenMovzxReg32Base16,
+	{opMovBase64Reg64, opTestReg64Reg64JumpEqual}:         opMovBase64Reg64ThenTestReg64Reg64JumpEqual,
+	{opMovBase64Reg64, opXorReg32Reg32}:                   opMovBase64Reg64ThenXorReg32Reg32,
+	{opMovMem16Reg16, opAddReg64Imm}:                      opMovMem16Reg16ThenAddReg64Imm,
+	{opMovMem16Reg16, opCmpReg64Reg64JumpEqual}:           opMovMem16Reg16ThenCmpReg64Reg64JumpEqual,
+	{opMovMem16Reg16, opMaskedSum}:                        opMovMem16Reg16ThenMaskedSum,
+	{opMovMem32Reg32, opMaskedSum}:                        opMovMem32Reg32ThenMaskedSum,
+	{opMovMem8Imm, opMovMem8Reg8}:                         opMovMem8ImmThenMovMem8Reg8,
+	{opMovMem8Imm, opMovReg64Base64}:                      opMovMem8ImmThenMovReg64Base64,
+	{opMovMem8Reg8, opCmpReg8Reg8JumpEqual}:               opMovMem8Reg8ThenCmpReg8Reg8JumpEqual,
+	{opMovMem8Reg8, opMaskedSum}:                          opMovMem8Reg8ThenMaskedSum,
+	{opMovMem8Reg8, opMovzxReg32Base8}:                    opMovMem8Reg8ThenMovzxReg32Base8,
+	{opMovReg32Base32, opAddReg32Base32}:                  opMovReg32Base32ThenAddReg32Base32,
+	{opMovReg32Base32, opCmpReg32ImmJumpBelowOrEqual}:     opMovReg32Base32ThenCmpReg32ImmJumpBelowOrEqual,
+	{opMovReg32Base32, opCmpReg64Reg64JumpBelow}:          opMovReg32Base32ThenCmpReg64Reg64JumpBelow,
+	{opMovReg32Base32, opJumpMem64}:                       opMovReg32Base32ThenJumpMem64,
+	{opMovReg32Base32, opLeaReg32Mem}:                     opMovReg32Base32ThenLeaReg32Mem,
+	{opMovReg32Base32, opMaskedSum}:                       opMovReg32Base32ThenMaskedSum,
+	{opMovReg32Base32, opMovBase32Reg32}:                  opMovReg32Base32ThenMovBase32Reg32,
+	{opMovReg32Base32, opMovBase64Reg64}:                  opMovReg32Base32ThenMovBase64Reg64,
+	{opMovReg32Base32, opMovReg32Base32}:                  opMovReg32Base32ThenMovReg32Base32,
+	{opMovReg32Base32, opMovReg32Mem32}:                   opMovReg32Base32ThenMovReg32Mem32,
+	{opMovReg32Base32, opMovReg64Base64}:                  opMovReg32Base32ThenMovReg64Base64,
+	{opMovReg32Base32, opMovzxReg32Base16}:                opMovReg32Base32ThenMovzxReg32Base16,
+	{opMovReg32Base32, opMovzxReg32Base8}:                 opMovReg32Base32ThenMovzxReg32Base8,
+	{opMovReg32Base32, opSubReg32Imm}:                     opMovReg32Base32ThenSubReg32Imm,
+	{opMovReg32Base32, opTestReg32Reg32JumpEqual}:         opMovReg32Base32ThenTestReg32Reg32JumpEqual,
+	{opMovReg32Mem32, opMaskedSum}:                        opMovReg32Mem32ThenMaskedSum,
+	{opMovReg32Mem32, opMovBase32Reg32}:                   opMovReg32Mem32ThenMovBase32Reg32,
+	{opMovReg32Mem32, opMovsxReg64Mem32}:                  opMovReg32Mem32ThenMovsxReg64Mem32,
+	{opMovReg64Base64, opAddReg64Imm}:                     opMovReg64Base64ThenAddReg64Imm,
+	{opMovReg64Base64, opCallImm}:                         opMovReg64Base64ThenCallImm,
+	{opMovReg64Base64, opCmpMem32Imm}:                     opMovReg64Base64ThenCmpMem32Imm,
+	{opMovReg64Base64, opCmpReg64ImmJumpEqual}:            opMovReg64Base64ThenCmpReg64ImmJumpEqual,
+	{opMovReg64Base64, opCmpReg64Reg64JumpEqual}:          opMovReg64Base64ThenCmpReg64Reg64JumpEqual,
+	{opMovReg64Base64, opLeaReg64Mem}:                     opMovReg64Base64ThenLeaReg64Mem,
+	{opMovReg64Base64, opMaskedSum}:                       opMovReg64Base64ThenMaskedSum,
+	{opMovReg64Base64, opMovBase32Reg32}:                  opMovReg64Base64ThenMovBase32Reg32,
+	{opMovReg64Base64, opMovBase64Reg64}:                  opMovReg64Base64ThenMovBase64Reg64,
+	{opMovReg64Base64, opMovMem8Reg8}:                     opMovReg64Base64ThenMovMem8Reg8,
+	{opMovReg64Base64, opMovReg32Base32}:                  opMovReg64Base64ThenMovReg32Base32,
+	{opMovReg64Base64, opMovReg32Mem32}:                   opMovReg64Base64ThenMovReg32Mem32,
+	{opMovReg64Base64, opMovReg64Base64}:                  opMovReg64Base64ThenMovReg64Base64,
+	{opMovReg64Base64, opMovReg64Mem64}:                   opMovReg64Base64ThenMovReg64Mem64,
+	{opMovReg64Base64, opMovsxReg64Base32}:                opMovReg64Base64ThenMovsxReg64Base32,
+	{opMovReg64Base64, opMovsxReg64Reg32}:                 opMovReg64Base64ThenMovsxReg64Reg32,
+	{opMovReg64Base64, opMovzxReg32Base8}:                 opMovReg64Base64ThenMovzxReg32Base8,
+	{opMovReg64Base64, opShlReg64Imm}:                     opMovReg64Base64ThenShlReg64Imm,
+	{opMovReg64Base64, opSubReg64Base64}:                  opMovReg64Base64ThenSubReg64Base64,
+	{opMovReg64Base64, opSubReg64Reg64Quiet}:              opMovReg64Base64ThenSubReg64Reg64Quiet,
+	{opMovReg64Base64, opTestMem8ImmJumpEqual}:            opMovReg64Base64ThenTestMem8ImmJumpEqual,
+	{opMovReg64Base64, opTestReg32Reg32JumpLessOrEqual}:   opMovReg64Base64ThenTestReg32Reg32JumpLessOrEqual,
+	{opMovReg64Base64, opTestReg64Reg64JumpEqual}:         opMovReg64Base64ThenTestReg64Reg64JumpEqual,
+	{opMovReg64Mem64, opJumpReg64}:                        opMovReg64Mem64ThenJumpReg64,
+	{opMovReg64Mem64, opMaskedSum}:                        opMovReg64Mem64ThenMaskedSum,
+	{opMovReg64Mem64, opMovReg32Base32}:                   opMovReg64Mem64ThenMovReg32Base32,
+	{opMovReg64Mem64, opMovReg64Base64}:                   opMovReg64Mem64ThenMovReg64Base64,
+	{opMovReg64Mem64, opTestReg64Reg64JumpEqual}:          opMovReg64Mem64ThenTestReg64Reg64JumpEqual,
+	{opMovapsMem128Xmm, opMovapsMem128Xmm}:                opMovapsMem128XmmThenMovapsMem128Xmm,
+	{opMovsxReg64Base32, opLeaReg64Mem}:                   opMovsxReg64Base32ThenLeaReg64Mem,
+	{opMovsxReg64Base8, opMaskedSum}:                      opMovsxReg64Base8ThenMaskedSum,
+	{opMovsxReg64Mem32, opAddReg64Reg64}:                  opMovsxReg64Mem32ThenAddReg64Reg64,
+	{opMovsxReg64Reg32, opLeaReg64Mem}:                    opMovsxReg64Reg32ThenLeaReg64Mem,
+	{opMovsxReg64Reg32, opMaskedSum}:                      opMovsxReg64Reg32ThenMaskedSum,
+	{opMovsxReg64Reg32, opShlReg64Imm}:                    opMovsxReg64Reg32ThenShlReg64Imm,
+	{opMovupsMem128Xmm, opMovupsMem128Xmm}:                opMovupsMem128XmmThenMovupsMem128Xmm,
+	{opMovzxReg32Base16, opMaskedSum}:                     opMovzxReg32Base16ThenMaskedSum,
+	{opMovzxReg32Base16, opMovzxReg32Base16}:              opMovzxReg32Base16ThenMovzxReg32Base16,
+	{opMovzxReg32Base16, opShrReg32ImmQuiet}:              opMovzxReg32Base16ThenShrReg32ImmQuiet,
+	{opMovzxReg32Base16, opTestReg16Reg16}:                opMovzxReg32Base16ThenTestReg16Reg16,
+	{opMovzxReg32Base8, opCmpMem8ImmJumpEqual}:            opMovzxReg32Base8ThenCmpMem8ImmJumpEqual,
+	{opMovzxReg32Base8, opCmpMem8Reg8JumpEqual}:           opMovzxReg32Base8ThenCmpMem8Reg8JumpEqual,
+	{opMovzxReg32Base8, opCmpReg8ImmJumpEqual}:            opMovzxReg32Base8ThenCmpReg8ImmJumpEqual,
+	{opMovzxReg32Base8, opMaskedSum}:                      opMovzxReg32Base8ThenMaskedSum,
+	{opMovzxReg32Base8, opMovMem8Imm}:                     opMovzxReg32Base8ThenMovMem8Imm,
+	{opMovzxReg32Base8, opMovMem8Reg8}:                    opMovzxReg32Base8ThenMovMem8Reg8,
+	{opMovzxReg32Base8, opMovReg64Base64}:                 opMovzxReg32Base8ThenMovReg64Base64,
+	{opMovzxReg32Base8, opMovzxReg32Base8}:                opMovzxReg32Base8ThenMovzxReg32Base8,
+	{opMovzxReg32Mem16, opCmpReg32Reg32JumpBelow}:         opMovzxReg32Mem16ThenCmpReg32Reg32JumpBelow,
+	{opMovzxReg32Mem16, opLeaReg64Mem}:                    opMovzxReg32Mem16ThenLeaReg64Mem,
+	{opMovzxReg32Mem16, opShlReg64Imm}:                    opMovzxReg32Mem16ThenShlReg64Imm,
+	{opMovzxReg32Mem8, opCmpReg8Reg8JumpEqual}:            opMovzxReg32Mem8ThenCmpReg8Reg8JumpEqual,
+	{opMovzxReg32Mem8, opMaskedSum}:                       opMovzxReg32Mem8ThenMaskedSum,
+	{opMovzxReg32Mem8, opMovMem8Reg8}:                     opMovzxReg32Mem8ThenMovMem8Reg8,
+	{opMovzxReg32Mem8, opMovzxReg32Mem8}:                  opMovzxReg32Mem8ThenMovzxReg32Mem8,
+	{opMovzxReg32Mem8, opSubReg32Reg32Quiet}:              opMovzxReg32Mem8ThenSubReg32Reg32Quiet,
+	{opNegReg16, opSbbReg8Reg8}:                           opNegReg16ThenSbbReg8Reg8,
+	{opNotReg32, opIncReg64Quiet}:                         opNotReg32ThenIncReg64Quiet,
+	{opOrReg32Reg32, opMaskedSum}:                         opOrReg32Reg32ThenMaskedSum,
+	{opOrReg8Mem8, opMaskedSum}:                           opOrReg8Mem8ThenMaskedSum,
+	{opOrReg8Reg8, opJumpEqualImm}:                        opOrReg8Reg8ThenJumpEqualImm,
+	{opPopReg64, opMaskedSum}:                             opPopReg64ThenMaskedSum,
+	{opPopReg64, opPopReg64}:                              opPopReg64ThenPopReg64,
+	{opPopReg64, opRet}:                                   opPopReg64ThenRet,
+	{opPushReg64, opMaskedSum}:                            opPushReg64ThenMaskedSum,
+	{opPushReg64, opMovReg32Base32}:                       opPushReg64ThenMovReg32Base32,
+	{opPushReg64, opMovReg64Base64}:                       opPushReg64ThenMovReg64Base64,
+	{opPushReg64, opPushReg64}:                            opPushReg64ThenPushReg64,
+	{opPushReg64, opSubReg64Imm}:                          opPushReg64ThenSubReg64Imm,
+	{opRolReg32ImmQuiet, opAddReg32Reg32Quiet}:            opRolReg32ImmQuietThenAddReg32Reg32Quiet,
+	{opRolReg32ImmQuiet, opRolReg32ImmQuiet}:              opRolReg32ImmQuietThenRolReg32ImmQuiet,
+	{opRolReg32ImmQuiet, opXorReg32Reg32}:                 opRolReg32ImmQuietThenXorReg32Reg32,
+	{opRolReg32ImmQuiet, opXorReg32Reg32Quiet}:            opRolReg32ImmQuietThenXorReg32Reg32Quiet,
+	{opRorReg32ImmQuiet, opAndReg32Reg32Quiet}:            opRorReg32ImmQuietThenAndReg32Reg32Quiet,
+	{opRorReg32ImmQuiet, opRorReg32ImmQuiet}:              opRorReg32ImmQuietThenRorReg32ImmQuiet,
+	{opRorReg32ImmQuiet, opXorReg32Reg32Quiet}:            opRorReg32ImmQuietThenXorReg32Reg32Quiet,
+	{opSbbReg8Reg8, opOrReg8Mem8}:                         opSbbReg8Reg8ThenOrReg8Mem8,
+	{opSetBelowReg8, opMaskedSum}:                         opSetBelowReg8ThenMaskedSum,
+	{opSetEqualReg8, opMaskedSum}:                         opSetEqualReg8ThenMaskedSum,
+	{opShlReg32ImmQuiet, opMaskedSum}:                     opShlReg32ImmQuietThenMaskedSum,
+	{opShlReg64Imm, opAddReg64Base64}:                     opShlReg64ImmThenAddReg64Base64,
+	{opShlReg64Imm, opLeaReg64Mem}:                        opShlReg64ImmThenLeaReg64Mem,
+	{opShlReg64Imm, opMaskedSum}:                          opShlReg64ImmThenMaskedSum,
+	{opShrReg16Imm, opNegReg16}:                           opShrReg16ImmThenNegReg16,
+	{opShrReg32ImmQuiet, opAndReg32Imm}:                   opShrReg32ImmQuietThenAndReg32Imm,
+	{opShrReg32ImmQuiet, opRolReg32ImmQuiet}:              opShrReg32ImmQuietThenRolReg32ImmQuiet,
+	{opShrReg32ImmQuiet, opRorReg32ImmQuiet}:              opShrReg32ImmQuietThenRorReg32ImmQuiet,
+	{opShrReg64ImmQuiet, opMaskedSum}:                     opShrReg64ImmQuietThenMaskedSum,
+	{opSubBase64Imm, opJumpEqualImm}:                      opSubBase64ImmThenJumpEqualImm,
+	{opSubReg32Imm, opJumpEqualImm}:                       opSubReg32ImmThenJumpEqualImm,
+	{opSubReg32Imm, opLeaReg32Mem}:                        opSubReg32ImmThenLeaReg32Mem,
+	{opSubReg32Imm, opMovBase32Reg32}:                     opSubReg32ImmThenMovBase32Reg32,
+	{opSubReg32Reg32Quiet, opCmpReg32ImmJumpBelowOrEqual}: opSubReg32Reg32QuietThenCmpReg32ImmJumpBelowOrEqual,
+	{opSubReg32Reg32Quiet, opTestReg32Reg32JumpEqual}:     opSubReg32Reg32QuietThenTestReg32Reg32JumpEqual,
+	{opSubReg64Base64, opJumpEqualImm}:                    opSubReg64Base64ThenJumpEqualImm,
+	{opSubReg64Imm, opMaskedSum}:                          opSubReg64ImmThenMaskedSum,
+	{opSubReg64Imm, opMovBase64Reg64}:                     opSubReg64ImmThenMovBase64Reg64,
+	{opSubReg64Imm, opMovReg64Base64}:                     opSubReg64ImmThenMovReg64Base64,
+	{opSubReg64Reg64Quiet, opMaskedSum}:                   opSubReg64Reg64QuietThenMaskedSum,
+	{opTestMem8ImmJumpEqual, opMovReg64Base64}:            opTestMem8ImmJumpEqualThenMovReg64Base64,
+	{opTestReg16Reg16, opMaskedSum}:                       opTestReg16Reg16ThenMaskedSum,
+	{opTestReg32Reg32JumpEqual, opMaskedSum}:              opTestReg32Reg32JumpEqualThenMaskedSum,
+	{opTestReg32Reg32JumpEqual, opMovReg32Base32}:         opTestReg32Reg32JumpEqualThenMovReg32Base32,
+	{opTestReg32Reg32JumpEqual, opMovReg64Base64}:         opTestReg32Reg32JumpEqualThenMovReg64Base64,
+	{opTestReg32Reg32JumpLessOrEqual, opMovsxReg64Reg32}:  opTestReg32Reg32JumpLessOrEqualThenMovsxReg64Reg32,
+	{opTestReg64Reg64JumpEqual, opMaskedSum}:              opTestReg64Reg64JumpEqualThenMaskedSum,
+	{opTestReg64Reg64JumpEqual, opMovBase64Reg64}:         opTestReg64Reg64JumpEqualThenMovBase64Reg64,
+	{opTestReg64Reg64JumpEqual, opMovReg32Base32}:         opTestReg64Reg64JumpEqualThenMovReg32Base32,
+	{opTestReg64Reg64JumpEqual, opMovReg64Base64}:         opTestReg64Reg64JumpEqualThenMovReg64Base64,
+	{opXorReg32Reg32, opCallImm}:                          opXorReg32Reg32ThenCallImm,
+	{opXorReg32Reg32, opMaskedSum}:                        opXorReg32Reg32ThenMaskedSum,
+	{opXorReg32Reg32, opMovReg32Base32}:                   opXorReg32Reg32ThenMovReg32Base32,
+	{opXorReg32Reg32, opMovReg64Base64}:                   opXorReg32Reg32ThenMovReg64Base64,
+	{opXorReg32Reg32, opMovzxReg32Base8}:                  opXorReg32Reg32ThenMovzxReg32Base8,
+	{opXorReg32Reg32, opPushReg64}:                        opXorReg32Reg32ThenPushReg64,
+	{opXorReg32Reg32Quiet, opAddReg32Reg32}:               opXorReg32Reg32QuietThenAddReg32Reg32,
+	{opXorReg32Reg32Quiet, opAndReg32Reg32Quiet}:          opXorReg32Reg32QuietThenAndReg32Reg32Quiet,
+	{opXorReg32Reg32Quiet, opLeaReg32Mem}:                 opXorReg32Reg32QuietThenLeaReg32Mem,
+	{opXorReg32Reg32Quiet, opMaskedSum}:                   opXorReg32Reg32QuietThenMaskedSum,
+	{opXorReg32Reg32Quiet, opRolReg32ImmQuiet}:            opXorReg32Reg32QuietThenRolReg32ImmQuiet,
+	{opXorReg32Reg32Quiet, opXorReg32Reg32Quiet}:          opXorReg32Reg32QuietThenXorReg32Reg32Quiet,
+}
 
 // loop executes micro-operations from op on, and returns the first that it leaves to the general
 // handlers. It takes from spare the instructions of each block that it leaves, never below zero.
@@ -11911,6 +12812,5003 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			x := &c.xmm[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
+			op = op.next()
+		case opAddMem32ImmThenMovzxReg32Mem16:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint32)(host), uint32(op.imm)
+				r := a + b
+				*(*uint32)(host) = uint32(r)
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opAddReg32Base32ThenAddReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAddReg32Base32ThenMovzxReg32Mem16:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opAddReg32Base32ThenRolReg32ImmQuiet:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opAddReg32Mem32ThenAddReg32Mem32:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAddReg32Mem32ThenAddReg64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAddReg32Mem32ThenNotReg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			a := uint32(c.regs[op.left])
+			r := ^a
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opAddReg32Reg32ThenMovBase32Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opAddReg32Reg32QuietThenCmpReg64ImmJumpEqual:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opAddReg32Reg32QuietThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opAddReg64Base64ThenCmpReg64Base64JumpBelow:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opAddReg64Base64ThenRet:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			target := *(*uint64)(top)
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			c.regs[RSP] = topAddr + 8
+			spare -= int64(op.done)
+			op = cached.entry
+		case opAddReg64ImmThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opAddReg64ImmThenMovBase64Reg64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opAddReg64ImmThenMovMem16Reg16:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint16)(host) = uint16(uint16(c.regs[op.right]))
+			op = op.next()
+		case opAddReg64ImmThenMovReg64Mem64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opAddReg64ImmThenMovzxReg32Base8:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opAddReg64ImmThenPopReg64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			c.regs[RSP] = topAddr + 8
+			c.regs[op.dst] = *(*uint64)(top)
+			op = op.next()
+		case opAddReg64Reg64ThenAddReg32Base32:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opAddReg64Reg64ThenCmpMem8Reg8JumpEqual:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opAddReg64Reg64ThenJumpReg64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+				op = op.next()
+			}
+			target := uint64(c.regs[op.left])
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			spare -= int64(op.done)
+			op = cached.entry
+		case opAndReg32ImmThenJumpEqualImm:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a & b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opAndReg32ImmThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a & b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opAndReg32ImmThenMovzxReg32Mem16:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a & b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opAndReg32Reg32QuietThenAddReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opAndReg32Reg32QuietThenXorReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opCmovBelowReg64Reg64ThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				f := c.status
+				holds := (f.carries >> 1 & 1) ^ bit(op.negate)
+				c.regs[op.dst] = uint64(uint64(a ^ (a^b)&-uint64(holds)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmovSignReg32Reg32ThenAddReg64Imm:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				f := c.status
+				holds := ((uint8(f.result>>63) ^ f.carries>>3) & 1) ^ bit(op.negate)
+				c.regs[op.dst] = uint64(uint32(a ^ (a^b)&-uint32(holds)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opCmpMem32ImmThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint32)(host), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpMem8ImmThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint8)(host), uint8(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpMem8ImmJumpEqualThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint8)(host), uint8(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opCmpReg32ImmJumpBelowOrEqualThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg32ImmJumpBelowOrEqualThenMovReg64Base64:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opCmpReg32ImmJumpBelowOrEqualThenMovzxReg32Base8:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opCmpReg32ImmJumpBelowOrEqualThenXorReg32Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opCmpReg32ImmJumpEqualThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg32Reg32JumpBelowThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a < b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg32Reg32JumpBelowThenSubReg32Imm:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a < b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opCmpReg32Reg32JumpEqualThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg32Reg32JumpEqualThenMovzxReg32Base8:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opCmpReg32Reg32JumpLessOrEqualThenMovReg32Base32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				if (int32(a) <= int32(b)) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opCmpReg64ImmJumpBelowOrEqualThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg64ImmJumpEqualThenJump:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			spare -= int64(op.done)
+			op = op.link
+		case opCmpReg64ImmJumpEqualThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg64Reg64JumpBelowThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a < b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg64Reg64JumpBelowThenMovReg64Base64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a < b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opCmpReg64Reg64JumpEqualThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg64Reg64JumpEqualThenMovReg64Base64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opCmpReg8ImmJumpBelowOrEqualThenMaskedSum:
+			{
+				a, b := uint8(c.regs[op.left]), uint8(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a <= b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opCmpReg8ImmJumpEqualThenMovzxReg32Base8:
+			{
+				a, b := uint8(c.regs[op.left]), uint8(op.imm)
+				r := a - b
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opCmpReg8Reg8JumpEqualThenMaskedSum:
+			{
+				a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+				r := a - b
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				if (a == b) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opIncReg64QuietThenAndReg32Reg32Quiet:
+			{
+				a := uint64(c.regs[op.left])
+				const b = 1
+				r := a + b
+				c.regs[op.dst] = uint64(uint64(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opJumpBelowOrEqualImmThenMovReg32Mem32:
+			{
+				f := c.status
+				holds := (f.carries>>1&1 | bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opJumpEqualImmThenAddReg64Imm:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opJumpEqualImmThenMaskedSum:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opJumpEqualImmThenMovReg32Base32:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opJumpEqualImmThenMovReg64Base64:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opJumpEqualImmThenMovsxReg64Reg32:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				if holds != 0 {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+			op = op.next()
+		case opLeaReg32MemThenCmpReg32Reg32:
+			{
+				c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opLeaReg32MemThenMaskedSum:
+			{
+				c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opLeaReg32MemThenMovzxReg32Mem8:
+			{
+				c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opLeaReg64MemThenAddMem32Imm:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint32)(host), uint32(op.imm)
+			r := a + b
+			*(*uint32)(host) = uint32(r)
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opLeaReg64MemThenLeaReg64Mem:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opLeaReg64MemThenMaskedSum:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opLeaReg64MemThenMovReg32Base32:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opLeaReg64MemThenMovReg64Base64:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opLeaReg64MemThenMovzxReg32Base16:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opLeaReg64MemThenMovzxReg32Base8:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opLeaReg64MemThenSubReg32Imm:
+			{
+				c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenAddReg32Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenAddReg32Mem32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenAddReg32Reg32Quiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenAddReg64Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenAddReg64Reg64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenAndReg32Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opMaskedSumThenAndReg32Reg32Quiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenCallBase64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			target := *(*uint64)(host)
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = op.imm
+			c.regs[RSP] = topAddr
+			spare -= int64(op.done)
+			op = cached.entry
+		case opMaskedSumThenCallImm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = op.imm
+			c.regs[RSP] = topAddr
+			spare -= int64(op.done)
+			op = op.link
+		case opMaskedSumThenCmovSignReg32Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			f := c.status
+			holds := ((uint8(f.result>>63) ^ f.carries>>3) & 1) ^ bit(op.negate)
+			c.regs[op.dst] = uint64(uint32(a ^ (a^b)&-uint32(holds)))
+			op = op.next()
+		case opMaskedSumThenCmpMem8ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg32ImmJumpBelowOrEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a <= b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg32ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg32Reg32JumpBelow:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg32Reg32JumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg32Reg32JumpLessOrEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (int32(a) <= int32(b)) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg64ImmJumpBelow:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg64ImmJumpBelowOrEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a <= b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg64ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg64Reg64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenCmpReg64Reg64JumpBelow:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg64Reg64JumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg8ImmJumpBelowOrEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a <= b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenCmpReg8ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenJumpBelowOrEqualImm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			f := c.status
+			holds := (f.carries>>1&1 | bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenJumpEqualImm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenLeaReg64Mem:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMaskedSumThenMaskedSum:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMaskedSumThenMovBase32Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(op.imm))
+			op = op.next()
+		case opMaskedSumThenMovBase32Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opMaskedSumThenMovBase64Reg64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opMaskedSumThenMovMem16Reg16:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint16)(host) = uint16(uint16(c.regs[op.right]))
+			op = op.next()
+		case opMaskedSumThenMovReg32Base32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMaskedSumThenMovReg64Base64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMaskedSumThenMovReg64Mem64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMaskedSumThenMovsxReg64Mem32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
+			op = op.next()
+		case opMaskedSumThenMovsxReg64Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+			op = op.next()
+		case opMaskedSumThenMovzxReg32Base8:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMaskedSumThenMovzxReg32Mem8:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMaskedSumThenOrReg32Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a | b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opMaskedSumThenPopReg64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			c.regs[RSP] = topAddr + 8
+			c.regs[op.dst] = *(*uint64)(top)
+			op = op.next()
+		case opMaskedSumThenPushReg64:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = uint64(c.regs[op.left])
+			c.regs[RSP] = topAddr
+			op = op.next()
+		case opMaskedSumThenRet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			target := *(*uint64)(top)
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			c.regs[RSP] = topAddr + 8
+			spare -= int64(op.done)
+			op = cached.entry
+		case opMaskedSumThenRorReg32ImmQuiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, -int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenShlReg32ImmQuiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := a << n
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenShlReg64ImmQuiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a << n
+			c.regs[op.dst] = uint64(uint64(r))
+			op = op.next()
+		case opMaskedSumThenShrReg16Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint16(c.regs[op.left]), uint8(op.imm)
+			if b >= 16 {
+				goto leave // declined
+			}
+			n := b & (16 - 1)
+			r := a >> n
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			out := uint8(a>>((n-1)&(16-1))) & 1
+			c.status = lazyFlags{uint64(int16(r)), out*3 ^ uint8(r>>(16-2))}
+			op = op.next()
+		case opMaskedSumThenShrReg32ImmQuiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := a >> n
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenShrReg64Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a >> n
+			c.regs[op.dst] = uint64(uint64(r))
+			out := uint8(a>>((n-1)&(64-1))) & 1
+			c.status = lazyFlags{uint64(int64(r)), out*3 ^ uint8(r>>(64-2))}
+			op = op.next()
+		case opMaskedSumThenShrReg64ImmQuiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a >> n
+			c.regs[op.dst] = uint64(uint64(r))
+			op = op.next()
+		case opMaskedSumThenSubReg32Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenSubReg32Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenSubReg32Reg32Quiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMaskedSumThenSubReg64Imm:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMaskedSumThenSubReg64Reg64Quiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.regs[op.dst] = uint64(uint64(r))
+			op = op.next()
+		case opMaskedSumThenTestMem8ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(op.imm)
+			r := a & b
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenTestReg32Reg32JumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenTestReg32Reg32JumpLessOrEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (int32(r) <= 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenTestReg64Reg64JumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenTestReg8ImmJumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			r := a & b
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenTestReg8Reg8JumpEqual:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMaskedSumThenXorReg32Reg32:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opMaskedSumThenXorReg32Reg32Quiet:
+			{
+				c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMovBase32Reg32ThenCmpReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase32Reg32ThenJumpEqualImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase32Reg32ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovBase32Reg32ThenMovBase32Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opMovBase32Reg32ThenMovBase64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opMovBase32Reg32ThenMovReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovBase32Reg32ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovBase32Reg32ThenTestReg32Reg32JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase32Reg32ThenTestReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase64Reg64ThenAddReg64Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMovBase64Reg64ThenCallImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = op.imm
+			c.regs[RSP] = topAddr
+			spare -= int64(op.done)
+			op = op.link
+		case opMovBase64Reg64ThenCmpReg64Base64JumpBelow:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase64Reg64ThenJumpEqualImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase64Reg64ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovBase64Reg64ThenMovBase64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opMovBase64Reg64ThenMovReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovBase64Reg64ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovBase64Reg64ThenMovzxReg32Base16:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opMovBase64Reg64ThenTestReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovBase64Reg64ThenXorReg32Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opMovMem16Reg16ThenAddReg64Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint16)(host) = uint16(uint16(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMovMem16Reg16ThenCmpReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint16)(host) = uint16(uint16(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovMem16Reg16ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint16)(host) = uint16(uint16(c.regs[op.right]))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovMem32Reg32ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovMem8ImmThenMovMem8Reg8:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint8)(host) = uint8(uint8(op.imm))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+			op = op.next()
+		case opMovMem8ImmThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint8)(host) = uint8(uint8(op.imm))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovMem8Reg8ThenCmpReg8Reg8JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovMem8Reg8ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovMem8Reg8ThenMovzxReg32Base8:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenAddReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint32(c.regs[op.left]), *(*uint32)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMovReg32Base32ThenCmpReg32ImmJumpBelowOrEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a <= b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg32Base32ThenCmpReg64Reg64JumpBelow:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg32Base32ThenJumpMem64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			target := *(*uint64)(host)
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			spare -= int64(op.done)
+			op = cached.entry
+		case opMovReg32Base32ThenLeaReg32Mem:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMovReg32Base32ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovReg32Base32ThenMovBase32Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opMovReg32Base32ThenMovBase64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opMovReg32Base32ThenMovReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenMovReg32Mem32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenMovzxReg32Base16:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenMovzxReg32Base8:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMovReg32Base32ThenSubReg32Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMovReg32Base32ThenTestReg32Reg32JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg32Mem32ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovReg32Mem32ThenMovBase32Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opMovReg32Mem32ThenMovsxReg64Mem32:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
+			op = op.next()
+		case opMovReg64Base64ThenAddReg64Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMovReg64Base64ThenCallImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = op.imm
+			c.regs[RSP] = topAddr
+			spare -= int64(op.done)
+			op = op.link
+		case opMovReg64Base64ThenCmpMem32Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint32)(host), uint32(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMovReg64Base64ThenCmpReg64ImmJumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg64Base64ThenCmpReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg64Base64ThenLeaReg64Mem:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMovReg64Base64ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovReg64Base64ThenMovBase32Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opMovReg64Base64ThenMovBase64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opMovReg64Base64ThenMovMem8Reg8:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+			op = op.next()
+		case opMovReg64Base64ThenMovReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovReg64Base64ThenMovReg32Mem32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovReg64Base64ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovReg64Base64ThenMovReg64Mem64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovReg64Base64ThenMovsxReg64Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
+			op = op.next()
+		case opMovReg64Base64ThenMovsxReg64Reg32:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+			op = op.next()
+		case opMovReg64Base64ThenMovzxReg32Base8:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMovReg64Base64ThenShlReg64Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a << n
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+			op = op.next()
+		case opMovReg64Base64ThenSubReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+			r := a - b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opMovReg64Base64ThenSubReg64Reg64Quiet:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a - b
+			c.regs[op.dst] = uint64(uint64(r))
+			op = op.next()
+		case opMovReg64Base64ThenTestMem8ImmJumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(op.imm)
+			r := a & b
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg64Base64ThenTestReg32Reg32JumpLessOrEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (int32(r) <= 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg64Base64ThenTestReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovReg64Mem64ThenJumpReg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			target := uint64(c.regs[op.left])
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			spare -= int64(op.done)
+			op = cached.entry
+		case opMovReg64Mem64ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovReg64Mem64ThenMovReg32Base32:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opMovReg64Mem64ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovReg64Mem64ThenTestReg64Reg64JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int64(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovapsMem128XmmThenMovapsMem128Xmm:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				if hostAddr%16 != 0 {
+					goto leave // declined
+				}
+				x := (*vector)(host)
+				y := &c.xmm[op.right%16]
+				x[0], x[1] = y[0], y[1]
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			x := (*vector)(host)
+			y := &c.xmm[op.right%16]
+			x[0], x[1] = y[0], y[1]
+			op = op.next()
+		case opMovsxReg64Base32ThenLeaReg64Mem:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMovsxReg64Base8ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(int8(*(*uint8)(host))))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovsxReg64Mem32ThenAddReg64Reg64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opMovsxReg64Reg32ThenLeaReg64Mem:
+			{
+				c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMovsxReg64Reg32ThenMaskedSum:
+			{
+				c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovsxReg64Reg32ThenShlReg64Imm:
+			{
+				c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a << n
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+			op = op.next()
+		case opMovupsMem128XmmThenMovupsMem128Xmm:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				x := (*vector)(host)
+				y := &c.xmm[op.right%16]
+				x[0], x[1] = y[0], y[1]
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			x := (*vector)(host)
+			y := &c.xmm[op.right%16]
+			x[0], x[1] = y[0], y[1]
+			op = op.next()
+		case opMovzxReg32Base16ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovzxReg32Base16ThenMovzxReg32Base16:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+			op = op.next()
+		case opMovzxReg32Base16ThenShrReg32ImmQuiet:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := a >> n
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opMovzxReg32Base16ThenTestReg16Reg16:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			a, b := uint16(c.regs[op.left]), uint16(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int16(r)), 0}
+			op = op.next()
+		case opMovzxReg32Base8ThenCmpMem8ImmJumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovzxReg32Base8ThenCmpMem8Reg8JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := *(*uint8)(host), uint8(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovzxReg32Base8ThenCmpReg8ImmJumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovzxReg32Base8ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovzxReg32Base8ThenMovMem8Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint8)(host) = uint8(uint8(op.imm))
+			op = op.next()
+		case opMovzxReg32Base8ThenMovMem8Reg8:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+			op = op.next()
+		case opMovzxReg32Base8ThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opMovzxReg32Base8ThenMovzxReg32Base8:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMovzxReg32Mem16ThenCmpReg32Reg32JumpBelow:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a < b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovzxReg32Mem16ThenLeaReg64Mem:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opMovzxReg32Mem16ThenShlReg64Imm:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint16)(host)))
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint8(op.imm)
+			n := b & (64 - 1)
+			r := a << n
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+			op = op.next()
+		case opMovzxReg32Mem8ThenCmpReg8Reg8JumpEqual:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			r := a - b
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a == b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opMovzxReg32Mem8ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opMovzxReg32Mem8ThenMovMem8Reg8:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint8)(host) = uint8(uint8(c.regs[op.right]))
+			op = op.next()
+		case opMovzxReg32Mem8ThenMovzxReg32Mem8:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opMovzxReg32Mem8ThenSubReg32Reg32Quiet:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a - b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opNegReg16ThenSbbReg8Reg8:
+			{
+				a := uint16(c.regs[op.left])
+				r := -a
+				c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+				c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a|r, 2)) & carryBits}
+				op = op.next()
+			}
+			a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+			f := c.status
+			r := a - b - uint8(f.carries>>1&1)
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opNotReg32ThenIncReg64Quiet:
+			{
+				a := uint32(c.regs[op.left])
+				r := ^a
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a := uint64(c.regs[op.left])
+			const b = 1
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			op = op.next()
+		case opOrReg32Reg32ThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a | b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opOrReg8Mem8ThenMaskedSum:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint8(c.regs[op.left]), *(*uint8)(host)
+				r := a | b
+				c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+				c.status = lazyFlags{uint64(int8(r)), 0}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opOrReg8Reg8ThenJumpEqualImm:
+			{
+				a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+				r := a | b
+				c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+				c.status = lazyFlags{uint64(int8(r)), 0}
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opPopReg64ThenMaskedSum:
+			{
+				topAddr := c.regs[RSP]
+				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				c.regs[RSP] = topAddr + 8
+				c.regs[op.dst] = *(*uint64)(top)
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opPopReg64ThenPopReg64:
+			{
+				topAddr := c.regs[RSP]
+				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				c.regs[RSP] = topAddr + 8
+				c.regs[op.dst] = *(*uint64)(top)
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			c.regs[RSP] = topAddr + 8
+			c.regs[op.dst] = *(*uint64)(top)
+			op = op.next()
+		case opPopReg64ThenRet:
+			{
+				topAddr := c.regs[RSP]
+				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				c.regs[RSP] = topAddr + 8
+				c.regs[op.dst] = *(*uint64)(top)
+				op = op.next()
+			}
+			topAddr := c.regs[RSP]
+			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			target := *(*uint64)(top)
+			cached := c.code.jumps.slot(target)
+			if cached.addr != target || spare < int64(op.done) {
+				goto leave // declined
+			}
+			c.regs[RSP] = topAddr + 8
+			spare -= int64(op.done)
+			op = cached.entry
+		case opPushReg64ThenMaskedSum:
+			{
+				topAddr := c.regs[RSP] - 8
+				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				*(*uint64)(top) = uint64(c.regs[op.left])
+				c.regs[RSP] = topAddr
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opPushReg64ThenMovReg32Base32:
+			{
+				topAddr := c.regs[RSP] - 8
+				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				*(*uint64)(top) = uint64(c.regs[op.left])
+				c.regs[RSP] = topAddr
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opPushReg64ThenMovReg64Base64:
+			{
+				topAddr := c.regs[RSP] - 8
+				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				*(*uint64)(top) = uint64(c.regs[op.left])
+				c.regs[RSP] = topAddr
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opPushReg64ThenPushReg64:
+			{
+				topAddr := c.regs[RSP] - 8
+				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				*(*uint64)(top) = uint64(c.regs[op.left])
+				c.regs[RSP] = topAddr
+				op = op.next()
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = uint64(c.regs[op.left])
+			c.regs[RSP] = topAddr
+			op = op.next()
+		case opPushReg64ThenSubReg64Imm:
+			{
+				topAddr := c.regs[RSP] - 8
+				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				*(*uint64)(top) = uint64(c.regs[op.left])
+				c.regs[RSP] = topAddr
+				op = op.next()
+			}
+			a, b := uint64(c.regs[op.left]), uint64(op.imm)
+			r := a - b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+			op = op.next()
+		case opRolReg32ImmQuietThenAddReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opRolReg32ImmQuietThenRolReg32ImmQuiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opRolReg32ImmQuietThenXorReg32Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opRolReg32ImmQuietThenXorReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opRorReg32ImmQuietThenAndReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, -int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opRorReg32ImmQuietThenRorReg32ImmQuiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, -int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, -int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opRorReg32ImmQuietThenXorReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := bits.RotateLeft32(a, -int(n))
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opSbbReg8Reg8ThenOrReg8Mem8:
+			{
+				a, b := uint8(c.regs[op.left]), uint8(c.regs[op.right])
+				f := c.status
+				r := a - b - uint8(f.carries>>1&1)
+				c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+				c.status = lazyFlags{uint64(int8(r)), uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint8(c.regs[op.left]), *(*uint8)(host)
+			r := a | b
+			c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(r))
+			c.status = lazyFlags{uint64(int8(r)), 0}
+			op = op.next()
+		case opSetBelowReg8ThenMaskedSum:
+			{
+				f := c.status
+				holds := (f.carries >> 1 & 1) ^ bit(op.negate)
+				c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(holds))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opSetEqualReg8ThenMaskedSum:
+			{
+				f := c.status
+				holds := (bit(f.result == 0)) ^ bit(op.negate)
+				c.regs[op.dst] = c.regs[op.dst]&^0xff | uint64(uint8(holds))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opShlReg32ImmQuietThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := a << n
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opShlReg64ImmThenAddReg64Base64:
+			{
+				a, b := uint64(c.regs[op.left]), uint8(op.imm)
+				n := b & (64 - 1)
+				r := a << n
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+			r := a + b
+			c.regs[op.dst] = uint64(uint64(r))
+			c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opShlReg64ImmThenLeaReg64Mem:
+			{
+				a, b := uint64(c.regs[op.left]), uint8(op.imm)
+				n := b & (64 - 1)
+				r := a << n
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opShlReg64ImmThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint8(op.imm)
+				n := b & (64 - 1)
+				r := a << n
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(a << ((n - 1) & (64 - 1)) >> (64 - 2))}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opShrReg16ImmThenNegReg16:
+			{
+				a, b := uint16(c.regs[op.left]), uint8(op.imm)
+				if b >= 16 {
+					goto leave // declined
+				}
+				n := b & (16 - 1)
+				r := a >> n
+				c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+				out := uint8(a>>((n-1)&(16-1))) & 1
+				c.status = lazyFlags{uint64(int16(r)), out*3 ^ uint8(r>>(16-2))}
+				op = op.next()
+			}
+			a := uint16(c.regs[op.left])
+			r := -a
+			c.regs[op.dst] = c.regs[op.dst]&^0xffff | uint64(uint16(r))
+			c.status = lazyFlags{uint64(int16(r)), uint8(bits.RotateLeft16(a|r, 2)) & carryBits}
+			op = op.next()
+		case opShrReg32ImmQuietThenAndReg32Imm:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := a >> n
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			op = op.next()
+		case opShrReg32ImmQuietThenRolReg32ImmQuiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := a >> n
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opShrReg32ImmQuietThenRorReg32ImmQuiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint8(op.imm)
+				n := b & (32 - 1)
+				r := a >> n
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, -int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opShrReg64ImmQuietThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint8(op.imm)
+				n := b & (64 - 1)
+				r := a >> n
+				c.regs[op.dst] = uint64(uint64(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opSubBase64ImmThenJumpEqualImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint64)(host), uint64(op.imm)
+				r := a - b
+				*(*uint64)(host) = uint64(r)
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opSubReg32ImmThenJumpEqualImm:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opSubReg32ImmThenLeaReg32Mem:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opSubReg32ImmThenMovBase32Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint32)(host) = uint32(uint32(c.regs[op.right]))
+			op = op.next()
+		case opSubReg32Reg32QuietThenCmpReg32ImmJumpBelowOrEqual:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(op.imm)
+			r := a - b
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & carryBits}
+			if (a <= b) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opSubReg32Reg32QuietThenTestReg32Reg32JumpEqual:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a - b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.status = lazyFlags{uint64(int32(r)), 0}
+			if (r == 0) != op.negate {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opSubReg64Base64ThenJumpEqualImm:
+			{
+				hostAddr := c.regs[op.base] + op.disp
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := uint64(c.regs[op.left]), *(*uint64)(host)
+				r := a - b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			f := c.status
+			holds := (bit(f.result == 0)) ^ bit(op.negate)
+			if holds != 0 {
+				if op.link == nil || spare < int64(op.done) {
+					goto leave
+				}
+				spare -= int64(op.done)
+				op = op.link
+				continue
+			}
+			op = op.next()
+		case opSubReg64ImmThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opSubReg64ImmThenMovBase64Reg64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opSubReg64ImmThenMovReg64Base64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(op.imm)
+				r := a - b
+				c.regs[op.dst] = uint64(uint64(r))
+				c.status = lazyFlags{uint64(int64(r)), uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & carryBits}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opSubReg64Reg64QuietThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a - b
+				c.regs[op.dst] = uint64(uint64(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opTestMem8ImmJumpEqualThenMovReg64Base64:
+			{
+				hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+					goto leave // declined
+				}
+				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				a, b := *(*uint8)(host), uint8(op.imm)
+				r := a & b
+				c.status = lazyFlags{uint64(int8(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opTestReg16Reg16ThenMaskedSum:
+			{
+				a, b := uint16(c.regs[op.left]), uint16(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int16(r)), 0}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opTestReg32Reg32JumpEqualThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opTestReg32Reg32JumpEqualThenMovReg32Base32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opTestReg32Reg32JumpEqualThenMovReg64Base64:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opTestReg32Reg32JumpLessOrEqualThenMovsxReg64Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				if (int32(r) <= 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint64(int32(uint32(c.regs[op.right]))))
+			op = op.next()
+		case opTestReg64Reg64JumpEqualThenMaskedSum:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int64(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opTestReg64Reg64JumpEqualThenMovBase64Reg64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int64(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			*(*uint64)(host) = uint64(uint64(c.regs[op.right]))
+			op = op.next()
+		case opTestReg64Reg64JumpEqualThenMovReg32Base32:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int64(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opTestReg64Reg64JumpEqualThenMovReg64Base64:
+			{
+				a, b := uint64(c.regs[op.left]), uint64(c.regs[op.right])
+				r := a & b
+				c.status = lazyFlags{uint64(int64(r)), 0}
+				if (r == 0) != op.negate {
+					if op.link == nil || spare < int64(op.done) {
+						goto leave
+					}
+					spare -= int64(op.done)
+					op = op.link
+					continue
+				}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opXorReg32Reg32ThenCallImm:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			if op.link == nil || spare < int64(op.done) {
+				goto leave
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = op.imm
+			c.regs[RSP] = topAddr
+			spare -= int64(op.done)
+			op = op.link
+		case opXorReg32Reg32ThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opXorReg32Reg32ThenMovReg32Base32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint32)(host)))
+			op = op.next()
+		case opXorReg32Reg32ThenMovReg64Base64:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint64(*(*uint64)(host)))
+			op = op.next()
+		case opXorReg32Reg32ThenMovzxReg32Base8:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			hostAddr := c.regs[op.base] + op.disp
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			c.regs[op.dst] = uint64(uint32(*(*uint8)(host)))
+			op = op.next()
+		case opXorReg32Reg32ThenPushReg64:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				c.status = lazyFlags{uint64(int32(r)), 0}
+				op = op.next()
+			}
+			topAddr := c.regs[RSP] - 8
+			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
+			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			*(*uint64)(top) = uint64(c.regs[op.left])
+			c.regs[RSP] = topAddr
+			op = op.next()
+		case opXorReg32Reg32QuietThenAddReg32Reg32:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a + b
+			c.regs[op.dst] = uint64(uint32(r))
+			c.status = lazyFlags{uint64(int32(r)), uint8(bits.RotateLeft32(a&b|(a|b)&^r, 2)) & carryBits}
+			op = op.next()
+		case opXorReg32Reg32QuietThenAndReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a & b
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opXorReg32Reg32QuietThenLeaReg32Mem:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = uint64(uint32(c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)))
+			op = op.next()
+		case opXorReg32Reg32QuietThenMaskedSum:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			c.regs[op.dst] = (c.regs[op.base] + op.disp) & op.imm
+			op = op.next()
+		case opXorReg32Reg32QuietThenRolReg32ImmQuiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint8(op.imm)
+			n := b & (32 - 1)
+			r := bits.RotateLeft32(a, int(n))
+			c.regs[op.dst] = uint64(uint32(r))
+			op = op.next()
+		case opXorReg32Reg32QuietThenXorReg32Reg32Quiet:
+			{
+				a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+				r := a ^ b
+				c.regs[op.dst] = uint64(uint32(r))
+				op = op.next()
+			}
+			a, b := uint32(c.regs[op.left]), uint32(c.regs[op.right])
+			r := a ^ b
+			c.regs[op.dst] = uint64(uint32(r))
 			op = op.next()
 		default:
 			goto leave

@@ -1,19 +1,24 @@
 package main
 
-import "strings"
+import (
+	_ "embed"
+	"strings"
+)
 
-var leaders = ``
+// pairs lists, after each operation and a colon, those that most often follow it. They were counted
+// over compressors, interpreters, text tools, a database and a compiler, each with the same weight.
+//
+//go:embed pairs.txt
+var pairs string
 
-var followers = `CallImm`
-
+// addPairs adds the cases that run two operations for one dispatch.
 func (t *table) addPairs() {
-	for _, first := range strings.Fields(leaders) {
-		for _, second := range strings.Fields(leaders + " " + followers) {
-			t.addPair(first, second)
+	var first *microOp
+	for _, word := range strings.Fields(pairs) {
+		if name, ok := strings.CutSuffix(word, ":"); ok {
+			first = t.named(name)
+		} else {
+			t.add(microOp{name: first.name + "Then" + word, pair: &[2]*microOp{first, t.named(word)}})
 		}
 	}
-}
-
-func (t *table) addPair(first, second string) {
-	t.add(microOp{name: first + "Then" + second, pair: &[2]*microOp{t.named(first), t.named(second)}})
 }
