@@ -33,6 +33,8 @@ type Node struct {
 	// App is the running incarnation. Restart replaces it.
 	App    *kernel.App
 	Launch *ssiv1.Launch
+	// Answered says that Advance last stopped because callbacks are over.
+	Answered bool
 
 	tb       testing.TB
 	chain    *checkpointer.Chain
@@ -115,6 +117,7 @@ func (n *Node) destroy() {
 // Advance runs the program to one of the limits, and reports whether it has more to do.
 func (n *Node) Advance(limits kernel.Limits) bool {
 	n.tb.Helper()
+	n.Answered = false
 	end := n.App.Instructions() + cmp.Or(limits.Instructions, maxInstructions)
 	for n.App.Instructions() < end {
 		limits.Instructions = end - n.App.Instructions()
@@ -125,7 +128,8 @@ func (n *Node) Advance(limits kernel.Limits) bool {
 			return false
 		case n.App.Instructions() >= maxInstructions, n.App.Now() > maxGuestTime, stop.Reason == kernel.Idle && stop.NextTimer == 0:
 			n.tb.Fatalf("the program hangs: %+v\n%.2000s%.2000s", n.App.Processes(), &n.stdout, &n.stderr)
-		case stop.Reason == kernel.AtLimit:
+		case stop.Reason == kernel.AtLimit, stop.Reason == kernel.Answered:
+			n.Answered = stop.Reason == kernel.Answered
 			return true
 		case stop.Reason == kernel.Idle:
 			// Who stops at system calls also stops once in the middle of every wait.
