@@ -29,11 +29,12 @@ func TestScriptsWithHostPrograms(t *testing.T) {
 	runScripts(t, "testdata/host")
 }
 
-func runScripts(t *testing.T, dir string) {
+func runScripts(t *testing.T, dir string, variables ...string) {
 	testscript.Run(t, testscript.Params{
 		Dir: dir,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("XDG_STATE_HOME", env.WorkDir+"/state")
+			env.Vars = append(env.Vars, variables...)
 			env.Setenv("GORACE", noExitDelay)
 			return nil
 		},

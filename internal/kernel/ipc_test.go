@@ -83,16 +83,16 @@ func refuseDamagedIPC(t *testing.T, node *guesttest.Node) {
 	node.Advance(kernel.Limits{Until: 10 * time.Millisecond})
 	node.Checkpoint()
 	for name, damage := range map[string]func(*ssiv1.IpcState){
-		"no pipes":           func(s *ssiv1.IpcState) { s.Pipes = nil },
-		"no sockets":         func(s *ssiv1.IpcState) { s.Network = nil },
-		"a lost connection":  func(s *ssiv1.IpcState) { s.Network.Sockets[0].Pending = []uint64{999} },
-		"a lost descriptor":  func(s *ssiv1.IpcState) { s.Network.Sockets[1].Queue[0].Rights[0] = 999 },
-		"a lost segment":     func(s *ssiv1.IpcState) { s.Sysv.Segments[0].Object = 999 },
-		"a stray undo":       func(s *ssiv1.IpcState) { s.Sysv.SemaphoreSets[0].Undos[0].Number = 1 },
-		"a headless queue":   func(s *ssiv1.IpcState) { s.Sysv.Queues[0].Header = nil },
-		"a stranger's bit":   func(s *ssiv1.IpcState) { s.Callbacks.Enlisted = []int32{7} },
-		"a fourth hook":      func(s *ssiv1.IpcState) { s.Callbacks.Rounds = []*ssiv1.CallbackRound{{Hook: 3, Timeout: 1}} },
-		"no standard input":  func(s *ssiv1.IpcState) { s.StandardInput = 999 },
+		"no pipes":          func(s *ssiv1.IpcState) { s.Pipes = nil },
+		"no sockets":        func(s *ssiv1.IpcState) { s.Network = nil },
+		"a lost connection": func(s *ssiv1.IpcState) { s.Network.Sockets[0].Pending = []uint64{999} },
+		"a lost descriptor": func(s *ssiv1.IpcState) { s.Network.Sockets[1].Queue[0].Rights[0] = 999 },
+		"a lost segment":    func(s *ssiv1.IpcState) { s.Sysv.Segments[0].Object = 999 },
+		"a stray undo":      func(s *ssiv1.IpcState) { s.Sysv.SemaphoreSets[0].Undos[0].Number = 1 },
+		"a headless queue":  func(s *ssiv1.IpcState) { s.Sysv.Queues[0].Header = nil },
+		"a stranger's bit":  func(s *ssiv1.IpcState) { s.Callbacks.Enlisted = []int32{7} },
+		"a fourth hook":     func(s *ssiv1.IpcState) { s.Callbacks.Rounds = []*ssiv1.CallbackRound{{Hook: 3, Timeout: 1}} },
+		"no standard input": func(s *ssiv1.IpcState) { s.StandardInput = 999 },
 		"an oversized pipe": func(s *ssiv1.IpcState) { s.Pipes[0].Data = make([]byte, 65<<20) },
 	} {
 		if err := node.RestartEdited(func(state *ssiv1.AppState) { damage(state.Ipc) }); err == nil {

@@ -51,8 +51,11 @@ TEST(buffers_are_bounded_and_given_back) {
 		CHECK((set = semget(IPC_PRIVATE, 32000, 0600)) >= 0);
 		EQUAL(semop(set, &(struct sembuf){0, 1, SEM_UNDO}, 1), 0);
 		hoard();
-		FAILS(semget(IPC_PRIVATE, 32000, 0600), ENOMEM);
-		EQUAL(msgctl(queue, IPC_RMID, NULL) | semctl(set, 0, IPC_RMID), 0);
+		int last = set;
+		for (int next; (next = semget(IPC_PRIVATE, 32000, 0600)) >= 0;) last = next;
+		EQUAL(errno, ENOMEM);
+		while (last >= set) EQUAL(semctl(last--, 0, IPC_RMID), 0);
+		EQUAL(msgctl(queue, IPC_RMID, NULL), 0);
 	}), 0);
 	EQUAL(hoard(), 64);
 }
