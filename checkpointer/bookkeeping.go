@@ -74,7 +74,7 @@ func (b bookkeeping) relocate(moved map[location]location) {
 func (b bookkeeping) runs() []pageSet {
 	sets := make([]pageSet, 0, len(b))
 	for _, key := range slices.SortedFunc(maps.Keys(b), compareKeys) {
-		sets = append(sets, pageSet{key, collect(runsOf(b[key]))})
+		sets = append(sets, pageSet{key, runsOf(b[key])})
 	}
 	return sets
 }

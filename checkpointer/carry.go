@@ -20,22 +20,19 @@ const (
 // checkpoint that writes 1.5 units releases at least 2, and so the store shrinks for as long as it
 // has sparse files. The share of all live pages is enough to empty the least of too many files.
 func (d *draft) carryBudget() int {
-	var live int
-	for _, blocks := range d.live {
-		live += len(blocks)
-	}
-	return max(len(d.live[d.Version])/2, live/maxChainFiles, minCarry)
+	live, _ := d.live.total()
+	return max(d.live.of(d.Version).count/2, live/maxChainFiles, minCarry)
 }
 
 // filesToEmpty returns the older files that the chain should leave, the cheapest first.
 func (d *draft) filesToEmpty() []pagesFile {
 	files := d.olderFiles()
 	slices.SortStableFunc(files, func(a, b pagesFile) int {
-		return cmp.Compare(len(d.live[a.version]), len(d.live[b.version]))
+		return cmp.Compare(d.live[a.version].count, d.live[b.version].count)
 	})
 	var chosen []pagesFile
 	for i, f := range files {
-		if len(files)-i >= maxChainFiles || totalSize(d.live[f.version])*sparseShare <= f.size {
+		if len(files)-i >= maxChainFiles || d.live[f.version].bytes*sparseShare <= f.size {
 			chosen = append(chosen, f)
 		}
 	}
@@ -48,8 +45,8 @@ func (d *draft) carryForward(w *pageWriter) error {
 	budget := d.carryBudget()
 	moved := map[location]location{}
 	for _, f := range d.filesToEmpty() {
-		blocks := d.live[f.version]
-		if blocks = blocks[:min(len(blocks), budget-len(moved))]; len(blocks) == 0 {
+		blocks := d.live[f.version].blocks(budget - len(moved))
+		if len(blocks) == 0 {
 			break
 		}
 		if err := d.carry(w, f, blocks, moved); err != nil {

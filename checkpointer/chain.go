@@ -29,12 +29,9 @@ type head struct {
 	damage       error // found in one of its files since
 }
 
-func newHead(m *manifest, pin *fileLock, trees bookkeeping, live map[Version][]location) head {
-	h := head{version: m.Version, pin: pin, manifestSize: m.size(), files: m.files, trees: trees}
-	for _, blocks := range live {
-		h.liveBytes += totalSize(blocks)
-	}
-	return h
+func newHead(m *manifest, pin *fileLock, trees bookkeeping, live usage) head {
+	_, liveBytes := live.total()
+	return head{version: m.Version, pin: pin, manifestSize: m.size(), files: m.files, trees: trees, liveBytes: liveBytes}
 }
 
 // Lock returns the chain of an application, at its beginning. It fails with [ErrRunning] while

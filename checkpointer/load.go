@@ -16,9 +16,15 @@ type loader struct {
 	manifest *manifest
 	restorer *vmm.Restorer
 	readers  []*pageReader
-	live     map[Version][]location
-	frames   map[Version][]vmm.Frame // of the live blocks
+	live     usage
+	loaded   map[Version]loadedFile
 	trees    bookkeeping
+}
+
+// loadedFile is a file's live blocks, and a frame for each.
+type loadedFile struct {
+	blocks []location
+	frames []vmm.Frame
 }
 
 // readJob is a batch of blocks and the frames that they go to.
@@ -58,7 +64,7 @@ func (l *loader) blameManifest(err error) error {
 
 // fill builds the page tables and the bookkeeping while workers read the pages.
 func (l *loader) fill(ctx context.Context) error {
-	l.live = liveBlocks(l.manifest.sets)
+	l.live = usageOf(l.manifest.sets)
 	jobs, err := l.allocate()
 	if err != nil {
 		return err
@@ -95,10 +101,11 @@ func runJobs(ctx context.Context, jobs []readJob) error {
 // allocate takes a frame for each live block.
 func (l *loader) allocate() ([]readJob, error) {
 	var jobs []readJob
-	l.frames = make(map[Version][]vmm.Frame, len(l.readers))
+	l.loaded = make(map[Version]loadedFile, len(l.readers))
 	for _, r := range l.readers {
-		frames := make([]vmm.Frame, 0, len(l.live[r.version]))
-		for blocks := range slices.Chunk(l.live[r.version], batchPages) {
+		all := l.live.of(r.version).blocks(maxImagePages)
+		frames := make([]vmm.Frame, 0, len(all))
+		for blocks := range slices.Chunk(all, batchPages) {
 			job := readJob{r, blocks, make([][]byte, len(blocks))}
 			for i := range blocks {
 				frame, page, err := l.restorer.NewPage()
@@ -109,7 +116,7 @@ func (l *loader) allocate() ([]readJob, error) {
 			}
 			jobs = append(jobs, job)
 		}
-		l.frames[r.version] = frames
+		l.loaded[r.version] = loadedFile{all, frames}
 	}
 	return jobs, nil
 }
@@ -127,15 +134,15 @@ func (l *loader) place() error {
 
 // placeRun gives entries for one block the same frame, which shares it again.
 func (l *loader) placeRun(key vmm.SetKey, r run) error {
-	blocks, frames := l.live[r.first.version], l.frames[r.first.version]
-	first, _ := slices.BinarySearchFunc(blocks, r.first, compareOffsets)
+	file := l.loaded[r.first.version]
+	first, _ := slices.BinarySearchFunc(file.blocks, r.first, compareOffsets)
 	for i := range r.length {
 		var err error
 		switch page, block := vmm.PageAddr(r.page+i), first+int(i); {
 		case r.first.isZero():
 			err = l.restorer.PlaceZero(key, page)
-		case block < len(blocks) && blocks[block] == r.first.after(i):
-			err = l.restorer.Place(key, page, frames[block])
+		case block < len(file.blocks) && file.blocks[block] == r.first.after(i):
+			err = l.restorer.Place(key, page, file.frames[block])
 		default:
 			err = errors.New("two blocks overlap")
 		}

@@ -1,11 +1,9 @@
 package checkpointer
 
 import (
-	"cmp"
 	"errors"
 	"iter"
 	"math"
-	"slices"
 
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -28,23 +26,31 @@ type run struct {
 
 func (r run) endPage() uint64 { return r.page + r.length }
 
-func runsOf(tree *pageTree) iter.Seq[run] {
-	return func(yield func(run) bool) {
-		var r run
-		for page, at := range tree.All() {
-			if r.length > 0 && r.endPage() == page && r.first.after(r.length) == at {
-				r.length++
-				continue
-			}
-			if r.length > 0 && !yield(r) {
-				return
-			}
-			r = run{page, 1, at}
-		}
-		if r.length > 0 {
-			yield(r)
+// runsOf counts before it collects, which is much faster than growing so long a list.
+func runsOf(tree *pageTree) []run {
+	var count int
+	var last run
+	for page, at := range tree.All() {
+		if !last.extend(page, at) {
+			count, last = count+1, run{page, 1, at}
 		}
 	}
+	runs := make([]run, 0, count)
+	for page, at := range tree.All() {
+		if len(runs) == 0 || !runs[len(runs)-1].extend(page, at) {
+			runs = append(runs, run{page, 1, at})
+		}
+	}
+	return runs
+}
+
+// extend adds a page if it continues the run, and reports whether it did.
+func (r *run) extend(page uint64, at location) bool {
+	continues := r.length > 0 && r.endPage() == page && r.first.after(r.length) == at
+	if continues {
+		r.length++
+	}
+	return continues
 }
 
 func (s pageSet) pages() iter.Seq2[uint64, location] {
@@ -66,59 +72,6 @@ func countPages(sets []pageSet) (total uint64) {
 		}
 	}
 	return total
-}
-
-// liveBlocks returns, for each file that the sets refer to, the blocks they use: each once, by
-// rising offset, and no two overlapping.
-func liveBlocks(sets []pageSet) map[Version][]location {
-	runsIn := map[Version][]*run{}
-	for _, set := range sets {
-		for i := range set.runs {
-			if r := &set.runs[i]; !r.first.isZero() {
-				runsIn[r.first.version] = append(runsIn[r.first.version], r)
-			}
-		}
-	}
-	live := make(map[Version][]location, len(runsIn))
-	for v, runs := range runsIn {
-		slices.SortFunc(runs, func(a, b *run) int { return compareOffsets(a.first, b.first) })
-		live[v] = collect(distinctBlocks(runs))
-	}
-	return live
-}
-
-// distinctBlocks takes runs by rising offset.
-func distinctBlocks(runs []*run) iter.Seq[location] {
-	return func(yield func(location) bool) {
-		var covered int64
-		for _, r := range runs {
-			for i := range r.length {
-				if at := r.first.after(i); at.offset >= covered {
-					if covered = at.end(); !yield(at) {
-						return
-					}
-				}
-			}
-		}
-	}
-}
-
-// collect counts first. For these long lists that is several times faster than growing a slice.
-func collect[T any](values iter.Seq[T]) []T {
-	var count int
-	for range values {
-		count++
-	}
-	return slices.AppendSeq(make([]T, 0, count), values)
-}
-
-func compareOffsets(a, b location) int { return cmp.Compare(a.offset, b.offset) }
-
-func totalSize(blocks []location) (size int64) {
-	for _, block := range blocks {
-		size += block.size
-	}
-	return size
 }
 
 func (s pageSet) encode() *ssiv1.ImagePageSet {

@@ -82,10 +82,10 @@ func (s *Store) Show(id AppID, v Version) (Detail, error) {
 	}
 	pin.unlock()
 	d := Detail{Image: m.Image, StateBytes: len(m.state), Spaces: []SpaceDetail{}, Objects: []ObjectDetail{}}
-	live := liveBlocks(m.sets)
+	live := usageOf(m.sets)
 	for _, f := range m.files {
-		blocks := live[f.version]
-		d.Files = append(d.Files, FileDetail{f.version, a.pagesPath(f.version), f.size, len(blocks), totalSize(blocks)})
+		used := live.of(f.version)
+		d.Files = append(d.Files, FileDetail{f.version, a.pagesPath(f.version), f.size, used.count, used.bytes})
 	}
 	trees := newBookkeeping(m.sets)
 	for _, space := range m.layout.Spaces {

@@ -3,10 +3,12 @@ package checkpointer
 import (
 	"context"
 	"errors"
+	"math/bits"
 	"path/filepath"
 	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/radix"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -60,7 +62,7 @@ type draft struct {
 	snap     *vmm.Snapshot
 	compress bool
 	trees    bookkeeping
-	live     map[Version][]location
+	live     usage
 }
 
 func (c *Chain) newDraft(snap *vmm.Snapshot, checkpoint Checkpoint) *draft {
@@ -154,7 +156,7 @@ func (d *draft) writeChanges(ctx context.Context, w *pageWriter) error {
 			d.ZeroPages++
 		}
 	}
-	d.trees, err = d.parent.trees.next(d.snap, func(p vmm.Page) location { return stored[indexOf[p.Identity()]] })
+	d.trees, err = d.parent.trees.next(d.snap, func(p vmm.Page) location { return stored[indexOf(p)] })
 	d.index()
 	return err
 }
@@ -162,7 +164,7 @@ func (d *draft) writeChanges(ctx context.Context, w *pageWriter) error {
 // index brings the other views of the bookkeeping up to date with the trees.
 func (d *draft) index() {
 	d.sets = d.trees.runs()
-	d.live = liveBlocks(d.sets)
+	d.live = usageOf(d.sets)
 }
 
 // olderFiles returns the parent's files that the draft reads.
@@ -170,22 +172,25 @@ func (d *draft) olderFiles() []pagesFile {
 	return slices.DeleteFunc(slices.Clone(d.parent.files), func(f pagesFile) bool { return d.live[f.version] == nil })
 }
 
-// distinctPages returns one page of each identity, and from an identity to its index there.
-func distinctPages(snap *vmm.Snapshot) ([]vmm.Page, map[uint64]uint32) {
-	var largest int
+// distinctPages returns one page of each identity, and a way to find any page's index there.
+func distinctPages(snap *vmm.Snapshot) (pages []vmm.Page, indexOf func(vmm.Page) uint32) {
+	// Identities are small numbers, some with the top bit set. Rotated they make a low, dense tree,
+	// which is several times faster than a hash table.
+	var indexes radix.Tree[uint32]
+	key := func(page vmm.Page) uint64 { return bits.RotateLeft64(page.Identity(), 1) }
 	for _, set := range snap.Sets {
-		largest = max(largest, len(set.Pages))
-	}
-	pages, indexOf := make([]vmm.Page, 0, largest), make(map[uint64]uint32, largest)
-	for _, set := range snap.Sets {
+		pages = slices.Grow(pages, len(set.Pages))
 		for _, page := range set.Pages {
-			if _, seen := indexOf[page.Identity()]; !seen {
-				indexOf[page.Identity()] = uint32(len(pages))
+			if _, seen := indexes.Get(key(page)); !seen {
+				indexes.Set(key(page), uint32(len(pages)))
 				pages = append(pages, page)
 			}
 		}
 	}
-	return pages, indexOf
+	return pages, func(page vmm.Page) uint32 {
+		index, _ := indexes.Get(key(page))
+		return index
+	}
 }
 
 // commit makes the version visible, all at once. If that cannot be made durable it tries to take
