@@ -33,12 +33,10 @@ func newSampler(t *testing.T) *sampler {
 	}
 	for f, code := range microCodes {
 		if s.texts[code] == nil {
-			t.Errorf("no instruction was found for %+v", f)
+			t.Fatalf("no instruction was found for %+v", f)
 		}
-	}
-	for code, traits := range microTraits {
-		if traits.quiet != opGeneral {
-			s.texts[traits.quiet] = s.texts[microCode(code)]
+		if quiet := microTraits[code].quiet; quiet != opGeneral {
+			s.texts[quiet] = s.texts[code]
 		}
 	}
 	s.texts[opMaskedSum] = slices.Concat(s.texts[opMovReg32Reg32], s.texts[opLeaReg64Base], s.texts[opMovReg64Imm])
