@@ -8,7 +8,6 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
-	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -44,7 +43,9 @@ type application struct {
 	// asleep is set while only a message can give the guest something to do.
 	asleep bool
 	// signalled lets the guest run one slice even though its output is not being read.
-	signalled   bool
+	signalled bool
+	// terminated makes the end of the root process that of all others.
+	terminated  bool
 	serviceLost bool
 
 	undelivered  int // pieces of output
@@ -114,6 +115,8 @@ func (a *application) runSlice() bool {
 	stop := a.guest.Run(limits)
 	a.sendOutput()
 	switch {
+	case a.terminated && stop.Reason != kernel.Exited && a.rootHasEnded():
+		a.guest.Kill()
 	case stop.Reason == kernel.Exited:
 		a.phase = exited
 	case stop.Reason == kernel.Stalled:
@@ -156,6 +159,9 @@ func (a *application) handle(request *ssiv1.HostRequest) {
 	switch c := request.GetControl().GetControl().(type) {
 	case *ssiv1.ApplicationControl_Delivered:
 		a.undelivered = max(0, a.undelivered-int(c.Delivered))
+		if a.phase == checkpointDue && a.writing == nil {
+			a.checkpoint.heldSince = time.Now()
+		}
 	case *ssiv1.ApplicationControl_Input:
 		a.guest.Streams().Feed(c.Input)
 		a.asleep = false
@@ -164,20 +170,6 @@ func (a *application) handle(request *ssiv1.HostRequest) {
 	case *ssiv1.ApplicationControl_Signal:
 		a.signal(c.Signal)
 	}
-}
-
-// signal turns to the processes that are left if the root has ended before them.
-func (a *application) signal(signal *ssiv1.OutsideSignal) {
-	target, number := a.guest.ID(), abi.Signal(signal.GetNumber())
-	if signal.GetGroup() {
-		target = -target
-	}
-	if a.guest.Outcome().WaitStatus != nil {
-		a.guest.Kill()
-	} else {
-		_ = a.guest.Signal(target, number) // fails only for a number that is no signal
-	}
-	a.signalled = true
 }
 
 func (a *application) send(response *ssiv1.HostResponse) { a.host.outbox.Put(response) }

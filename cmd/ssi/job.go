@@ -35,8 +35,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 	}
 	options := client.Options{
 		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
-		// An embedded cluster loses a node only when it is told to.
-		NoReplay: len(f.job.CrashAtNanos) == 0 && f.job.Stress == nil,
+		ReliableNodes: true,
 	}
 	if transcript != nil {
 		options.Stdout = io.MultiWriter(options.Stdout, transcript)

@@ -1,11 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"path/filepath"
-	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -50,16 +48,6 @@ func parseImageName(args []string) (*ssiv1.RestartSpec, error) {
 	if len(args) == 0 || len(args) > 2 {
 		return nil, errors.New("name one application and at most one version (usage: ssi restart [flags] APP [VERSION])")
 	}
-	id, err := strconv.ParseUint(args[0], 10, 31)
-	if err != nil {
-		return nil, fmt.Errorf("%q is not an application's id; ssi images ls lists them", args[0])
-	}
-	spec := &ssiv1.RestartSpec{AppId: int32(id)}
-	if len(args) == 2 {
-		spec.Version, err = strconv.ParseUint(strings.TrimPrefix(args[1], "v"), 10, 64)
-		if err != nil || spec.Version == 0 {
-			return nil, fmt.Errorf("%q is not a version; versions count from 1", args[1])
-		}
-	}
-	return spec, nil
+	id, versions, err := parseAppVersions(args)
+	return &ssiv1.RestartSpec{AppId: int32(id), Version: uint64(cmp.Or(versions...))}, err
 }

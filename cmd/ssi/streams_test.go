@@ -143,3 +143,23 @@ func TestRegularFileOnInputOutlastsTheProcess(t *testing.T) {
 		t.Error("the output differs when the file is given again")
 	}
 }
+
+func TestOutputThatWentNowhereHasAReaderAfterARestart(t *testing.T) {
+	w := newWorkspace(t)
+	program, err := paperapp.Freestanding.Install(w.dir)
+	w.check(err)
+	if err := w.ssi("run --stop-after 1", program, "150").Run(); exitCodeOf(err) != exitStopped {
+		t.Fatal(err)
+	}
+	if got, want := w.output(w.ssi("restart", "10000"), 0), paperapp.Output(150); got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestTerminationDoesNotWaitForOrphans(t *testing.T) {
+	w := newBusyboxWorkspace(t)
+	d := w.begin(w.ssi("run --checkpoint-every 0", "busybox", "sh", "-c", "(echo ready; while :; do :; done) & wait"))
+	d.expect("ready\n")
+	w.check(d.command.Process.Signal(syscall.SIGTERM))
+	d.expectStatus(128 + 15)
+}

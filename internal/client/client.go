@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"sync"
 	"syscall"
@@ -29,8 +30,9 @@ type Options struct {
 	Signals <-chan os.Signal
 	// Observe sees every response in order, on the goroutine that writes the output.
 	Observe func(*ssiv1.RunResponse)
-	// NoReplay says that no restart is expected, so input that has been read need not be kept.
-	NoReplay bool
+	// ReliableNodes says that a node is lost only when the job asks for it, so that input need
+	// not be kept beyond the job's last crash.
+	ReliableNodes bool
 }
 
 // A Failure is the cluster's reason why an application could not start or go on.
@@ -57,7 +59,10 @@ type session struct {
 func Run(ctx context.Context, grid ssiv1.GridServiceClient, job *ssiv1.JobSpec, options Options) (*ssiv1.Ended, error) {
 	s := &session{requests: rpc.NewOutbox[*ssiv1.RunRequest](), backlog: rpc.NewOutbox[*ssiv1.RunResponse]()}
 	s.ctx, s.fail = context.WithCancelCause(ctx)
-	s.input = &input{session: s, stdin: options.Stdin, noReplay: options.NoReplay}
+	s.input = &input{session: s, stdin: options.Stdin, restartsToCome: math.MaxInt}
+	if options.ReliableNodes && job.GetStress() == nil {
+		s.input.restartsToCome = len(job.GetCrashAtNanos())
+	}
 	defer s.input.close()
 	var sending sync.WaitGroup
 	defer sending.Wait()
@@ -138,12 +143,12 @@ func (s *session) awaitOutput(written <-chan error, signals <-chan os.Signal) er
 }
 
 // forward relies on HUP, INT, QUIT and TERM having the same numbers on every Unix.
-// It gives those that a terminal sends to the whole process group, as the terminal would.
+// It gives those that a terminal sends to the foreground process group, as the terminal would.
 func (s *session) forward(signal os.Signal) {
 	if number, ok := signal.(syscall.Signal); ok {
 		s.signal = number
 		s.control(0, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Signal{
-			Signal: &ssiv1.OutsideSignal{Number: uint32(number), Group: number != syscall.SIGTERM},
+			Signal: &ssiv1.OutsideSignal{Number: uint32(number), Group: number == syscall.SIGINT || number == syscall.SIGQUIT},
 		}})
 	}
 }

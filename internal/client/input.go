@@ -15,9 +15,10 @@ import (
 
 // input answers the application's requests for standard input, and forgets what no restart needs.
 type input struct {
-	session  *session
-	stdin    io.Reader
-	noReplay bool
+	session *session
+	stdin   io.Reader
+	// restartsToCome is how many more times the application may need its input again.
+	restartsToCome int
 
 	source *stdio.Source // nil until the application has started
 	// file is the regular file that the application reads, or fileErr why it is not to be had.
@@ -37,6 +38,8 @@ func (in *input) follow(response *ssiv1.RunResponse) {
 		if in.source == nil {
 			in.open(r.Started.GetSpec())
 		}
+	case *ssiv1.RunResponse_Interrupted:
+		in.restartsToCome--
 	case *ssiv1.RunResponse_InputRequest:
 		in.answer(response.GetEpoch(), r.InputRequest)
 	case *ssiv1.RunResponse_Checkpoint:
@@ -67,7 +70,7 @@ func (in *input) answer(epoch uint64, request *ssiv1.InputRequest) {
 	case request.GetOffset() < in.forgotten:
 		in.session.fail(errors.New("the restart went back to standard input that is no longer kept"))
 		return
-	case in.noReplay:
+	case in.restartsToCome <= 0:
 		in.forget(request.GetOffset())
 	}
 	if in.withdraw != nil {

@@ -27,10 +27,11 @@ func (s *Streams) CloseOutput(stream Stream) {
 }
 
 // write takes all of p or none of it, so what the guest sees never depends on the client's pace.
-// What is written aside does not count towards the stream's offset.
+// What is written aside does not count towards the stream's offset. Even what goes to /dev/null
+// is sent, because the client that restarts the application may have a reader for it.
 func (s *Streams) write(stream Stream, p []byte, aside bool) error {
 	switch {
-	case s.Info(stream).Kind == ssiv1.StreamKind_STREAM_KIND_NULL || len(p) == 0:
+	case len(p) == 0:
 		return nil
 	case s.broken[stream]:
 		return abi.EPIPE

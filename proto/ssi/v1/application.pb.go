@@ -644,7 +644,7 @@ type OutsideSignal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Linux's number on x86-64.
 	Number uint32 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	// For the root process's whole group, as from a terminal.
+	// For the foreground process group, as from a terminal, and not for the root process.
 	Group         bool `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
