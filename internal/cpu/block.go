@@ -32,12 +32,11 @@ func (b *block) link(branch *microOp) {
 	b.incoming = append(b.incoming, branch)
 }
 
-// decodeBasicBlock appends the instructions from RIP to the first branch. It stays in one page, so
-// that it fetches no page that the guest does not. Only the first instruction may reach into a
-// second page, be invalid, or fault.
-func (c *CPU) decodeBasicBlock(ins []instruction) []instruction {
+// decodeBasicBlock appends the instructions from RIP to the first branch. It stays in page, the
+// bytes from RIP on, so that it fetches no page that the guest does not. Only the first instruction
+// may reach into a second page, be invalid, or fault.
+func (c *CPU) decodeBasicBlock(ins []instruction, page []byte) []instruction {
 	ins = append(ins, c.fetchInstruction())
-	page := c.page(c.rip, vmm.Exec)
 	for len(ins) < maxBlockLength {
 		last := &ins[len(ins)-1]
 		offset := last.end() - c.rip

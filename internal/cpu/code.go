@@ -11,8 +11,9 @@ const maxCachedInstructions = 1 << 20
 
 // Code caches the decoded code of one address space. All CPUs that run in the space share it.
 type Code struct {
-	jumps jumpCache
-	space *vmm.Space
+	jumps   jumpCache
+	space   *vmm.Space
+	decoder *Decoder
 
 	blocks   map[uint64]*block     // by their first address
 	pages    map[vmm.Addr][]*block // by the pages that they were decoded from
@@ -20,17 +21,12 @@ type Code struct {
 	size     int                   // the instructions of all those, dropped or not
 
 	// Room in which a block is built, before its length is known.
-	decoded [maxBlockLength]instruction
+	path    [maxBlockLength]instruction
 	lowered [maxBlockLength + 1]microOp
 }
 
-// NewCode returns an empty cache for space, which must have no other.
-func NewCode(space *vmm.Space) *Code {
-	code := &Code{space: space}
-	code.flush()
-	space.WatchCode(code.dropPage)
-	return code
-}
+// NewCode is [Decoder.NewCode] with a decoder of its own.
+func NewCode(space *vmm.Space) *Code { return new(Decoder).NewCode(space) }
 
 func (code *Code) flush() {
 	code.blocks, code.pages = map[uint64]*block{}, map[vmm.Addr][]*block{}
@@ -47,7 +43,7 @@ func (c *CPU) currentBlock() *block {
 	}
 	b := code.blocks[c.rip]
 	if b == nil {
-		b = code.add(c.decodeBasicBlock(code.decoded[:0]))
+		b = code.add(code.decoder.basicBlock(c))
 	}
 	*slot = jumpEntry{c.rip, &b.ops[0]}
 	return b
@@ -57,7 +53,7 @@ func (code *Code) add(instructions []instruction) *block {
 	if code.size+len(instructions) > maxCachedInstructions {
 		code.flush()
 	}
-	b := &block{instructions: slices.Clone(instructions), ops: slices.Clone(lower(code.lowered[:0], instructions))}
+	b := &block{instructions: instructions, ops: slices.Clone(lower(code.lowered[:0], instructions))}
 	for i := range b.ops {
 		b.ops[i].block = uint32(len(code.numbered))
 	}
@@ -83,7 +79,7 @@ func (code *Code) indexByPage(b *block) {
 
 // extend replaces b, whose end is hot, by a block that goes on through the cached blocks that follow.
 func (code *Code) extend(b *block) {
-	path := append(code.decoded[:0], b.instructions...)
+	path := append(code.path[:0], b.instructions...)
 	for last := &path[len(path)-1]; !last.endsBlock(); last = &path[len(path)-1] {
 		next := code.blocks[last.successor()]
 		if next == nil || next == b || len(path)+len(next.instructions) > maxBlockLength {
@@ -96,7 +92,7 @@ func (code *Code) extend(b *block) {
 		return
 	}
 	code.drop(b)
-	code.add(path)
+	code.add(slices.Clone(path))
 }
 
 func (code *Code) dropPage(page vmm.Addr) {

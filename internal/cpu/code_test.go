@@ -115,3 +115,25 @@ func TestHotBlockGrowsAcrossPagesAndStillSeesChanges(t *testing.T) {
 	m.runTo(Breakpoint)
 	m.expect("the sum", m.regs[RAX], 20)
 }
+
+func TestSpacesShareADecodingOnlyOfEqualBytes(t *testing.T) {
+	parent := newMachine(t)
+	parent.start(textStart, "48b8 0100000000000000", "ffc0", int3) // mov rax, 1; inc eax
+	parent.runTo(Breakpoint)
+	for _, test := range []struct {
+		last   byte
+		shared bool
+		result uint64
+	}{{0xc0, true, 2}, {0xc8, false, 0}} {
+		space, err := parent.space.Fork()
+		parent.must(err)
+		child := machine{parent.Clone(parent.code.decoder.NewCode(space)), t}
+		child.poke(textStart+11, []byte{test.last})
+		child.rip = textStart
+		child.runTo(Breakpoint)
+		child.expect("RAX", child.regs[RAX], test.result)
+		if shared := &child.code.blocks[textStart].instructions[0] == &parent.code.blocks[textStart].instructions[0]; shared != test.shared {
+			t.Errorf("with %#x, shared is %v", test.last, shared)
+		}
+	}
+}

@@ -82,7 +82,7 @@ const (
 // A jumpCache finds the targets of indirect branches. It is direct-mapped.
 type jumpCache [jumpCacheSize]jumpEntry
 
-const jumpCacheSize = 1 << 12
+const jumpCacheSize = 1 << 13
 
 type jumpEntry struct {
 	addr  uint64
