@@ -3,6 +3,7 @@ package kernel
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -156,4 +157,18 @@ func (t *Task) openMappable(fd int32, shared bool) (mappable, error) {
 func mappableOf(d *vfs.Description, shared bool) (mappable, error) {
 	object, err := d.Object(shared && d.CanWrite())
 	return mappable{object: object, path: d.File.Name(), readOnly: !d.CanWrite()}, err
+}
+
+// mountTable is the text of /proc/mounts.
+func (a *App) mountTable() string {
+	escape := strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`)
+	var text strings.Builder
+	for guestPath, writable := range a.files.fs.MountTable {
+		access := "ro"
+		if writable {
+			access = "rw"
+		}
+		fmt.Fprintf(&text, "ssi %s ssi %s,nosuid 0 0\n", escape.Replace(guestPath), access)
+	}
+	return text.String()
 }

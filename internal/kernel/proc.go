@@ -65,6 +65,7 @@ func (t *Task) procRoot() procDir {
 	root := procDir{
 		"self":        procLink(t.proc.pid.String()),
 		"thread-self": procLink(fmt.Sprintf("%d/task/%d", t.proc.pid, t.id)),
+		"mounts":      procLink("self/mounts"),
 		"cpuinfo":     procFile(a.cpuinfo),
 		"meminfo":     procFile(a.meminfo),
 		"stat":        procFile(a.procStat),

@@ -63,6 +63,7 @@ func (v procView) entries() procDir {
 		return fmt.Sprintf("%d %d 0 0 0 %[2]d 0\n", total/vmm.PageSize, data/vmm.PageSize)
 	})
 	dir["exe"], dir["root"] = procLink(mm.executable), procLink("/")
+	dir["mounts"] = procFile(v.app.mountTable)
 	dir["cwd"] = procOpenFile(v.files.context.Directory())
 	dir["fd"] = procDirectory(func() procDir {
 		descriptors := procDir{}

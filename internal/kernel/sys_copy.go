@@ -80,7 +80,7 @@ func (t *Task) copyFile(from, to copyEnd, length uint64) (uint64, error) {
 	if !from.Seekable() || to.Flags()&abi.O_APPEND != 0 {
 		return 0, abi.EINVAL
 	}
-	var err error
+	length, err := t.withinFileLimit(to.Description, to.offset, length)
 	for length = min(length, maxCopy); t.call.progress < length && err == nil; {
 		buffer := t.chunk(length - t.call.progress)
 		var read, written int

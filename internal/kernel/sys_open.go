@@ -68,7 +68,11 @@ func (t *Task) sysMemfdCreate(a args) (uint64, error) {
 	} else if err != nil {
 		return 0, err
 	}
-	fd, err := t.install(t.fs().OpenMemory(name), a[1]&abi.MFD_CLOEXEC != 0)
+	d, err := t.fs().OpenMemory(name)
+	if err != nil {
+		return 0, err
+	}
+	fd, err := t.install(d, a[1]&abi.MFD_CLOEXEC != 0)
 	return uint64(fd), err
 }
 

@@ -93,7 +93,11 @@ func (t *Task) read(d *vfs.Description, v ioVector, offset int64) (uint64, error
 
 // write writes all of the buffers, waiting if it must and may.
 func (t *Task) write(d *vfs.Description, v ioVector, offset int64) (uint64, error) {
-	for size := v.size(); ; {
+	size, err := t.withinFileLimit(d, offset, v.size())
+	if err != nil {
+		return 0, err
+	}
+	for {
 		if t.call.resumed && d.File.Poll()&(vfs.Writable|vfs.Failed|vfs.HungUp) == 0 && !d.NonBlocking() {
 			return t.awaitFile(d, vfs.Writable) // and spare copying the chunk
 		}

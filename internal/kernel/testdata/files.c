@@ -87,6 +87,15 @@ TEST(sizes) {
 	EQUAL(fsync(open(".", O_RDONLY)), 0);
 }
 
+TEST(size_limit) {
+	int fd = file_with("limited", "ab");
+	EQUAL(setrlimit(RLIMIT_FSIZE, &(struct rlimit){4, 4}), 0);
+	EQUAL(write(fd, "cdef", 4), 2);
+	DIES(CHILD(FAILS(write(fd, "e", 1), EFBIG)), SIGXFSZ);
+	signal(SIGXFSZ, SIG_IGN);
+	FAILS(ftruncate(fd, 5), EFBIG);
+}
+
 TEST(descriptors) {
 	int fd = open(".", O_RDONLY | O_CLOEXEC);
 	EQUAL(fcntl(fd, F_GETFD), FD_CLOEXEC);

@@ -155,6 +155,9 @@ func (d *Description) Clear(start, end int64) error {
 	if err != nil {
 		return err
 	}
+	if end-start > maxScan {
+		return abi.EOPNOTSUPP
+	}
 	file, buffer := nodeFile{node: n}, make([]byte, journal.MaxData)
 	for ; start < end && err == nil; start += int64(len(buffer)) {
 		chunk := buffer[:min(end-start, int64(len(buffer)))]

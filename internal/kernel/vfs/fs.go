@@ -70,8 +70,8 @@ type FS struct {
 	locks           lockTable
 
 	journal     *journal.Journal // nil without one
-	touched     []*node          // since the last mark
-	unsynced    map[host.ID]string
+	touched     map[*node]bool   // those that changed since the last mark
+	unsynced    map[*node]bool   // and since the last Syncer
 	rollingBack bool
 }
 
@@ -91,7 +91,7 @@ func start(config Config, fill func(*FS) error) (*FS, error) {
 		config: config,
 		nodes:  map[ID]*node{}, byHost: map[host.ID]*node{}, inMemory: map[string]*node{}, retired: map[ID]bool{},
 		descriptions: map[DescriptionID]*Description{}, tables: map[TableID]*Table{}, contexts: map[ContextID]*Context{},
-		locks: lockTable{}, unsynced: map[host.ID]string{},
+		locks: lockTable{}, touched: map[*node]bool{}, unsynced: map[*node]bool{},
 	}
 	err := fs.buildWalls()
 	if err == nil {

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -16,24 +17,44 @@ import (
 // DefaultMounts returns what a guest usually sees: the host's directory root, read-only, and the
 // working and temporary directories, writable. An empty root is the host's own.
 func DefaultMounts(root, workDir string) []*ssiv1.Mount {
-	if root == "" {
-		root = "/"
-	}
-	mounts := []*ssiv1.Mount{{Host: absolute(root), Guest: "/"}}
+	mounts := []*ssiv1.Mount{{Host: settled(cmp.Or(root, "/")), Guest: "/"}}
 	for _, dir := range []string{"/tmp", os.TempDir(), workDir} {
-		if dir == "" {
+		hostPath, err := canonical(dir)
+		if dir == "" || err != nil || hostPath == "/" || hostPath == "/dev" || belongsToHostKernel(hostPath) {
 			continue
 		}
-		dir = absolute(dir)
-		resolved, err := filepath.EvalSymlinks(dir)
-		if err != nil || resolved == "/" || resolved == "/dev" || belongsToHostKernel(resolved) {
-			continue
+		m := &ssiv1.Mount{Host: hostPath, Guest: absolute(dir), Writable: true}
+		if mounts[0].GetHost() == "/" {
+			m.Guest = hostPath // the host's links lead there for the guest too
 		}
-		if !slices.ContainsFunc(mounts, func(m *ssiv1.Mount) bool { return m.Guest == dir }) {
-			mounts = append(mounts, &ssiv1.Mount{Host: dir, Guest: dir, Writable: true})
+		if !slices.ContainsFunc(mounts[1:], func(outer *ssiv1.Mount) bool { return shows(outer, m) }) {
+			mounts = append(mounts, m)
 		}
 	}
 	return mounts
+}
+
+// shows reports whether the inner mount's files are in the same place in the outer one.
+func shows(outer, inner *ssiv1.Mount) bool {
+	return within(inner.GetHost(), outer.GetHost()) &&
+		path.Join(outer.GetGuest(), inner.GetHost()[len(outer.GetHost()):]) == inner.GetGuest()
+}
+
+// Permit checks mounts that come from a store against those that the restarting user allows: each
+// must lie within an allowed one, which is writable if it is.
+func Permit(saved, allowed []*ssiv1.Mount) error {
+	for _, m := range saved {
+		if !slices.ContainsFunc(allowed, func(outer *ssiv1.Mount) bool {
+			return within(settled(m.GetHost()), settled(outer.GetHost())) && (outer.GetWritable() || !m.GetWritable())
+		}) {
+			access, option := "reads", m.GetHost()+":"+m.GetGuest()
+			if m.GetWritable() {
+				access, option = "may write in", option+":rw"
+			}
+			return fmt.Errorf("it %s %q; restart it from there, or allow that with --mount %q", access, m.GetHost(), option)
+		}
+	}
+	return nil
 }
 
 // ParseMount reads HOST:GUEST, optionally followed by :rw or :ro. HOST may be relative.
@@ -46,7 +67,7 @@ func ParseMount(text string) (*ssiv1.Mount, error) {
 	if colon <= 0 || !path.IsAbs(paths[colon+1:]) {
 		return nil, fmt.Errorf("mount %q: want HOST:GUEST or HOST:GUEST:rw, with GUEST an absolute path", text)
 	}
-	return &ssiv1.Mount{Host: absolute(paths[:colon]), Guest: path.Clean(paths[colon+1:]), Writable: writable}, nil
+	return &ssiv1.Mount{Host: settled(paths[:colon]), Guest: path.Clean(paths[colon+1:]), Writable: writable}, nil
 }
 
 // absolute leaves a path alone if the working directory is gone; using it then says so.
@@ -64,6 +85,14 @@ func canonical(hostPath string) (string, error) {
 		err = pathErr.Err
 	}
 	return resolved, err
+}
+
+// settled is canonical for a path whose faults are reported when it is used.
+func settled(hostPath string) string {
+	if resolved, err := canonical(hostPath); err == nil {
+		return resolved
+	}
+	return absolute(hostPath)
 }
 
 func belongsToHostKernel(hostPath string) bool {

@@ -211,6 +211,8 @@ func (n *node) collect() {
 	if n.fs.nodes[n.id] == n {
 		delete(n.fs.nodes, n.id)
 	}
+	delete(n.fs.touched, n)
+	delete(n.fs.unsynced, n)
 	if n.fs.byHost[n.hostID] == n {
 		delete(n.fs.byHost, n.hostID)
 	}

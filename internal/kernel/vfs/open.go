@@ -8,9 +8,15 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
 )
 
+// maxDescriptions bounds the open files of an application, so that it cannot take all of the node's.
+const maxDescriptions = 1 << 14
+
 // Open opens a file as the system call does; the flags decide whether a last link is followed.
 // A new file gets exactly the given permissions. The caller has one reference to the result.
 func (fs *FS) Open(p Path, flags, permissions uint32) (*Description, error) {
+	if len(fs.descriptions) >= maxDescriptions {
+		return nil, abi.ENFILE
+	}
 	if flags&abi.O_PATH != 0 {
 		flags &= abi.O_PATH | abi.O_DIRECTORY | abi.O_NOFOLLOW
 	} else {

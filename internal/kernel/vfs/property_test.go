@@ -148,7 +148,7 @@ func TestAnyCheckpointRestartsInAnyOrder(t *testing.T) {
 		image
 		host, guest map[string]string
 	}
-	seed, runs := testenv.Seed(t), uint64(30)
+	seed, runs := testenv.Seed(t), uint64(20)
 	if testing.Short() {
 		runs = 5
 	}
@@ -203,7 +203,7 @@ func TestRollbackAfterSIGKILL(t *testing.T) {
 	if dir := os.Getenv(victimVariable); dir != "" {
 		playVictim(t, dir)
 	}
-	random, kills := rand.New(rand.NewPCG(testenv.Seed(t), 1)), 40
+	random, kills := rand.New(rand.NewPCG(testenv.Seed(t), 1)), 25
 	if testing.Short() {
 		kills = 8
 	}

@@ -140,6 +140,48 @@ func TestRemovedHardLinkIsLinkedAgain(t *testing.T) {
 	}
 }
 
+func TestHolesCostNothing(t *testing.T) {
+	const size = 1 << 40
+	w := newWorld(t)
+	d := w.open("sparse", abi.O_RDWR|abi.O_CREAT)
+	w.must(d.Truncate(size))
+	_, err := d.WriteAt([]byte("data"), size/2)
+	w.must(err)
+	img := w.checkpoint()
+	w.must(d.Truncate(0))
+	w.put(d, "in a hole")
+	w.must(w.Unlink(at("sparse")))
+	w.must(w.restart(img))
+	d, _ = w.table.Get(0)
+	for offset, want := range map[int64]string{0: "\x00\x00\x00\x00", size / 2: "data", size - 1: "\x00"} {
+		got := make([]byte, 4)
+		if n, err := d.ReadAt(got, offset); err != nil || string(got[:n]) != want {
+			t.Errorf("at %d: %q, %v", offset, got[:n], err)
+		}
+	}
+}
+
+// The process dies after the host has taken a write and before the journal has heard of it.
+func TestDeathInTheMiddleOfAWrite(t *testing.T) {
+	for _, theirs := range []string{"", "theirs"} {
+		w := newWorld(t, "f")
+		img, want := w.checkpoint(), w.hostTree()
+		n := w.open("f", abi.O_WRONLY).node()
+		w.must(n.changeContent(0, 3*blockSize, func(int64) int64 { return 3 * blockSize }, func() error {
+			w.journal.Close()
+			w.journal = nil
+			_, err := n.writer.WriteAt(append(make([]byte, blockSize), theirs...), 0)
+			return err
+		}))
+		if theirs != "" {
+			w.refuses(img, "/work/f", errChanged)
+			continue
+		}
+		w.must(w.restart(img))
+		w.same("after the restart", w.hostTree(), want)
+	}
+}
+
 func TestFilesThatLostTheirPermissions(t *testing.T) {
 	w := newWorld(t)
 	first, beginning := w.checkpoint(), w.hostTree()

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 
@@ -14,10 +15,13 @@ import (
 // writes keep current and images hold like any other pages.
 
 // OpenMemory returns a new file that lives in memory and has no name, as memfd_create does.
-func (fs *FS) OpenMemory(name string) *Description {
+func (fs *FS) OpenMemory(name string) (*Description, error) {
+	if len(fs.descriptions) >= maxDescriptions {
+		return nil, abi.ENFILE
+	}
 	n := fs.createInMemory(newFile{mode: abi.S_IFREG | 0o777})
 	n.lastPath = "/memfd:" + name
-	return n.describe(abi.O_RDWR | abi.O_LARGEFILE)
+	return n.describe(abi.O_RDWR | abi.O_LARGEFILE), nil
 }
 
 // openUnnamed serves O_TMPFILE.
@@ -142,8 +146,14 @@ func (n *node) restoreFromCopy() error {
 
 type transfer func(p []byte, offset int64) (int, error)
 
+// maxScan bounds the bytes that one operation reads through, holes included.
+const maxScan = 16 << 30
+
 // copyBytes fills an empty file. It writes no zeros but the last, so holes cost no space.
 func copyBytes(write, read transfer, size int64) error {
+	if size > maxScan {
+		return abi.EFBIG
+	}
 	buffer := make([]byte, min(size, journal.MaxData))
 	for offset := int64(0); offset < size; offset += int64(len(buffer)) {
 		chunk := buffer[:min(int64(len(buffer)), size-offset)]
@@ -159,11 +169,5 @@ func copyBytes(write, read transfer, size int64) error {
 	return nil
 }
 
-func allZero(p []byte) bool {
-	for _, b := range p {
-		if b != 0 {
-			return false
-		}
-	}
-	return true
-}
+// allZero compares each byte with its neighbour, which the library does many at a time.
+func allZero(p []byte) bool { return len(p) == 0 || (p[0] == 0 && bytes.Equal(p[1:], p[:len(p)-1])) }

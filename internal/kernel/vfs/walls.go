@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -24,10 +25,10 @@ const (
 )
 
 type mount struct {
-	kind     mountKind
-	writable bool
-	hostPath string
-	hostID   host.ID
+	kind                mountKind
+	writable            bool
+	guestPath, hostPath string
+	hostID              host.ID
 }
 
 const sharedMemoryPath = "/dev/shm"
@@ -42,7 +43,7 @@ type walls struct {
 	// those that do not exist yet.
 	hidden      map[host.ID]bool
 	hiddenPaths map[string]bool
-	// pinned directories hold something mounted or hidden, which moving them would carry off.
+	// pinned directories and links lie on the way to something mounted or hidden.
 	pinned map[host.ID]bool
 }
 
@@ -73,17 +74,17 @@ func (fs *FS) buildWalls() error {
 }
 
 func (fs *FS) hide(hostPath string) {
-	hostPath = absolute(hostPath)
-	if resolved, err := canonical(hostPath); err == nil {
-		hostPath = resolved
-	} else if dir, err := canonical(path.Dir(hostPath)); err == nil {
-		hostPath = path.Join(dir, path.Base(hostPath))
-	}
+	fs.pin(absolute(hostPath))
+	hostPath = settled(path.Join(settled(path.Dir(absolute(hostPath))), path.Base(absolute(hostPath))))
 	fs.hiddenPaths[hostPath] = true
 	if e, err := fs.tree.Root(hostPath); err == nil && e.Stat.Mode != 0 {
 		fs.hidden[e.ID()] = true
 	}
-	for _, e := range fs.lineage(hostPath) {
+}
+
+// pin keeps the guest from changing what a host path means, also to its next incarnation.
+func (fs *FS) pin(hostPath string) {
+	for _, e := range slices.Concat(fs.lineage(hostPath), fs.lineage(settled(hostPath))) {
 		fs.pinned[e.ID()] = true
 	}
 }
@@ -112,26 +113,23 @@ func (fs *FS) mount(m *ssiv1.Mount) error {
 		return err
 	}
 	root, err := fs.tree.Root(hostPath)
-	lineage := fs.lineage(hostPath)
 	switch {
 	case belongsToHostKernel(hostPath):
 		return errors.New("the host's /proc and /sys are never shown")
 	case err != nil:
 		return err
-	case slices.ContainsFunc(lineage, fs.hides):
+	case slices.ContainsFunc(fs.lineage(hostPath), fs.hides):
 		return errors.New("it lies in the store or another hidden place")
 	case root.Stat.Type() != abi.S_IFDIR && (root.Stat.Type() != abi.S_IFREG || path.Clean(m.GetGuest()) == "/"):
 		return abi.ENOTDIR
 	}
+	fs.pin(path.Clean(m.GetHost()))
 	guestPath := fs.mountPoint(path.Clean(m.GetGuest()))
 	if at, err := fs.locate(guestPath); err == nil && at.host != nil &&
 		at.host.Path == hostPath && at.mount.writable == m.GetWritable() {
-		return nil // a mount here would only stand in the way of renames
+		return nil // the guest sees just that there already
 	}
-	fs.attach(guestPath, &mount{kind: hostMount, writable: m.GetWritable(), hostPath: hostPath, hostID: root.ID()})
-	for _, e := range lineage {
-		fs.pinned[e.ID()] = true
-	}
+	fs.attach(guestPath, &mount{kind: hostMount, writable: m.GetWritable(), guestPath: guestPath, hostPath: hostPath, hostID: root.ID()})
 	return nil
 }
 
@@ -162,6 +160,23 @@ func (w *walls) mountOf(guestPath string) *mount {
 		guestPath = guestPath[:max(0, strings.LastIndexByte(guestPath, '/'))]
 	}
 	return cmp.Or(w.mounts[guestPath], w.mounts["/"])
+}
+
+// hostPathOf returns the host's path for a resolved one, or "" if it is not on the host.
+func (w *walls) hostPathOf(guestPath string) string {
+	if m := w.mountOf(guestPath); m.kind == hostMount {
+		return path.Join(m.hostPath, guestPath[len(m.guestPath):])
+	}
+	return ""
+}
+
+// MountTable yields the mount points in order, and whether each is writable.
+func (fs *FS) MountTable(yield func(guestPath string, writable bool) bool) {
+	for _, guestPath := range slices.Sorted(maps.Keys(fs.mounts)) {
+		if !yield(guestPath, fs.mounts[guestPath].writable) {
+			return
+		}
+	}
 }
 
 // anchors reports whether a mount or a hidden file depends on a place staying where it is.

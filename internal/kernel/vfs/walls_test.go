@@ -151,9 +151,42 @@ func TestMounts(t *testing.T) {
 	w.must(w.start())
 	w.must(w.openError("/ro/not/there/secret", abi.O_RDONLY))
 	w.must(w.openError("/single", abi.O_RDONLY))
-	w.must(w.Rename(at("sub"), at("moved"), 0)) // the mount there added nothing
+	w.must(w.Rename(at("sub/f"), at("f"), 0))
 	if got := strings.Join(slices.Concat(w.names("/"), w.names("/ro")), " "); got != "dev link proc ro single sys work file not" {
 		t.Error(got)
+	}
+}
+
+// A restart mounts the same host paths again, so the guest must not be able to redirect them.
+func TestWayToAMountIsPinned(t *testing.T) {
+	w := newWorld(t, "sub/f", "target/f")
+	w.must(os.Symlink("target", w.hostPath("link")))
+	w.must(os.Symlink("deep/store", w.hostPath("store")))
+	w.config.Hidden = []string{w.hostPath("store")}
+	w.config.Mounts = append(w.config.Mounts,
+		&ssiv1.Mount{Host: w.hostPath("sub"), Guest: "/work/sub", Writable: true},
+		&ssiv1.Mount{Host: w.hostPath("link"), Guest: "/data", Writable: true})
+	w.must(w.start())
+	for _, name := range []string{"sub", "link", "target", "store", "deep"} {
+		w.fails(w.Rename(at(name), at("moved"), 0), abi.EBUSY)
+	}
+	w.fails(w.Unlink(at("link")), abi.EBUSY)
+}
+
+func TestPermit(t *testing.T) {
+	w := newWorld(t, "sub/f")
+	w.must(os.Symlink("../outside", w.hostPath("up")))
+	for _, c := range []struct {
+		name                string
+		writable, permitted bool
+	}{
+		{"work/sub", true, true}, {"root/ro", false, true}, {"root/ro", true, false},
+		{"outside", false, false}, {"work/up", true, false}, {"work/../outside", true, false}, {"workshop", true, false},
+	} {
+		err := Permit([]*ssiv1.Mount{{Host: w.dir + "/" + c.name, Guest: "/m", Writable: c.writable}}, w.config.Mounts)
+		if (err == nil) != c.permitted {
+			t.Errorf("%+v: got %v", c, err)
+		}
 	}
 }
 

@@ -1,6 +1,8 @@
 package host
 
 import (
+	"errors"
+	"math"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -83,6 +85,19 @@ func (f File) transfer(call func(int, []byte, int64) (int, error), p []byte, off
 		done += n
 	}
 	return done, nil
+}
+
+// NextData returns the first offset from the given one that is not known to be in a hole, which
+// after the last data is [math.MaxInt64].
+func (f File) NextData(offset int64) int64 {
+	next, err := unix.Seek(int(f), offset, unix.SEEK_DATA)
+	switch {
+	case errors.Is(err, unix.ENXIO):
+		return math.MaxInt64
+	case err != nil:
+		return offset
+	}
+	return next
 }
 
 // Truncate sets the file's size.

@@ -1,0 +1,123 @@
+package vfs
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+)
+
+// edit is a change to names or attributes on the host.
+type edit struct {
+	// places are the files that it alters, and the directories whose entries it does.
+	places []*place
+	// doomed, if set, is the one of them whose name goes.
+	doomed *place
+	// records say how to undo it, after those for doomed. They are made once the files have nodes.
+	records func() []journal.Record
+	// do makes the change, and if that works updates the nodes' names.
+	do func() error
+	// created, if set, is the node of a file that do makes.
+	created *node
+}
+
+// changeNames runs an edit.
+func (fs *FS) changeNames(e edit) error {
+	var nodes []*node
+	for _, at := range e.places {
+		n := fs.nodeAt(at)
+		n.observe(&at.host.Stat)
+		n.ownTimes()
+		nodes = append(nodes, n)
+	}
+	name := e.places[0].path
+	if err := fs.record(name, func() error { return fs.intend(e, nodes) }); err != nil {
+		return err
+	}
+	err := e.do()
+	if e.created != nil && err == nil {
+		nodes = append(nodes, e.created)
+	}
+	failure := fs.record(name, func() error { return fs.journal.Settle(err == nil) })
+	for i, n := range nodes {
+		if !slices.Contains(nodes[:i], n) {
+			failure = firstError(failure, n.conclude())
+		}
+	}
+	if e.created != nil && err != nil {
+		e.created.touch = nil
+	}
+	return firstError(err, failure)
+}
+
+func (fs *FS) intend(e edit, nodes []*node) error {
+	for i, n := range nodes {
+		n.introduce(e.places[i].path)
+	}
+	var records []journal.Record
+	if e.doomed != nil {
+		r, err := fs.nodeAt(e.doomed).prepareRemoval(e.doomed)
+		if err != nil {
+			return err
+		}
+		records = append(records, r)
+	}
+	for _, n := range nodes {
+		if err := n.announce(n.seen.Size); err != nil {
+			return err
+		}
+	}
+	if e.records != nil {
+		records = append(records, e.records()...)
+	}
+	if len(records) == 0 {
+		return nil
+	}
+	slot, err := fs.journal.Intend(records...)
+	if err == nil && e.created != nil {
+		e.created.beginTouch(&records[len(records)-1], slot)
+	}
+	return err
+}
+
+// prepareRemoval saves what is needed to bring a name back, and returns the record of its removal.
+func (n *node) prepareRemoval(at *place) (r journal.Record, err error) {
+	r = n.entry(journal.Remove, at.path)
+	r.Length = 1
+	if !at.isDir() {
+		r.Length = int64(at.host.Stat.Nlink)
+	}
+	if at.kind() == abi.S_IFLNK {
+		r.Other, err = n.fs.tree.Readlink(at.host)
+	}
+	if other := n.otherName(at); other != "" {
+		n.introduce(other)
+		return r, err
+	}
+	if at.kind() != abi.S_IFREG || n.touch.size == 0 {
+		return r, err
+	}
+	file := n.hostFile()
+	if file == host.NoFile {
+		file, _ = n.fs.tree.Open(at.host, abi.O_RDONLY) // preserve reports it, if it needs the file
+		defer file.Close()
+	}
+	return r, n.preserve(0, math.MaxInt64, file)
+}
+
+// otherName returns a hard link from which a name can be made again, or "".
+func (n *node) otherName(at *place) string {
+	if at.isDir() || at.host.Stat.Nlink < 2 {
+		return ""
+	}
+	for _, name := range n.paths {
+		other, err := n.fs.locate(name)
+		if err == nil && other.host != nil && other.mount.writable &&
+			other.host.ID() == n.hostID && other.host.Path != at.host.Path {
+			return name
+		}
+	}
+	return ""
+}
