@@ -163,11 +163,15 @@ func (a *App) Group() *vmm.Group { return a.group }
 func (a *App) Streams() *stdio.Streams { return a.streams }
 
 // Signal sends a signal to a process or, if pid is negative, to a process group. Like a
-// terminal, a caller that interrupts the application should name the group -ID.
+// terminal, a caller that interrupts the application should name the group -ID, which stands for
+// the terminal's foreground group if a shell has chosen one.
 // The signal takes effect in the next Run.
 func (a *App) Signal(pid PID, signal abi.Signal) error {
 	if !signal.Valid() {
 		return abi.EINVAL
+	}
+	if foreground := -PID(a.streams.Foreground()); pid == -a.id && len(a.processesOf(foreground)) > 0 {
+		pid = foreground
 	}
 	return sendToAll(a.processesOf(pid), abi.Siginfo{Signo: signal, Code: abi.SI_USER})
 }

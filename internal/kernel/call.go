@@ -8,6 +8,7 @@ import (
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -43,6 +44,8 @@ type call struct {
 	progress uint64
 	// note is for the handler's own use.
 	note uint64
+	// file is what keepFile holds.
+	file vfs.DescriptionID
 
 	asleep     bool // not tried again until woken, timed out or interrupted
 	woken      bool
@@ -143,6 +146,9 @@ func (t *Task) tryCall() {
 	result, err := t.dispatch(abi.Syscall(r(cpu.RAX)), args{r(cpu.RDI), r(cpu.RSI), r(cpu.RDX), r(cpu.R10), r(cpu.R8), r(cpu.R9)})
 	a := t.app
 	a.changed = a.changed || t.call.progress != before
+	if t.awaitsReopening(err) {
+		err = t.block(restartable)
+	}
 	switch {
 	case t.gone:
 	case errors.Is(err, stdio.ErrStalled):
@@ -190,7 +196,7 @@ func (t *Task) endCall(result uint64, err error) {
 		a.makeReady(t)
 		a.changed = true
 	}
-	t.call = call{}
+	t.clearCall()
 	if interrupted {
 		t.takeSignals() // under the call's temporary mask
 	}

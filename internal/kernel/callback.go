@@ -103,10 +103,11 @@ func (a *App) callerServesNode() bool {
 	return r != nil && askedByNode(round) && r.Thread == int32(a.ipc.caller.id)
 }
 
+func (p *Process) enlisted() bool { return slices.Contains(p.app.ipc.callbacks.Enlisted, int32(p.pid)) }
+
 // enlist sets the process's share of the application's bit.
 func (p *Process) enlist() {
-	c := p.app.ipc.callbacks
-	if !slices.Contains(c.Enlisted, int32(p.pid)) {
+	if c := p.app.ipc.callbacks; !p.enlisted() {
 		c.Enlisted = append(c.Enlisted, int32(p.pid))
 	}
 }
@@ -114,7 +115,7 @@ func (p *Process) enlist() {
 // withdraw undoes enlist, for a process that asks to, executes a program, or ends with a status.
 func (p *Process) withdraw(status *abi.WaitStatus) {
 	c := p.app.ipc.callbacks
-	if !slices.Contains(c.Enlisted, int32(p.pid)) {
+	if !p.enlisted() {
 		return
 	}
 	if round, r := p.openRequest(); r != nil {

@@ -45,6 +45,7 @@ var callbackScenes = []callbackScene{
 	{name: "waits_are_whole", output: "150"},
 	{name: "own_signals_still_interrupt"},
 	{name: "worker_needs_a_lock", output: "unlocking locked locked"},
+	{name: "reopens_under_a_waiting_thread", output: "accepted", needsRestart: true},
 	{name: "executes_itself", output: "r C c K R ECANCELED ESRCH"},
 	{name: "excludes_memory", output: "EINVAL x000xx xxxxxx", needsRestart: true},
 }

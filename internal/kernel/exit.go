@@ -24,7 +24,8 @@ func (t *Task) end() {
 	a, p := t.app, t.proc
 	a.unready(t)
 	a.waiting = without(a.waiting, t)
-	t.gone, t.call = true, call{}
+	t.gone = true
+	t.clearCall()
 	t.releaseFutexes()
 	t.forgetParked()
 	p.threads = without(p.threads, t)

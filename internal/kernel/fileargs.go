@@ -16,7 +16,12 @@ func (t *Task) descriptors() *vfs.Table { return t.proc.files.table }
 func (t *Task) fs() *vfs.FS { return t.app.files.fs }
 
 // file returns what a descriptor has open for I/O.
-func (t *Task) file(fd int32) (*vfs.Description, error) { return t.descriptors().Get(int(fd)) }
+func (t *Task) file(fd int32) (*vfs.Description, error) {
+	if d := t.keptFile(fd); d != nil {
+		return d, nil
+	}
+	return t.descriptors().Get(int(fd))
+}
 
 func (t *Task) freeDescriptor(lowest int) (int, error) {
 	return t.descriptors().Free(lowest, t.proc.limits[abi.RLIMIT_NOFILE].Cur)

@@ -73,19 +73,11 @@ func (a *App) InputPosition() int64 {
 	return position
 }
 
-// holdInput comes after the open files are loaded.
-func (a *App) holdInput() error {
-	d := a.files.fs.Description(a.ipc.input)
-	if d == nil {
-		return fmt.Errorf("%w: it has no standard input", ErrBadState)
-	}
-	d.Hold()
-	return nil
+func (a *App) streamHost() stdio.Host {
+	return stdio.Host{Now: a.Now, InCallback: a.callerServesNode, StatTerminal: a.statTerminal, UID: a.creds.uid, GID: a.creds.gid}
 }
 
-func (a *App) streamHost() stdio.Host {
-	return stdio.Host{Now: a.Now, InCallback: a.callerServesNode, UID: a.creds.uid, GID: a.creds.gid}
-}
+func (a *App) statTerminal() (abi.Stat, error) { return a.files.fs.Stat(vfs.Path{Name: "/dev/tty"}) }
 
 // openTerminal opens /dev/tty.
 func (a *App) openTerminal() (vfs.File, error) {
@@ -119,7 +111,7 @@ func (a *App) blameSocket(err error) error {
 			}
 		}
 	}
-	return fmt.Errorf("a descriptor is on its way through a Unix socket: %w", err)
+	return fmt.Errorf("a closed descriptor is still used by a blocked call, or on its way through a Unix socket: %w", err)
 }
 
 func (p *Process) String() string { return fmt.Sprintf("process %d (%s)", p.pid, p.name) }

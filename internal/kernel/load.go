@@ -11,6 +11,7 @@ import (
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -37,7 +38,7 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 		err = a.loadFiles(config, state)
 	}
 	if err == nil {
-		err = a.holdInput()
+		err = a.holdLoadedFiles()
 	}
 	if err != nil {
 		a.Close()
@@ -222,7 +223,7 @@ func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
 	}
 	if c := saved.GetCall(); c != nil {
 		t.call = call{
-			resumed: true, deadline: time.Duration(c.GetDeadline()), progress: c.GetProgress(), note: c.GetNote(),
+			resumed: true, deadline: time.Duration(c.GetDeadline()), progress: c.GetProgress(), note: c.GetNote(), file: vfs.DescriptionID(c.GetFile()),
 			asleep: c.GetAsleep(), woken: c.GetWoken(), vforkChild: PID(c.GetVforkChild()),
 			futex: futexKey{vmm.ID(c.GetFutexOwner()), c.GetFutexOffset()}, futexBits: c.GetFutexBits(),
 		}

@@ -123,7 +123,7 @@ func (t *Task) save() *ssiv1.ThreadState {
 	}
 	if c := t.call; c.resumed || t == t.app.stalled {
 		saved.Call = &ssiv1.BlockedCall{
-			Deadline: int64(c.deadline), Progress: c.progress, Note: c.note, Asleep: c.asleep, Woken: c.woken,
+			Deadline: int64(c.deadline), Progress: c.progress, Note: c.note, File: uint64(c.file), Asleep: c.asleep, Woken: c.woken,
 			FutexOwner: uint64(c.futex.owner), FutexOffset: c.futex.offset, FutexBits: c.futexBits,
 			VforkChild: int32(c.vforkChild),
 		}

@@ -131,7 +131,7 @@ func errnoOfRequests(requests []*ssiv1.CallbackRequest) error {
 // excludeMemory leaves the whole pages within a range out of snapshots.
 func (t *Task) excludeMemory(start vmm.Addr, length uint64) error {
 	outer, fits := start.Span(length)
-	if !fits || !slices.Contains(t.app.ipc.callbacks.Enlisted, int32(t.proc.pid)) {
+	if !fits || !t.proc.enlisted() {
 		return abi.EINVAL
 	}
 	first, _ := start.RoundUp()

@@ -24,6 +24,7 @@ func (t *Task) socket(fd int32) (*socket.Socket, *vfs.Description, error) {
 
 // awaitFile blocks a call that must wait to read or write a file, within a socket's time-out.
 func (t *Task) awaitFile(d *vfs.Description, events vfs.Events) (uint64, error) {
+	t.keepFile(d)
 	option := abi.SO_RCVTIMEO
 	if events&vfs.Writable != 0 {
 		option = abi.SO_SNDTIMEO

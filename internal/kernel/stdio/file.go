@@ -17,7 +17,9 @@ type Host struct {
 	Now func() time.Duration
 	// InCallback reports whether the calling thread is running a checkpoint's callbacks.
 	InCallback func() bool
-	UID, GID   uint32
+	// StatTerminal describes /dev/tty, by which ttyname recognises a terminal.
+	StatTerminal func() (abi.Stat, error)
+	UID, GID     uint32
 }
 
 // File is a standard stream as an open file.
@@ -171,7 +173,7 @@ func (f *File) Stat() (abi.Stat, error) {
 	}
 	switch info := f.Info(); info.Kind {
 	case ssiv1.StreamKind_STREAM_KIND_TERMINAL:
-		stat.Ino, stat.Mode, stat.Rdev, stat.Blksize = 4, abi.S_IFCHR|0o620, abi.MakeDevice(136, 0), 1024
+		return f.host.StatTerminal()
 	case ssiv1.StreamKind_STREAM_KIND_NULL:
 		stat.Mode, stat.Rdev = abi.S_IFCHR|0o666, abi.MakeDevice(1, 3)
 	case ssiv1.StreamKind_STREAM_KIND_FILE:

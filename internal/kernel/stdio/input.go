@@ -84,7 +84,7 @@ func (s *Streams) look(now time.Duration) (bool, error) {
 		state.Awaited = true
 		return false, nil
 	}
-	if s.request == nil {
+	if s.request == nil || s.request.Patient { // A signal from outside can overtake a patient request.
 		s.ask(now, false)
 	}
 	return false, ErrStalled

@@ -36,6 +36,17 @@ static inline int unread(int fd) {
 	return n;
 }
 
+// await_asleep waits until a thread has told its id and blocked.
+static inline void await_asleep(volatile pid_t *thread) {
+	char path[64], stat[512] = "";
+	while (usleep(1000), !*thread || !strstr(stat, ") S ")) {
+		sprintf(path, "/proc/self/task/%d/stat", *thread);
+		int fd = open(path, O_RDONLY);
+		CHECK(!*thread || fd < 0 || read(fd, stat, sizeof stat - 1) > 0);
+		close(fd);
+	}
+}
+
 static inline void do_nothing(int signal) {}
 
 // interrupt_often has SIGALRM run a handler every 5 ms.

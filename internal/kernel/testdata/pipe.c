@@ -1,5 +1,6 @@
 #include "io.h"
 #include <limits.h>
+#include <pthread.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -86,6 +87,24 @@ TEST(short_writes_are_never_split) {
 	while ((n = read(p[0], buffer + total, 1700)) > 0) total += n;
 	EQUAL(total, RECORD * EACH * WRITERS);
 	for (long i = 0; i < total; i++) EQUAL(buffer[i], buffer[i - i % RECORD]);
+}
+
+static volatile pid_t listener;
+
+static void *listen_once(void *unused) {
+	listener = gettid();
+	HEAR(p[0], "still there");
+	return NULL;
+}
+
+TEST(a_blocked_read_keeps_its_file) {
+	pthread_t thread;
+	EQUAL(pipe(p) | pthread_create(&thread, NULL, listen_once, NULL), 0);
+	await_asleep(&listener);
+	close(p[0]);
+	SAY(p[1], "still there");
+	EQUAL(pthread_join(thread, NULL), 0);
+	EQUAL(events_of(p[1]), POLLOUT | POLLERR);
 }
 
 TEST(failure_leaves_no_descriptor) {

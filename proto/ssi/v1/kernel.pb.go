@@ -1729,7 +1729,9 @@ type BlockedCall struct {
 	FutexOffset uint64 `protobuf:"varint,7,opt,name=futex_offset,json=futexOffset,proto3" json:"futex_offset,omitempty"`
 	FutexBits   uint32 `protobuf:"varint,8,opt,name=futex_bits,json=futexBits,proto3" json:"futex_bits,omitempty"`
 	// The child that borrows the caller's memory after vfork.
-	VforkChild    int32 `protobuf:"varint,9,opt,name=vfork_child,json=vforkChild,proto3" json:"vfork_child,omitempty"`
+	VforkChild int32 `protobuf:"varint,9,opt,name=vfork_child,json=vforkChild,proto3" json:"vfork_child,omitempty"`
+	// The id of the open file that it waits for and keeps open, or 0.
+	File          uint64 `protobuf:"varint,30,opt,name=file,proto3" json:"file,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1823,6 +1825,13 @@ func (x *BlockedCall) GetFutexBits() uint32 {
 func (x *BlockedCall) GetVforkChild() int32 {
 	if x != nil {
 		return x.VforkChild
+	}
+	return 0
+}
+
+func (x *BlockedCall) GetFile() uint64 {
+	if x != nil {
+		return x.File
 	}
 	return 0
 }
@@ -2005,7 +2014,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\afs_base\x18\x04 \x01(\x04R\x06fsBase\x12\x17\n" +
 	"\ags_base\x18\x05 \x01(\x04R\x06gsBase\x12\x16\n" +
 	"\x06fxsave\x18\x06 \x01(\fR\x06fxsave\x12\x1c\n" +
-	"\tselectors\x18\a \x03(\rR\tselectors\"\x8b\x02\n" +
+	"\tselectors\x18\a \x03(\rR\tselectors\"\x9f\x02\n" +
 	"\vBlockedCall\x12\x1a\n" +
 	"\bdeadline\x18\x01 \x01(\x03R\bdeadline\x12\x1a\n" +
 	"\bprogress\x18\x02 \x01(\x04R\bprogress\x12\x12\n" +
@@ -2018,7 +2027,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
 	"futex_bits\x18\b \x01(\rR\tfutexBits\x12\x1f\n" +
 	"\vvfork_child\x18\t \x01(\x05R\n" +
-	"vforkChildB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"vforkChild\x12\x12\n" +
+	"\x04file\x18\x1e \x01(\x04R\x04fileB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_kernel_proto_rawDescOnce sync.Once

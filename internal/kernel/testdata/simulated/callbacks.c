@@ -2,6 +2,7 @@
 // at 400 ms. They tell what happens on standard output. On real Linux no callback fires.
 #include "../io.h"
 #include <libkrgcb.h>
+#include <netinet/in.h>
 #include <pthread.h>
 #include <sys/socket.h>
 
@@ -194,6 +195,28 @@ TEST(worker_needs_a_lock) {
 	say("unlocking");
 	pthread_mutex_unlock(&lock);
 	live();
+}
+
+static int listener;
+static struct sockaddr_in address = {AF_INET};
+
+static int stop_listening(void *unused) { return close(listener); }
+
+static int start_listening(void *unused) {
+	listener = socket(AF_INET, SOCK_STREAM, 0);
+	return bind(listener, (void *)&address, sizeof address) || listen(listener, 1);
+}
+
+static void *serve(void *unused) { return say(accept(listener, NULL, NULL) < 0 ? "failed" : "accepted"), NULL; }
+
+TEST(reopens_under_a_waiting_thread) {
+	pthread_t server;
+	address.sin_addr.s_addr = htonl(INADDR_LOOPBACK), address.sin_port = htons(7000);
+	EQUAL(cr_callback_init() | cr_register_chkpt_callback(stop_listening, NULL) |
+	      cr_register_continue_callback(start_listening, NULL) | cr_register_restart_callback(start_listening, NULL), 0);
+	EQUAL(start_listening(NULL) | pthread_create(&server, NULL, serve, NULL), 0);
+	live();
+	EQUAL(connect(socket(AF_INET, SOCK_STREAM, 0), (void *)&address, sizeof address) | pthread_join(server, NULL), 0);
 }
 
 static int wrong_hook(void *unused) { return cr_execute_restart_callbacks(getpid()) == 0 ? 0 : errno != EDEADLK; }
