@@ -150,24 +150,26 @@ func (a *App) processOf(saved *ssiv1.ProcessState) *Process {
 }
 
 func (p *Process) loadActions(saved []*ssiv1.SignalAction) error {
-	if len(saved) != len(p.actions) {
-		return fmt.Errorf("it has actions for %d signals", len(saved))
-	}
-	for i, a := range saved {
-		p.actions[i] = abi.Sigaction{Handler: a.GetHandler(), Flags: a.GetFlags(), Restorer: a.GetRestorer(), Mask: abi.Sigset(a.GetMask()) &^ unblockable}
+	for _, a := range saved {
+		signal := abi.Signal(a.GetSignal())
+		if !signal.Valid() || unblockable.Has(signal) {
+			return fmt.Errorf("it cannot have an action for %v", signal)
+		}
+		p.actions[signal-1] = abi.Sigaction{
+			Handler: a.GetHandler(), Flags: a.GetFlags(), Restorer: a.GetRestorer(), Mask: abi.Sigset(a.GetMask()) &^ unblockable,
+		}
 	}
 	return nil
 }
 
 func (p *Process) loadLimits(saved []*ssiv1.ResourceLimit) error {
-	if len(saved) != len(p.limits) {
-		return fmt.Errorf("it has limits for %d resources", len(saved))
-	}
-	for i, most := range p.app.defaultLimits() {
-		limit := abi.Rlimit{Cur: saved[i].GetSoft(), Max: saved[i].GetHard()}
-		if p.limits[i] = limit; limit.Cur > limit.Max || limit.Max > most.Max {
-			return fmt.Errorf("its limit of resource %d is too high", i)
+	p.limits = p.app.defaultLimits()
+	for _, l := range saved {
+		resource := l.GetResource()
+		if resource >= abi.RLIM_NLIMITS || l.GetSoft() > l.GetHard() || l.GetHard() > p.limits[resource].Max {
+			return fmt.Errorf("its limit of resource %d is impossible", resource)
 		}
+		p.limits[resource] = abi.Rlimit{Cur: l.GetSoft(), Max: l.GetHard()}
 	}
 	return nil
 }

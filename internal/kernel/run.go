@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -30,6 +31,8 @@ type Limits struct {
 	Until time.Duration
 	// Instructions is how many instructions to execute.
 	Instructions uint64
+	// Calls is how many system calls to make. They take no guest time, but do take the host's.
+	Calls uint64
 	// Syscall stops after the next system call has ended or blocked.
 	Syscall bool
 }
@@ -65,13 +68,8 @@ type Stop struct {
 // Run executes the application until it reaches a limit or has nothing to do. Processes that
 // outlive the first one go on for as long as anything can wake them.
 func (a *App) Run(limits Limits) Stop {
-	until, left := limits.Until, limits.Instructions
-	if until == 0 {
-		until = never
-	}
-	if left == 0 {
-		left = math.MaxUint64
-	}
+	until := cmp.Or(limits.Until, never)
+	left, callsLeft := cmp.Or(limits.Instructions, math.MaxUint64), cmp.Or(limits.Calls, math.MaxUint64)
 	for atSyscall := false; ; {
 		next := a.catchUp()
 		switch {
@@ -81,11 +79,13 @@ func (a *App) Run(limits Limits) Stop {
 			return Stop{Reason: Exited}
 		case a.hasCallbackResult():
 			return Stop{Reason: Answered}
-		case atSyscall, left == 0, a.clock.now >= until:
+		case atSyscall, left == 0, callsLeft == 0, a.clock.now >= until:
 			return Stop{Reason: AtLimit, AfterSyscall: atSyscall}
 		case len(a.ready) > 0:
 			executed, called := a.runTask(min(next, a.lookAt, until), left)
-			left, atSyscall = left-executed, called && limits.Syscall
+			if left -= executed; called {
+				callsLeft, atSyscall = callsLeft-1, limits.Syscall
+			}
 			if a.stalled != nil {
 				return Stop{Reason: Stalled}
 			}

@@ -68,14 +68,7 @@ func (p *Process) save() *ssiv1.ProcessState {
 	saved := &ssiv1.ProcessState{
 		Pid: int32(p.pid), Group: int32(p.group), Session: int32(p.session), Name: []byte(p.name),
 		Threads: convert(p.threads, (*Task).save),
-		Actions: convert(p.actions[:], func(a abi.Sigaction) *ssiv1.SignalAction {
-			return &ssiv1.SignalAction{Handler: a.Handler, Flags: a.Flags, Restorer: a.Restorer, Mask: uint64(a.Mask)}
-		}),
-		Pending: p.pending.save(),
-		Timers:  convert(p.timers, (*timer).save),
-		Limits: convert(p.limits[:], func(l abi.Rlimit) *ssiv1.ResourceLimit {
-			return &ssiv1.ResourceLimit{Soft: l.Cur, Hard: l.Max}
-		}),
+		Actions: p.saveActions(), Pending: p.pending.save(), Timers: convert(p.timers, (*timer).save), Limits: p.saveLimits(),
 		ExitSignal: uint32(p.exitSignal), Stopped: p.stopped, Held: p.held, Executed: p.executed,
 		Started: int64(p.started), Cycles: p.cycles, ChildCycles: p.childCycles,
 		Settings: &ssiv1.ProcessSettings{
@@ -91,6 +84,26 @@ func (p *Process) save() *ssiv1.ProcessState {
 	}
 	if p.status != nil {
 		saved.WaitStatus = new(uint32(*p.status))
+	}
+	return saved
+}
+
+func (p *Process) saveActions() (saved []*ssiv1.SignalAction) {
+	for i, a := range p.actions {
+		if a != (abi.Sigaction{}) {
+			saved = append(saved, &ssiv1.SignalAction{
+				Signal: uint32(i + 1), Handler: a.Handler, Flags: a.Flags, Restorer: a.Restorer, Mask: uint64(a.Mask),
+			})
+		}
+	}
+	return saved
+}
+
+func (p *Process) saveLimits() (saved []*ssiv1.ResourceLimit) {
+	for resource, initial := range p.app.defaultLimits() {
+		if limit := p.limits[resource]; limit != initial {
+			saved = append(saved, &ssiv1.ResourceLimit{Resource: uint32(resource), Soft: limit.Cur, Hard: limit.Max})
+		}
 	}
 	return saved
 }

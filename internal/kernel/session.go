@@ -53,6 +53,9 @@ func (t *Task) sysSetpgid(a args) (uint64, error) {
 }
 
 func (t *Task) sysGetpgid(a args) (uint64, error) {
+	if a.pid(0) == outsidePID {
+		return uint64(outsidePID), nil
+	}
 	p, err := t.processOrSelf(a.pid(0))
 	if err != nil {
 		return 0, err
@@ -72,6 +75,9 @@ func (t *Task) sysSetsid(args) (uint64, error) {
 }
 
 func (t *Task) sysGetsid(a args) (uint64, error) {
+	if a.pid(0) == outsidePID {
+		return uint64(outsidePID), nil
+	}
 	p, err := t.processOrSelf(a.pid(0))
 	if err != nil {
 		return 0, err

@@ -48,6 +48,9 @@ func (t *Task) sysSchedSetaffinity(a args) (uint64, error) {
 }
 
 func (t *Task) sysSchedGetscheduler(a args) (uint64, error) {
+	if a.pid(0) == outsidePID {
+		return 0, nil
+	}
 	_, err := t.taskOrSelf(a.pid(0))
 	return 0, err
 }

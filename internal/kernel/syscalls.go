@@ -222,6 +222,7 @@ func syscallTable() []syscallFamily {
 			{"setdomainname", always(abi.EPERM), privileged},
 			{"settimeofday", always(abi.EPERM), privileged},
 			{"clock_settime", always(abi.EPERM), privileged},
+			{"unshare", always(abi.EPERM), privileged},
 			{"reboot", always(abi.EPERM), privileged},
 		}},
 	}

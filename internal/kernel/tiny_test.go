@@ -52,7 +52,7 @@ func programOf(content string) guesttest.Program {
 
 func tiny(code string) guesttest.Program { return programOf(tinyELF(elf.EM_X86_64, "", code)) }
 
-func start(t *testing.T, p guesttest.Program) *guesttest.Node {
+func start(t testing.TB, p guesttest.Program) *guesttest.Node {
 	t.Helper()
 	node := guesttest.NewNode(t, p)
 	t.Cleanup(node.Close)

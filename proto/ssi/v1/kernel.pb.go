@@ -935,12 +935,12 @@ type ProcessState struct {
 	// The id of its address space.
 	Space   uint64         `protobuf:"varint,6,opt,name=space,proto3" json:"space,omitempty"`
 	Threads []*ThreadState `protobuf:"bytes,7,rep,name=threads,proto3" json:"threads,omitempty"`
-	// By signal number, from 1.
+	// Those that are not all zero.
 	Actions []*SignalAction `protobuf:"bytes,8,rep,name=actions,proto3" json:"actions,omitempty"`
 	// The signals pending for the process as a whole, each a siginfo_t.
 	Pending [][]byte      `protobuf:"bytes,9,rep,name=pending,proto3" json:"pending,omitempty"`
 	Timers  []*TimerState `protobuf:"bytes,10,rep,name=timers,proto3" json:"timers,omitempty"`
-	// By resource number.
+	// Those that differ from the defaults.
 	Limits []*ResourceLimit `protobuf:"bytes,11,rep,name=limits,proto3" json:"limits,omitempty"`
 	// The signal that the parent gets when the process ends.
 	ExitSignal uint32 `protobuf:"varint,12,opt,name=exit_signal,json=exitSignal,proto3" json:"exit_signal,omitempty"`
@@ -1229,6 +1229,7 @@ type ResourceLimit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Soft          uint64                 `protobuf:"varint,1,opt,name=soft,proto3" json:"soft,omitempty"`
 	Hard          uint64                 `protobuf:"varint,2,opt,name=hard,proto3" json:"hard,omitempty"`
+	Resource      uint32                 `protobuf:"varint,3,opt,name=resource,proto3" json:"resource,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1277,6 +1278,13 @@ func (x *ResourceLimit) GetHard() uint64 {
 	return 0
 }
 
+func (x *ResourceLimit) GetResource() uint32 {
+	if x != nil {
+		return x.Resource
+	}
+	return 0
+}
+
 // SignalAction is what sigaction set for one signal.
 type SignalAction struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1284,6 +1292,7 @@ type SignalAction struct {
 	Flags         uint64                 `protobuf:"varint,2,opt,name=flags,proto3" json:"flags,omitempty"`
 	Restorer      uint64                 `protobuf:"varint,3,opt,name=restorer,proto3" json:"restorer,omitempty"`
 	Mask          uint64                 `protobuf:"varint,4,opt,name=mask,proto3" json:"mask,omitempty"`
+	Signal        uint32                 `protobuf:"varint,5,opt,name=signal,proto3" json:"signal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1342,6 +1351,13 @@ func (x *SignalAction) GetRestorer() uint64 {
 func (x *SignalAction) GetMask() uint64 {
 	if x != nil {
 		return x.Mask
+	}
+	return 0
+}
+
+func (x *SignalAction) GetSignal() uint32 {
+	if x != nil {
+		return x.Signal
 	}
 	return 0
 }
@@ -1964,15 +1980,17 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"undumpable\x12*\n" +
 	"\x11no_new_privileges\x18\x04 \x01(\bR\x0fnoNewPrivileges\x12\x12\n" +
 	"\x04nice\x18\x05 \x01(\x05R\x04nice\x12 \n" +
-	"\vpersonality\x18\x06 \x01(\rR\vpersonality\"7\n" +
+	"\vpersonality\x18\x06 \x01(\rR\vpersonality\"S\n" +
 	"\rResourceLimit\x12\x12\n" +
 	"\x04soft\x18\x01 \x01(\x04R\x04soft\x12\x12\n" +
-	"\x04hard\x18\x02 \x01(\x04R\x04hard\"n\n" +
+	"\x04hard\x18\x02 \x01(\x04R\x04hard\x12\x1a\n" +
+	"\bresource\x18\x03 \x01(\rR\bresource\"\x86\x01\n" +
 	"\fSignalAction\x12\x18\n" +
 	"\ahandler\x18\x01 \x01(\x04R\ahandler\x12\x14\n" +
 	"\x05flags\x18\x02 \x01(\x04R\x05flags\x12\x1a\n" +
 	"\brestorer\x18\x03 \x01(\x04R\brestorer\x12\x12\n" +
-	"\x04mask\x18\x04 \x01(\x04R\x04mask\"\xe5\x01\n" +
+	"\x04mask\x18\x04 \x01(\x04R\x04mask\x12\x16\n" +
+	"\x06signal\x18\x05 \x01(\rR\x06signal\"\xe5\x01\n" +
 	"\n" +
 	"TimerState\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x05R\x02id\x12\x14\n" +
