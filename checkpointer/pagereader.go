@@ -12,7 +12,7 @@ import (
 )
 
 // maxGap is the most dead bytes that are read past. A longer gap costs more than another call.
-const maxGap = rawBlockSize
+const maxGap = 4 * rawBlockSize
 
 // pageReader reads one pages file, from any number of goroutines. It fails with a [DamageError].
 type pageReader struct {
@@ -97,16 +97,15 @@ func (a appDir) checkFiles(files []pagesFile) error {
 
 // readBuffers is one goroutine's space for what does not go straight into frames.
 type readBuffers struct {
-	scratch []byte
+	dead    [maxGap]byte                    // takes every gap, and so stays in the cache
+	scratch [batchPages * rawBlockSize]byte // for headers and compressed content
 	vector  [][]byte
 	parts   []blockParts
 }
 
 type blockParts struct{ header, content []byte }
 
-var readBufferPool = sync.Pool{New: func() any {
-	return &readBuffers{scratch: make([]byte, batchPages*(maxGap+rawBlockSize))}
-}}
+var readBufferPool = sync.Pool{New: func() any { return new(readBuffers) }}
 
 // readPages fills each page from its block. The blocks, at most batchPages, rise in offset.
 func (r *pageReader) readPages(blocks []location, pages [][]byte, buffers *readBuffers) error {
@@ -126,15 +125,17 @@ func (r *pageReader) readPages(blocks []location, pages [][]byte, buffers *readB
 // readNeighbours reads blocks with one call, which scatters uncompressed content into the pages.
 func (r *pageReader) readNeighbours(blocks []location, pages [][]byte, b *readBuffers) error {
 	b.vector, b.parts = b.vector[:0], b.parts[:0]
-	scratch, position := b.scratch, blocks[0].offset
+	scratch, position := b.scratch[:], blocks[0].offset
 	for i, at := range blocks {
-		gap, content := at.offset-position, pages[i]
-		lead := scratch[:gap+blockHeaderSize]
-		if scratch = scratch[len(lead):]; at.size != rawBlockSize {
+		if gap := at.offset - position; gap > 0 {
+			b.vector = append(b.vector, b.dead[:gap])
+		}
+		header, content := scratch[:blockHeaderSize], pages[i]
+		if scratch = scratch[blockHeaderSize:]; at.size != rawBlockSize {
 			content, scratch = scratch[:at.size-blockHeaderSize], scratch[at.size-blockHeaderSize:]
 		}
-		b.vector = append(b.vector, lead, content)
-		b.parts = append(b.parts, blockParts{lead[gap:], content})
+		b.vector = append(b.vector, header, content)
+		b.parts = append(b.parts, blockParts{header, content})
 		position = at.end()
 	}
 	if err := readVectorAt(r.in, b.vector, blocks[0].offset); err != nil {
