@@ -33,8 +33,8 @@ func (p *pendingImage) write() {
 		return
 	}
 	p.outcome.WallNanos = int64(time.Since(p.began))
-	p.outcome.Version, p.outcome.Pages, p.outcome.Bytes = uint64(image.Version), uint64(image.Pages), uint64(image.Bytes)
-	p.outcome.CarriedPages = uint64(image.CarriedPages)
+	p.outcome.Version, p.outcome.Pages, p.outcome.Bytes = uint64(image.Version), image.Pages, uint64(image.Bytes)
+	p.outcome.CarriedPages = image.CarriedPages
 	p.outcome.PruneFailure = errorText(p.prune())
 }
 
