@@ -41,6 +41,9 @@ type Config struct {
 	// Without it, or with LeaveFiles, they stay as they are. A refusal is a [*vfs.RollbackError].
 	JournalDir string
 	LeaveFiles bool
+	// Continues tells Load that the state comes from [App.HandOver], so that no file is rolled back
+	// or checked.
+	Continues bool
 }
 
 // Errors of [Start] that are the program's fault and not the node's.

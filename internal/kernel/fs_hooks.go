@@ -28,7 +28,8 @@ type processFiles struct {
 func (a *App) filesConfig(config Config) vfs.Config {
 	return vfs.Config{
 		Mounts: config.Mounts, Hidden: config.Hidden, JournalDir: config.JournalDir, LeaveFiles: config.LeaveFiles,
-		UID: a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
+		Continues: config.Continues,
+		UID:       a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
 		OpenFIFO: a.openFIFO, OpenTerminal: a.openTerminal,
 		LoadForeign: func(fs *vfs.FS, saved proto.Message) (vfs.File, error) {
 			a.files.fs = fs
@@ -51,13 +52,13 @@ func (a *App) startFiles(config Config, launch *ssiv1.Launch, root *Process) (er
 }
 
 // saveFiles runs after the processes are in state, in the order of a.processes.
-func (a *App) saveFiles(state *ssiv1.AppState) (err error) {
+func (a *App) saveFiles(state *ssiv1.AppState, save func() (*ssiv1.FilesState, error)) (err error) {
 	for i, p := range a.processes {
 		if !p.zombie() {
 			state.Processes[i].Files = &ssiv1.ProcessFiles{Table: uint64(p.files.table.ID()), Context: uint64(p.files.context.ID())}
 		}
 	}
-	state.Files, err = a.files.fs.Save()
+	state.Files, err = save()
 	return err
 }
 

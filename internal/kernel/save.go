@@ -9,7 +9,13 @@ import (
 
 // Save returns all of the application but its memory, of which the caller takes a snapshot before
 // the next Run. The state shares nothing with the application, which is unharmed if Save fails.
-func (a *App) Save() (*ssiv1.AppState, error) {
+func (a *App) Save() (*ssiv1.AppState, error) { return a.save(a.files.fs.Save) }
+
+// HandOver is Save for an application that goes on at once on another node, which loads it with
+// [Config.Continues]. The state is no use as a checkpoint: files cannot be rolled back to it.
+func (a *App) HandOver() (*ssiv1.AppState, error) { return a.save(a.files.fs.HandOver) }
+
+func (a *App) save(files func() (*ssiv1.FilesState, error)) (*ssiv1.AppState, error) {
 	m, c := a.machine, a.clock
 	state := &ssiv1.AppState{
 		Id:      int32(a.id),
@@ -30,7 +36,7 @@ func (a *App) Save() (*ssiv1.AppState, error) {
 	if err := a.saveIPC(state); err != nil {
 		return nil, err
 	}
-	if err := a.saveFiles(state); err != nil {
+	if err := a.saveFiles(state, files); err != nil {
 		return nil, err
 	}
 	return state, nil

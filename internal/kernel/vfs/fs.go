@@ -31,6 +31,9 @@ type Config struct {
 	JournalDir string
 	// LeaveFiles restarts with the host's files as they are, whoever changed them.
 	LeaveFiles bool
+	// Continues says that the state comes from [FS.HandOver] and nothing has run since, so there is
+	// nothing to roll back or to check.
+	Continues bool
 
 	// UID and GID own the files that live in memory.
 	UID, GID uint32

@@ -19,6 +19,9 @@ var ErrBadState = errors.New("the saved files are inconsistent")
 // group restored from the same instant. A refusal to roll back is a [*RollbackError].
 func Load(config Config, state *ssiv1.FilesState) (*FS, error) {
 	return start(config, func(fs *FS) error {
+		if config.Continues {
+			return fs.takeOver(state)
+		}
 		if !config.LeaveFiles {
 			if err := fs.rollBack(state, journal.Open); err != nil {
 				return err
@@ -58,6 +61,13 @@ func loadID(saved *ssiv1.FileIdentity) ID { return ID{Dev: saved.GetDevice(), In
 
 func loadStamp(s *ssiv1.FileStamp) journal.Stamp {
 	return journal.Stamp{Inode: s.GetInode(), Size: s.GetSize(), Modified: s.GetModified(), Changed: s.GetChanged(), Mode: s.GetMode()}
+}
+
+func loadNames(saved [][]byte) (names []string) {
+	for _, name := range saved {
+		names = append(names, string(name))
+	}
+	return names
 }
 
 func loadTimes(t *ssiv1.FileTimes) *fileTimes {
@@ -180,9 +190,7 @@ func (fs *FS) loadDescriptions(list []*ssiv1.FileDescription, names map[ID]strin
 		if d.id == 0 || d.id > fs.lastDescription || fs.descriptions[d.id] != nil || d.offset < 0 {
 			return ErrBadState
 		}
-		for _, name := range saved.GetListing() {
-			d.listing = append(d.listing, string(name))
-		}
+		d.listing = loadNames(saved.GetListing())
 		fs.descriptions[d.id] = d
 	}
 	for _, saved := range list {

@@ -159,7 +159,11 @@ func TestAnyCheckpointRestartsInAnyOrder(t *testing.T) {
 			var moments []moment
 			for range 25 {
 				for range a.IntN(40) {
-					a.step()
+					if a.step(); a.IntN(40) == 0 {
+						view := a.guestView()
+						a.migrate()
+						a.same("after a migration", a.guestView(), view)
+					}
 				}
 				if len(moments) == 0 || a.IntN(2) == 0 {
 					moments = append(moments, moment{a.checkpoint(), a.hostTree(), a.guestView()})

@@ -262,6 +262,30 @@ func TestJournalStaysSmall(t *testing.T) {
 	}
 }
 
+func TestMigrationNeitherChecksNorRecordsAgain(t *testing.T) {
+	w := newWorld(t, "f", "input")
+	img, want := w.checkpoint(), w.hostRead("f")
+	w.open("f", abi.O_WRONLY)
+	w.open("input", abi.O_RDONLY)
+	var size int64
+	for i := range 5 {
+		d, _ := w.table.Get(0)
+		_, err := d.WriteAt([]byte{byte(i)}, 0)
+		w.must(err)
+		w.hostWrite("input", "theirs")
+		if w.migrate(); i > 0 && w.journalSize() != size {
+			t.Fatalf("the journal grew from %d to %d bytes", size, w.journalSize())
+		}
+		size = w.journalSize()
+	}
+	if len(w.unsynced) != 1 {
+		t.Errorf("%d files are to be synced", len(w.unsynced))
+	}
+	if w.must(w.restart(img)); w.hostRead("f") != want {
+		t.Errorf("f holds %q", w.hostRead("f"))
+	}
+}
+
 func TestDamagedJournalIsNamed(t *testing.T) {
 	w := newWorld(t, "f", "g")
 	img, want := w.checkpoint(), w.hostTree()

@@ -12,12 +12,30 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // Save returns the state of the files and marks the journal. The group's snapshot must follow it,
 // not precede it, because Save may put the content of deleted files there.
 func (fs *FS) Save() (*ssiv1.FilesState, error) {
+	state, err := fs.save()
+	if err != nil {
+		return nil, err
+	}
+	return state, fs.markIn(state)
+}
+
+func (fs *FS) markIn(state *ssiv1.FilesState) error {
+	mark, err := fs.mark()
+	if err != nil {
+		return fmt.Errorf("cannot mark the undo journal: %w", err)
+	}
+	state.JournalMark, state.HostTime = uint64(mark), time.Now().UnixNano()
+	return nil
+}
+
+func (fs *FS) save() (*ssiv1.FilesState, error) {
 	state := &ssiv1.FilesState{
 		LastInode: fs.lastInode, LastDescription: uint64(fs.lastDescription),
 		LastTable: uint64(fs.lastTable), LastContext: uint64(fs.lastContext),
@@ -39,11 +57,6 @@ func (fs *FS) Save() (*ssiv1.FilesState, error) {
 		}
 	}
 	fs.saveHolders(state)
-	mark, err := fs.mark()
-	if err != nil {
-		return nil, fmt.Errorf("cannot mark the undo journal: %w", err)
-	}
-	state.JournalMark, state.HostTime = uint64(mark), time.Now().UnixNano()
 	return state, nil
 }
 
@@ -84,6 +97,10 @@ func (n *node) settle() error {
 
 func saveID(id ID) *ssiv1.FileIdentity { return &ssiv1.FileIdentity{Device: id.Dev, Inode: id.Ino} }
 
+func saveStamp(s journal.Stamp) *ssiv1.FileStamp {
+	return &ssiv1.FileStamp{Inode: s.Inode, Size: s.Size, Modified: s.Modified, Changed: s.Changed, Mode: s.Mode}
+}
+
 func saveNames(names []string) [][]byte {
 	saved := make([][]byte, len(names))
 	for i, name := range names {
@@ -107,8 +124,8 @@ func (n *node) save() *ssiv1.FileNode {
 			ChangeSeconds: t.change.Sec, ChangeNanos: t.change.Nsec,
 		}
 	}
-	if s := n.seen; !n.inMemory && len(n.paths) > 0 {
-		saved.Stamp = &ssiv1.FileStamp{Inode: s.Inode, Size: s.Size, Modified: s.Modified, Changed: s.Changed, Mode: s.Mode}
+	if !n.inMemory && len(n.paths) > 0 {
+		saved.Stamp = saveStamp(n.seen)
 	}
 	if n.object != nil {
 		saved.Object = uint64(n.object.ID())

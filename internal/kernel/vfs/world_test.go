@@ -108,7 +108,19 @@ type image struct {
 
 func (w *world) checkpoint() image {
 	w.tb.Helper()
-	state, err := w.Save()
+	return w.capture(w.Save())
+}
+
+// migrate hands the files over to a new incarnation.
+func (w *world) migrate() {
+	w.tb.Helper()
+	w.config.Continues = true
+	w.must(w.restart(w.capture(w.HandOver())))
+	w.config.Continues = false
+}
+
+func (w *world) capture(state *ssiv1.FilesState, err error) image {
+	w.tb.Helper()
 	w.must(err)
 	snap, err := w.config.Group.Snapshot(true)
 	w.must(err)

@@ -111,7 +111,9 @@ type FilesState struct {
 	// The last id given to a table.
 	LastTable uint64 `protobuf:"varint,10,opt,name=last_table,json=lastTable,proto3" json:"last_table,omitempty"`
 	// The last id given to a context.
-	LastContext   uint64 `protobuf:"varint,11,opt,name=last_context,json=lastContext,proto3" json:"last_context,omitempty"`
+	LastContext uint64 `protobuf:"varint,11,opt,name=last_context,json=lastContext,proto3" json:"last_context,omitempty"`
+	// Set in a state that is handed to another node: the segment before journal_mark goes on.
+	SegmentOpen   bool `protobuf:"varint,12,opt,name=segment_open,json=segmentOpen,proto3" json:"segment_open,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -223,6 +225,13 @@ func (x *FilesState) GetLastContext() uint64 {
 	return 0
 }
 
+func (x *FilesState) GetSegmentOpen() bool {
+	if x != nil {
+		return x.SegmentOpen
+	}
+	return false
+}
+
 // FileIdentity is a file's device and inode number as the guest sees them.
 type FileIdentity struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -303,7 +312,11 @@ type FileNode struct {
 	// Whether a mapping may write to the file.
 	MappedWritable bool `protobuf:"varint,13,opt,name=mapped_writable,json=mappedWritable,proto3" json:"mapped_writable,omitempty"`
 	// Whether the file has no name but may be given one, as after O_TMPFILE.
-	Linkable      bool `protobuf:"varint,14,opt,name=linkable,proto3" json:"linkable,omitempty"`
+	Linkable bool `protobuf:"varint,14,opt,name=linkable,proto3" json:"linkable,omitempty"`
+	// In a state that is handed to another node: whether the file has changes that no checkpoint synced.
+	Unsynced bool `protobuf:"varint,15,opt,name=unsynced,proto3" json:"unsynced,omitempty"`
+	// In such a state, what the journal's open segment has of the file.
+	Touch         *FileTouch `protobuf:"bytes,16,opt,name=touch,proto3" json:"touch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -436,6 +449,111 @@ func (x *FileNode) GetLinkable() bool {
 	return false
 }
 
+func (x *FileNode) GetUnsynced() bool {
+	if x != nil {
+		return x.Unsynced
+	}
+	return false
+}
+
+func (x *FileNode) GetTouch() *FileTouch {
+	if x != nil {
+		return x.Touch
+	}
+	return nil
+}
+
+// FileTouch is what the journal's open segment has of one file.
+type FileTouch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Where in the segment the outcome of the last change is.
+	Slot int64 `protobuf:"varint,1,opt,name=slot,proto3" json:"slot,omitempty"`
+	// The state in which that change left the file.
+	Stamp *FileStamp `protobuf:"bytes,2,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	// Whether someone else changed the file between two of the application's changes.
+	Disturbed bool `protobuf:"varint,3,opt,name=disturbed,proto3" json:"disturbed,omitempty"`
+	// The names that the segment knows.
+	Paths [][]byte `protobuf:"bytes,4,rep,name=paths,proto3" json:"paths,omitempty"`
+	// The file's size when the segment began.
+	Size int64 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
+	// A bit for each recorded block, by block number divided by 64.
+	Saved         map[int64]uint64 `protobuf:"bytes,6,rep,name=saved,proto3" json:"saved,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FileTouch) Reset() {
+	*x = FileTouch{}
+	mi := &file_ssi_v1_files_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FileTouch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FileTouch) ProtoMessage() {}
+
+func (x *FileTouch) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_files_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FileTouch.ProtoReflect.Descriptor instead.
+func (*FileTouch) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *FileTouch) GetSlot() int64 {
+	if x != nil {
+		return x.Slot
+	}
+	return 0
+}
+
+func (x *FileTouch) GetStamp() *FileStamp {
+	if x != nil {
+		return x.Stamp
+	}
+	return nil
+}
+
+func (x *FileTouch) GetDisturbed() bool {
+	if x != nil {
+		return x.Disturbed
+	}
+	return false
+}
+
+func (x *FileTouch) GetPaths() [][]byte {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+func (x *FileTouch) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *FileTouch) GetSaved() map[int64]uint64 {
+	if x != nil {
+		return x.Saved
+	}
+	return nil
+}
+
 // FileTimes holds a file's three times, each as seconds since 1970 and nanoseconds.
 type FileTimes struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -451,7 +569,7 @@ type FileTimes struct {
 
 func (x *FileTimes) Reset() {
 	*x = FileTimes{}
-	mi := &file_ssi_v1_files_proto_msgTypes[4]
+	mi := &file_ssi_v1_files_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -463,7 +581,7 @@ func (x *FileTimes) String() string {
 func (*FileTimes) ProtoMessage() {}
 
 func (x *FileTimes) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[4]
+	mi := &file_ssi_v1_files_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -476,7 +594,7 @@ func (x *FileTimes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileTimes.ProtoReflect.Descriptor instead.
 func (*FileTimes) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *FileTimes) GetAccessSeconds() int64 {
@@ -537,7 +655,7 @@ type FileStamp struct {
 
 func (x *FileStamp) Reset() {
 	*x = FileStamp{}
-	mi := &file_ssi_v1_files_proto_msgTypes[5]
+	mi := &file_ssi_v1_files_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -549,7 +667,7 @@ func (x *FileStamp) String() string {
 func (*FileStamp) ProtoMessage() {}
 
 func (x *FileStamp) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[5]
+	mi := &file_ssi_v1_files_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -562,7 +680,7 @@ func (x *FileStamp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileStamp.ProtoReflect.Descriptor instead.
 func (*FileStamp) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *FileStamp) GetInode() uint64 {
@@ -624,7 +742,7 @@ type FileDescription struct {
 
 func (x *FileDescription) Reset() {
 	*x = FileDescription{}
-	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	mi := &file_ssi_v1_files_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -636,7 +754,7 @@ func (x *FileDescription) String() string {
 func (*FileDescription) ProtoMessage() {}
 
 func (x *FileDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	mi := &file_ssi_v1_files_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -649,7 +767,7 @@ func (x *FileDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileDescription.ProtoReflect.Descriptor instead.
 func (*FileDescription) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *FileDescription) GetId() uint64 {
@@ -753,7 +871,7 @@ type FileSynthetic struct {
 
 func (x *FileSynthetic) Reset() {
 	*x = FileSynthetic{}
-	mi := &file_ssi_v1_files_proto_msgTypes[7]
+	mi := &file_ssi_v1_files_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -765,7 +883,7 @@ func (x *FileSynthetic) String() string {
 func (*FileSynthetic) ProtoMessage() {}
 
 func (x *FileSynthetic) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[7]
+	mi := &file_ssi_v1_files_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -778,7 +896,7 @@ func (x *FileSynthetic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileSynthetic.ProtoReflect.Descriptor instead.
 func (*FileSynthetic) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *FileSynthetic) GetPath() []byte {
@@ -813,7 +931,7 @@ type FileTable struct {
 
 func (x *FileTable) Reset() {
 	*x = FileTable{}
-	mi := &file_ssi_v1_files_proto_msgTypes[8]
+	mi := &file_ssi_v1_files_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -825,7 +943,7 @@ func (x *FileTable) String() string {
 func (*FileTable) ProtoMessage() {}
 
 func (x *FileTable) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[8]
+	mi := &file_ssi_v1_files_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -838,7 +956,7 @@ func (x *FileTable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileTable.ProtoReflect.Descriptor instead.
 func (*FileTable) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *FileTable) GetId() uint64 {
@@ -867,7 +985,7 @@ type FileSlot struct {
 
 func (x *FileSlot) Reset() {
 	*x = FileSlot{}
-	mi := &file_ssi_v1_files_proto_msgTypes[9]
+	mi := &file_ssi_v1_files_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -879,7 +997,7 @@ func (x *FileSlot) String() string {
 func (*FileSlot) ProtoMessage() {}
 
 func (x *FileSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[9]
+	mi := &file_ssi_v1_files_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -892,7 +1010,7 @@ func (x *FileSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileSlot.ProtoReflect.Descriptor instead.
 func (*FileSlot) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *FileSlot) GetDescriptor_() uint32 {
@@ -929,7 +1047,7 @@ type FileContext struct {
 
 func (x *FileContext) Reset() {
 	*x = FileContext{}
-	mi := &file_ssi_v1_files_proto_msgTypes[10]
+	mi := &file_ssi_v1_files_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -941,7 +1059,7 @@ func (x *FileContext) String() string {
 func (*FileContext) ProtoMessage() {}
 
 func (x *FileContext) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[10]
+	mi := &file_ssi_v1_files_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -954,7 +1072,7 @@ func (x *FileContext) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileContext.ProtoReflect.Descriptor instead.
 func (*FileContext) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *FileContext) GetId() uint64 {
@@ -999,7 +1117,7 @@ type FileLock struct {
 
 func (x *FileLock) Reset() {
 	*x = FileLock{}
-	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	mi := &file_ssi_v1_files_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1011,7 +1129,7 @@ func (x *FileLock) String() string {
 func (*FileLock) ProtoMessage() {}
 
 func (x *FileLock) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	mi := &file_ssi_v1_files_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1024,7 +1142,7 @@ func (x *FileLock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileLock.ProtoReflect.Descriptor instead.
 func (*FileLock) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FileLock) GetFile() *FileIdentity {
@@ -1094,7 +1212,7 @@ type ProcessFiles struct {
 
 func (x *ProcessFiles) Reset() {
 	*x = ProcessFiles{}
-	mi := &file_ssi_v1_files_proto_msgTypes[12]
+	mi := &file_ssi_v1_files_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1106,7 +1224,7 @@ func (x *ProcessFiles) String() string {
 func (*ProcessFiles) ProtoMessage() {}
 
 func (x *ProcessFiles) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[12]
+	mi := &file_ssi_v1_files_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1119,7 +1237,7 @@ func (x *ProcessFiles) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProcessFiles.ProtoReflect.Descriptor instead.
 func (*ProcessFiles) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{12}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ProcessFiles) GetTable() uint64 {
@@ -1144,7 +1262,7 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x05Mount\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x14\n" +
 	"\x05guest\x18\x02 \x01(\tR\x05guest\x12\x1a\n" +
-	"\bwritable\x18\x03 \x01(\bR\bwritable\"\xc1\x03\n" +
+	"\bwritable\x18\x03 \x01(\bR\bwritable\"\xe4\x03\n" +
 	"\n" +
 	"FilesState\x12!\n" +
 	"\fjournal_mark\x18\x01 \x01(\x04R\vjournalMark\x12\x1b\n" +
@@ -1160,10 +1278,11 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\n" +
 	"last_table\x18\n" +
 	" \x01(\x04R\tlastTable\x12!\n" +
-	"\flast_context\x18\v \x01(\x04R\vlastContext\"<\n" +
+	"\flast_context\x18\v \x01(\x04R\vlastContext\x12!\n" +
+	"\fsegment_open\x18\f \x01(\bR\vsegmentOpen\"<\n" +
 	"\fFileIdentity\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\x04R\x06device\x12\x14\n" +
-	"\x05inode\x18\x02 \x01(\x04R\x05inode\"\x8c\x03\n" +
+	"\x05inode\x18\x02 \x01(\x04R\x05inode\"\xd1\x03\n" +
 	"\bFileNode\x12$\n" +
 	"\x02id\x18\x01 \x01(\v2\x14.ssi.v1.FileIdentityR\x02id\x12\x14\n" +
 	"\x05paths\x18\x02 \x03(\fR\x05paths\x12\x12\n" +
@@ -1179,7 +1298,20 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x04copy\x18\v \x01(\x04R\x04copy\x12\x12\n" +
 	"\x04text\x18\f \x01(\fR\x04text\x12'\n" +
 	"\x0fmapped_writable\x18\r \x01(\bR\x0emappedWritable\x12\x1a\n" +
-	"\blinkable\x18\x0e \x01(\bR\blinkable\"\xe9\x01\n" +
+	"\blinkable\x18\x0e \x01(\bR\blinkable\x12\x1a\n" +
+	"\bunsynced\x18\x0f \x01(\bR\bunsynced\x12'\n" +
+	"\x05touch\x18\x10 \x01(\v2\x11.ssi.v1.FileTouchR\x05touch\"\xfe\x01\n" +
+	"\tFileTouch\x12\x12\n" +
+	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12'\n" +
+	"\x05stamp\x18\x02 \x01(\v2\x11.ssi.v1.FileStampR\x05stamp\x12\x1c\n" +
+	"\tdisturbed\x18\x03 \x01(\bR\tdisturbed\x12\x14\n" +
+	"\x05paths\x18\x04 \x03(\fR\x05paths\x12\x12\n" +
+	"\x04size\x18\x05 \x01(\x03R\x04size\x122\n" +
+	"\x05saved\x18\x06 \x03(\v2\x1c.ssi.v1.FileTouch.SavedEntryR\x05saved\x1a8\n" +
+	"\n" +
+	"SavedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x03R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x06R\x05value:\x028\x01\"\xe9\x01\n" +
 	"\tFileTimes\x12%\n" +
 	"\x0eaccess_seconds\x18\x01 \x01(\x03R\raccessSeconds\x12!\n" +
 	"\faccess_nanos\x18\x02 \x01(\x03R\vaccessNanos\x12%\n" +
@@ -1245,42 +1377,47 @@ func file_ssi_v1_files_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_files_proto_rawDescData
 }
 
-var file_ssi_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_ssi_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_ssi_v1_files_proto_goTypes = []any{
 	(*Mount)(nil),           // 0: ssi.v1.Mount
 	(*FilesState)(nil),      // 1: ssi.v1.FilesState
 	(*FileIdentity)(nil),    // 2: ssi.v1.FileIdentity
 	(*FileNode)(nil),        // 3: ssi.v1.FileNode
-	(*FileTimes)(nil),       // 4: ssi.v1.FileTimes
-	(*FileStamp)(nil),       // 5: ssi.v1.FileStamp
-	(*FileDescription)(nil), // 6: ssi.v1.FileDescription
-	(*FileSynthetic)(nil),   // 7: ssi.v1.FileSynthetic
-	(*FileTable)(nil),       // 8: ssi.v1.FileTable
-	(*FileSlot)(nil),        // 9: ssi.v1.FileSlot
-	(*FileContext)(nil),     // 10: ssi.v1.FileContext
-	(*FileLock)(nil),        // 11: ssi.v1.FileLock
-	(*ProcessFiles)(nil),    // 12: ssi.v1.ProcessFiles
-	(*anypb.Any)(nil),       // 13: google.protobuf.Any
+	(*FileTouch)(nil),       // 4: ssi.v1.FileTouch
+	(*FileTimes)(nil),       // 5: ssi.v1.FileTimes
+	(*FileStamp)(nil),       // 6: ssi.v1.FileStamp
+	(*FileDescription)(nil), // 7: ssi.v1.FileDescription
+	(*FileSynthetic)(nil),   // 8: ssi.v1.FileSynthetic
+	(*FileTable)(nil),       // 9: ssi.v1.FileTable
+	(*FileSlot)(nil),        // 10: ssi.v1.FileSlot
+	(*FileContext)(nil),     // 11: ssi.v1.FileContext
+	(*FileLock)(nil),        // 12: ssi.v1.FileLock
+	(*ProcessFiles)(nil),    // 13: ssi.v1.ProcessFiles
+	nil,                     // 14: ssi.v1.FileTouch.SavedEntry
+	(*anypb.Any)(nil),       // 15: google.protobuf.Any
 }
 var file_ssi_v1_files_proto_depIdxs = []int32{
 	3,  // 0: ssi.v1.FilesState.nodes:type_name -> ssi.v1.FileNode
-	6,  // 1: ssi.v1.FilesState.descriptions:type_name -> ssi.v1.FileDescription
-	8,  // 2: ssi.v1.FilesState.tables:type_name -> ssi.v1.FileTable
-	10, // 3: ssi.v1.FilesState.contexts:type_name -> ssi.v1.FileContext
-	11, // 4: ssi.v1.FilesState.locks:type_name -> ssi.v1.FileLock
+	7,  // 1: ssi.v1.FilesState.descriptions:type_name -> ssi.v1.FileDescription
+	9,  // 2: ssi.v1.FilesState.tables:type_name -> ssi.v1.FileTable
+	11, // 3: ssi.v1.FilesState.contexts:type_name -> ssi.v1.FileContext
+	12, // 4: ssi.v1.FilesState.locks:type_name -> ssi.v1.FileLock
 	2,  // 5: ssi.v1.FileNode.id:type_name -> ssi.v1.FileIdentity
-	4,  // 6: ssi.v1.FileNode.times:type_name -> ssi.v1.FileTimes
-	5,  // 7: ssi.v1.FileNode.stamp:type_name -> ssi.v1.FileStamp
-	2,  // 8: ssi.v1.FileDescription.node:type_name -> ssi.v1.FileIdentity
-	7,  // 9: ssi.v1.FileDescription.synthetic:type_name -> ssi.v1.FileSynthetic
-	13, // 10: ssi.v1.FileDescription.foreign:type_name -> google.protobuf.Any
-	9,  // 11: ssi.v1.FileTable.slots:type_name -> ssi.v1.FileSlot
-	2,  // 12: ssi.v1.FileLock.file:type_name -> ssi.v1.FileIdentity
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	5,  // 6: ssi.v1.FileNode.times:type_name -> ssi.v1.FileTimes
+	6,  // 7: ssi.v1.FileNode.stamp:type_name -> ssi.v1.FileStamp
+	4,  // 8: ssi.v1.FileNode.touch:type_name -> ssi.v1.FileTouch
+	6,  // 9: ssi.v1.FileTouch.stamp:type_name -> ssi.v1.FileStamp
+	14, // 10: ssi.v1.FileTouch.saved:type_name -> ssi.v1.FileTouch.SavedEntry
+	2,  // 11: ssi.v1.FileDescription.node:type_name -> ssi.v1.FileIdentity
+	8,  // 12: ssi.v1.FileDescription.synthetic:type_name -> ssi.v1.FileSynthetic
+	15, // 13: ssi.v1.FileDescription.foreign:type_name -> google.protobuf.Any
+	10, // 14: ssi.v1.FileTable.slots:type_name -> ssi.v1.FileSlot
+	2,  // 15: ssi.v1.FileLock.file:type_name -> ssi.v1.FileIdentity
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_files_proto_init() }
@@ -1288,7 +1425,7 @@ func file_ssi_v1_files_proto_init() {
 	if File_ssi_v1_files_proto != nil {
 		return
 	}
-	file_ssi_v1_files_proto_msgTypes[6].OneofWrappers = []any{
+	file_ssi_v1_files_proto_msgTypes[7].OneofWrappers = []any{
 		(*FileDescription_Node)(nil),
 		(*FileDescription_Synthetic)(nil),
 		(*FileDescription_Foreign)(nil),
@@ -1299,7 +1436,7 @@ func file_ssi_v1_files_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_files_proto_rawDesc), len(file_ssi_v1_files_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

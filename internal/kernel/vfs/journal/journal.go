@@ -107,6 +107,22 @@ func (j *Journal) Mark() (Mark, error) {
 	return j.head.Next, nil
 }
 
+// Suspend prepares for another writer to go on in the current segment, if there is one, by
+// [Journal.Resume] with the mark returned. No rollback may lead to that mark.
+func (j *Journal) Suspend() (next Mark, open bool) { return j.head.Next, j.segment != nil }
+
+// Resume goes on in the segment that was open at [Journal.Suspend].
+func (j *Journal) Resume(next Mark) (err error) {
+	path := segmentPath(j.dir, next-1)
+	if next != j.head.Next || j.head.Pending != 0 {
+		return damage(path, errors.New("it was written after it was handed over"))
+	}
+	if j.segment, err = os.OpenFile(path, os.O_WRONLY, 0); err != nil {
+		return damage(path, err)
+	}
+	return nil
+}
+
 // Recording reports whether changes are to be recorded. After [Journal.Abandon] they are not, until
 // the next mark.
 func (j *Journal) Recording() bool { return !j.abandoned }

@@ -1,0 +1,69 @@
+package vfs
+
+import (
+	"maps"
+
+	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// HandOver is [FS.Save] for an application that goes on elsewhere at once, with [Config.Continues].
+// It sets no mark, so the journal records no block again, and the state is no use as a checkpoint.
+func (fs *FS) HandOver() (*ssiv1.FilesState, error) {
+	state, err := fs.save()
+	if err != nil {
+		return nil, err
+	}
+	var next journal.Mark
+	if fs.journal != nil {
+		next, state.SegmentOpen = fs.journal.Suspend()
+	}
+	if state.JournalMark = uint64(next); !state.GetSegmentOpen() {
+		if err := fs.markIn(state); err != nil { // which ends a gap in the journal
+			return nil, err
+		}
+	}
+	for _, saved := range state.GetNodes() {
+		n := fs.nodes[loadID(saved.GetId())]
+		saved.Unsynced = fs.unsynced[n]
+		if t := n.touch; t != nil {
+			saved.Touch = &ssiv1.FileTouch{
+				Slot: int64(t.slot), Stamp: saveStamp(t.outcome.Stamp), Disturbed: t.outcome.Disturbed,
+				Paths: saveNames(t.paths), Size: t.size, Saved: maps.Clone(t.saved),
+			}
+		}
+	}
+	return state, nil
+}
+
+// takeOver is the inverse of HandOver.
+func (fs *FS) takeOver(state *ssiv1.FilesState) (err error) {
+	if fs.config.JournalDir != "" {
+		if fs.journal, err = journal.Open(fs.config.JournalDir); err == nil && state.GetSegmentOpen() {
+			err = fs.journal.Resume(journal.Mark(state.GetJournalMark()))
+		}
+	}
+	if err == nil {
+		err = fs.load(state)
+	}
+	if err != nil {
+		return err
+	}
+	for _, saved := range state.GetNodes() {
+		n := fs.nodes[loadID(saved.GetId())]
+		if n == nil {
+			continue
+		}
+		if saved.GetUnsynced() {
+			fs.unsynced[n] = true
+		}
+		if t := saved.GetTouch(); t != nil && n.touch == nil && state.GetSegmentOpen() {
+			fs.touched[n] = true
+			n.touch = &touch{
+				slot: journal.Slot(t.GetSlot()), paths: loadNames(t.GetPaths()), size: t.GetSize(), saved: maps.Clone(t.GetSaved()),
+				outcome: journal.Outcome{Stamp: loadStamp(t.GetStamp()), Disturbed: t.GetDisturbed()},
+			}
+		}
+	}
+	return nil
+}
