@@ -4,11 +4,8 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 	"testing"
-
-	"github.com/ssisim/ssisim/internal/kernel/abi"
 )
 
 var update = flag.Bool("update", false, "rewrite docs/syscalls.md")
@@ -61,14 +58,4 @@ func TestManualIsCurrent(t *testing.T) {
 	if page, err := os.ReadFile(manualPath); err != nil || string(page) != manual() {
 		t.Errorf("%s is not current (%v): run go generate ./internal/kernel", manualPath, err)
 	}
-}
-
-// SyscallsExcept returns the numbers of all the calls in the table but those named.
-func SyscallsExcept(names ...string) (numbers []abi.Syscall) {
-	for number, handler := range handlers {
-		if handler != nil && !slices.Contains(names, abi.Syscall(number).String()) {
-			numbers = append(numbers, abi.Syscall(number))
-		}
-	}
-	return numbers
 }

@@ -1,0 +1,67 @@
+package kernel
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+)
+
+// SyscallsExcept returns the numbers of all the calls in the table but those named.
+func SyscallsExcept(names ...string) (numbers []abi.Syscall) {
+	for number, handler := range handlers {
+		if handler != nil && !slices.Contains(names, abi.Syscall(number).String()) {
+			numbers = append(numbers, abi.Syscall(number))
+		}
+	}
+	return numbers
+}
+
+// notDumped are the fields that a restart makes anew, and those that other tests cover.
+var notDumped = []string{
+	"App.group", "App.files", "App.ipc", "App.streams", "scheduler.round", "outcome.pastFaults", "outcome.crashes",
+	"Process.files", "Process.pastFaults", "Task.cpu", "addressSpace.space", "addressSpace.code",
+}
+
+// Dump returns a line for every value that the application holds. It finds them by reflection,
+// and so also those that Save does not know of.
+func (a *App) Dump() []string {
+	d := dumper{seen: map[any]string{}}
+	d.walk("app", reflect.ValueOf(a))
+	for _, p := range a.processes {
+		for _, t := range p.threads {
+			d.lines = append(d.lines, fmt.Sprintf("thread %d in space %d: %x", t.id, t.space().ID(), t.cpu.State()))
+		}
+	}
+	return d.lines
+}
+
+type dumper struct {
+	lines []string
+	seen  map[any]string // where each pointer was first met
+}
+
+func (d *dumper) walk(path string, v reflect.Value) {
+	switch {
+	case v.IsZero():
+	case v.Kind() == reflect.Pointer && d.seen[v.UnsafePointer()] != "":
+		d.lines = append(d.lines, path+" = "+d.seen[v.UnsafePointer()])
+	case v.Kind() == reflect.Pointer:
+		d.seen[v.UnsafePointer()] = path
+		d.lines = append(d.lines, path+" is set")
+		d.walk(path, v.Elem())
+	case v.Kind() == reflect.Struct:
+		for field, value := range v.Fields() {
+			if !slices.Contains(notDumped, v.Type().Name()+"."+field.Name) {
+				d.walk(path+"."+field.Name, value)
+			}
+		}
+	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() != reflect.Uint8, v.Kind() == reflect.Array:
+		for i := range v.Len() {
+			d.walk(fmt.Sprintf("%s[%d]", path, i), v.Index(i))
+		}
+	default:
+		d.lines = append(d.lines, fmt.Sprintf("%s = %v", path, v))
+	}
+}
