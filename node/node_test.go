@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	"github.com/ssisim/ssisim/internal/rpc"
@@ -44,7 +45,7 @@ func newBench(t *testing.T, decisionTimeout time.Duration) *bench {
 	b.check(err)
 	b.spec = &ssiv1.ApplicationSpec{
 		Launch:   &ssiv1.Launch{Args: [][]byte{[]byte("/" + paperapp.Freestanding.Name), []byte("2500")}, Dir: []byte("/")},
-		Mounts:   []*ssiv1.Mount{{Host: root, Guest: "/"}},
+		Mounts:   []*ssiv1.Mount{vfs.NewMount(root, "/", false)},
 		Settings: &ssiv1.CheckpointSettings{IntervalNanos: new(int64(600 * time.Millisecond))},
 	}
 	return b

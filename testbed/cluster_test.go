@@ -13,6 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/ssisim/ssisim/internal/client"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	"github.com/ssisim/ssisim/internal/report"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -41,7 +42,7 @@ func newTrial(t *testing.T) *trial {
 	tr.check(err)
 	tr.spec = &ssiv1.ApplicationSpec{
 		Launch: &ssiv1.Launch{Args: [][]byte{[]byte("/" + paperapp.Freestanding.Name), fmt.Append(nil, writes)}, Dir: []byte("/")},
-		Mounts: []*ssiv1.Mount{{Host: root, Guest: "/"}},
+		Mounts: []*ssiv1.Mount{vfs.NewMount(root, "/", false)},
 		Settings: &ssiv1.CheckpointSettings{
 			IntervalNanos: new(int64(100 * time.Millisecond)), Policy: ssiv1.CheckpointPolicy_CHECKPOINT_POLICY_INCREMENTAL.Enum(),
 		},

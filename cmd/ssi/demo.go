@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/internal/client"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/testbed"
@@ -111,7 +112,7 @@ func (d *demo) chooseBuild(ctx context.Context) (paperapp.Build, error) {
 func (d *demo) describe(build paperapp.Build, writes int, settings *ssiv1.CheckpointSettings) *ssiv1.ApplicationSpec {
 	return &ssiv1.ApplicationSpec{
 		Settings: settings,
-		Mounts:   []*ssiv1.Mount{{Host: d.root, Guest: "/"}, {Host: d.dir, Guest: demoMount}},
+		Mounts:   []*ssiv1.Mount{vfs.NewMount(d.root, "/", false), vfs.NewMount(d.dir, demoMount, false)},
 		Launch: &ssiv1.Launch{
 			Args: asBytes([]string{demoMount + "/" + build.Name, strconv.Itoa(writes)}), Dir: []byte("/"),
 			Credentials: credentials(), Seed: 1, StartUnixNanos: time.Now().UnixNano(),

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -33,7 +34,7 @@ checkpoint settings of its run, unless flags override them. The exit status is a
 				if err != nil {
 					return err
 				}
-				spec.Mounts = append(spec.Mounts, &ssiv1.Mount{Host: root, Guest: "/"})
+				spec.Mounts = append(spec.Mounts, vfs.NewMount(root, "/", false))
 			}
 			f.job.Origin = &ssiv1.JobSpec_Restart{Restart: spec}
 			return f.execute(command.Context(), nil)

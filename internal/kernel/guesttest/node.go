@@ -13,6 +13,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -61,7 +62,7 @@ func NewNode(tb testing.TB, p Program) *Node {
 	n.must(err)
 	dir := p.workDir(tb)
 	n.Config.ID, n.Config.JournalDir = kernel.PID(id), n.chain.JournalDir()
-	n.Config.Mounts = []*ssiv1.Mount{{Host: "/", Guest: "/"}, {Host: dir, Guest: WorkDir, Writable: true}}
+	n.Config.Mounts = []*ssiv1.Mount{vfs.NewMount("/", "/", false), vfs.NewMount(dir, WorkDir, true)}
 
 	stdin := strings.NewReader(p.Stdin)
 	n.sink, n.source = stdio.NewSink(&n.stdout, &n.stderr), stdio.NewSource(stdin)

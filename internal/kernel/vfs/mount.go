@@ -14,18 +14,23 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
+// NewMount describes the mount of a host path on a guest path.
+func NewMount(hostPath, guestPath string, writable bool) *ssiv1.Mount {
+	return &ssiv1.Mount{Host: []byte(hostPath), Guest: []byte(guestPath), Writable: writable}
+}
+
 // DefaultMounts returns what a guest usually sees: the host's directory root, read-only, and the
 // working and temporary directories, writable. An empty root is the host's own.
 func DefaultMounts(root, workDir string) []*ssiv1.Mount {
-	mounts := []*ssiv1.Mount{{Host: settled(cmp.Or(root, "/")), Guest: "/"}}
+	mounts := []*ssiv1.Mount{NewMount(settled(cmp.Or(root, "/")), "/", false)}
 	for _, dir := range []string{"/tmp", os.TempDir(), workDir} {
 		hostPath, err := canonical(dir)
 		if dir == "" || err != nil || hostPath == "/" || hostPath == "/dev" || belongsToHostKernel(hostPath) {
 			continue
 		}
-		m := &ssiv1.Mount{Host: hostPath, Guest: absolute(dir), Writable: true}
-		if mounts[0].GetHost() == "/" {
-			m.Guest = hostPath // the host's links lead there for the guest too
+		m := NewMount(hostPath, absolute(dir), true)
+		if string(mounts[0].GetHost()) == "/" {
+			m.Guest = m.Host // the host's links lead there for the guest too
 		}
 		if !slices.ContainsFunc(mounts[1:], func(outer *ssiv1.Mount) bool { return shows(outer, m) }) {
 			mounts = append(mounts, m)
@@ -36,23 +41,26 @@ func DefaultMounts(root, workDir string) []*ssiv1.Mount {
 
 // shows reports whether the inner mount's files are in the same place in the outer one.
 func shows(outer, inner *ssiv1.Mount) bool {
-	return within(inner.GetHost(), outer.GetHost()) &&
-		path.Join(outer.GetGuest(), inner.GetHost()[len(outer.GetHost()):]) == inner.GetGuest()
+	hostPath, above := string(inner.GetHost()), string(outer.GetHost())
+	return within(hostPath, above) && path.Join(string(outer.GetGuest()), hostPath[len(above):]) == string(inner.GetGuest())
 }
 
 // Permit checks mounts that come from a store against those that the restarting user allows: each
 // must lie within an allowed one, which is writable if it is.
 func Permit(saved, allowed []*ssiv1.Mount) error {
 	for _, m := range saved {
-		if !slices.ContainsFunc(allowed, func(outer *ssiv1.Mount) bool {
-			return within(settled(m.GetHost()), settled(outer.GetHost())) && (outer.GetWritable() || !m.GetWritable())
-		}) {
-			access, option := "reads", m.GetHost()+":"+m.GetGuest()
-			if m.GetWritable() {
-				access, option = "may write in", option+":rw"
-			}
-			return fmt.Errorf("it %s %q; restart it from there, or allow that with --mount %q", access, m.GetHost(), option)
+		hostPath := string(m.GetHost())
+		covers := func(outer *ssiv1.Mount) bool {
+			return within(settled(hostPath), settled(string(outer.GetHost()))) && (outer.GetWritable() || !m.GetWritable())
 		}
+		if slices.ContainsFunc(allowed, covers) {
+			continue
+		}
+		access, option := "reads", hostPath+":"+string(m.GetGuest())
+		if m.GetWritable() {
+			access, option = "may write in", option+":rw"
+		}
+		return fmt.Errorf("it %s %q; restart it from there, or allow that with --mount %q", access, hostPath, option)
 	}
 	return nil
 }
@@ -67,7 +75,7 @@ func ParseMount(text string) (*ssiv1.Mount, error) {
 	if colon <= 0 || !path.IsAbs(paths[colon+1:]) {
 		return nil, fmt.Errorf("mount %q: want HOST:GUEST or HOST:GUEST:rw, with GUEST an absolute path", text)
 	}
-	return &ssiv1.Mount{Host: settled(paths[:colon]), Guest: path.Clean(paths[colon+1:]), Writable: writable}, nil
+	return NewMount(settled(paths[:colon]), path.Clean(paths[colon+1:]), writable), nil
 }
 
 // absolute leaves a path alone if the working directory is gone; using it then says so.

@@ -63,10 +63,10 @@ func (fs *FS) buildWalls() error {
 			fs.hide(hostPath)
 		}
 	}
-	depth := func(m *ssiv1.Mount) int { return len(splitPath(path.Clean(m.GetGuest()))) }
+	depth := func(m *ssiv1.Mount) int { return len(splitPath(path.Clean(string(m.GetGuest())))) }
 	outermostFirst := func(a, b *ssiv1.Mount) int { return cmp.Compare(depth(a), depth(b)) }
 	for _, m := range slices.SortedStableFunc(slices.Values(fs.config.Mounts), outermostFirst) {
-		if err := fs.mount(m); err != nil {
+		if err := fs.mount(string(m.GetHost()), string(m.GetGuest()), m.GetWritable()); err != nil {
 			return fmt.Errorf("cannot mount %q on %q: %w", m.GetHost(), m.GetGuest(), err)
 		}
 	}
@@ -104,11 +104,11 @@ func (fs *FS) lineage(hostPath string) []*host.Entry {
 	}
 }
 
-func (fs *FS) mount(m *ssiv1.Mount) error {
-	if !path.IsAbs(m.GetHost()) || !path.IsAbs(m.GetGuest()) {
+func (fs *FS) mount(source, guestPath string, writable bool) error {
+	if !path.IsAbs(source) || !path.IsAbs(guestPath) {
 		return errors.New("both paths must be absolute")
 	}
-	hostPath, err := canonical(m.GetHost())
+	hostPath, err := canonical(source)
 	if err != nil {
 		return err
 	}
@@ -120,16 +120,16 @@ func (fs *FS) mount(m *ssiv1.Mount) error {
 		return err
 	case slices.ContainsFunc(fs.lineage(hostPath), fs.hides):
 		return errors.New("it lies in the store or another hidden place")
-	case root.Stat.Type() != abi.S_IFDIR && (root.Stat.Type() != abi.S_IFREG || path.Clean(m.GetGuest()) == "/"):
+	case root.Stat.Type() != abi.S_IFDIR && (root.Stat.Type() != abi.S_IFREG || path.Clean(guestPath) == "/"):
 		return abi.ENOTDIR
 	}
-	fs.pin(path.Clean(m.GetHost()))
-	guestPath := fs.mountPoint(path.Clean(m.GetGuest()))
+	fs.pin(path.Clean(source))
+	guestPath = fs.mountPoint(path.Clean(guestPath))
 	if at, err := fs.locate(guestPath); err == nil && at.host != nil &&
-		at.host.Path == hostPath && at.mount.writable == m.GetWritable() {
+		at.host.Path == hostPath && at.mount.writable == writable {
 		return nil // the guest sees just that there already
 	}
-	fs.attach(guestPath, &mount{kind: hostMount, writable: m.GetWritable(), guestPath: guestPath, hostPath: hostPath, hostID: root.ID()})
+	fs.attach(guestPath, &mount{kind: hostMount, writable: writable, guestPath: guestPath, hostPath: hostPath, hostID: root.ID()})
 	return nil
 }
 

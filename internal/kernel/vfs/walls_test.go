@@ -58,7 +58,7 @@ func TestPathsStayInTheGuestsTree(t *testing.T) {
 
 func TestReadOnlyMountsStayAsTheyAre(t *testing.T) {
 	w := newWorld(t, "f", "inner/f")
-	w.config.Mounts = append(w.config.Mounts, &ssiv1.Mount{Host: w.hostPath("inner"), Guest: "/work/inner"})
+	w.config.Mounts = append(w.config.Mounts, NewMount(w.hostPath("inner"), "/work/inner", false))
 	w.must(os.Symlink("/ro/file", w.hostPath("link")))
 	w.must(w.start())
 	before, now := w.hostTree(), abi.FileTime{Nsec: abi.UTIME_NOW}
@@ -91,7 +91,7 @@ func TestReadOnlyMountsStayAsTheyAre(t *testing.T) {
 func TestHiddenPaths(t *testing.T) {
 	w := newWorld(t, "f", "deep/token")
 	w.config.Hidden = append(w.config.Hidden, w.hostPath("deep/token"), w.hostPath("deep/later"))
-	w.config.Mounts = append(w.config.Mounts, &ssiv1.Mount{Host: w.dir, Guest: "/all"})
+	w.config.Mounts = append(w.config.Mounts, NewMount(w.dir, "/all", false))
 	w.must(os.Link(w.hostPath("deep/token"), w.hostPath("hard")))
 	w.must(os.Symlink("deep/store", w.hostPath("soft")))
 	w.must(w.start())
@@ -116,7 +116,7 @@ func TestSpecialFilesOfTheHost(t *testing.T) {
 	_, err = w.Make(at("device"), abi.S_IFCHR|0o600, "")
 	w.fails(err, abi.EPERM)
 
-	w.config.Mounts = []*ssiv1.Mount{{Host: "/", Guest: "/"}, {Host: "/", Guest: "/again"}}
+	w.config.Mounts = []*ssiv1.Mount{NewMount("/", "/", false), NewMount("/", "/again", false)}
 	w.config.JournalDir = ""
 	w.must(w.start())
 	for _, name := range []string{"/again/dev/null", "/again/proc/version", "/again/sys/kernel", "/proc/version", "/sys/kernel"} {
@@ -133,9 +133,9 @@ func TestMounts(t *testing.T) {
 		mount *ssiv1.Mount
 		want  string
 	}{
-		{&ssiv1.Mount{Host: w.dir + "/missing", Guest: "/m"}, "no such file"},
-		{&ssiv1.Mount{Host: w.hostPath("deep/store/image"), Guest: "/m"}, "hidden"},
-		{&ssiv1.Mount{Host: w.dir, Guest: "m"}, "absolute"},
+		{NewMount(w.dir+"/missing", "/m", false), "no such file"},
+		{NewMount(w.hostPath("deep/store/image"), "/m", false), "hidden"},
+		{NewMount(w.dir, "m", false), "absolute"},
 	} {
 		w.config.Mounts = append(slices.Clip(usual), c.mount)
 		if err := w.start(); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -145,9 +145,9 @@ func TestMounts(t *testing.T) {
 
 	w.must(os.Symlink("ro", w.dir+"/root/link"))
 	w.config.Mounts = append(slices.Clip(usual),
-		&ssiv1.Mount{Host: w.dir + "/outside", Guest: "/link/not/there"},
-		&ssiv1.Mount{Host: w.dir + "/outside/secret", Guest: "/single"},
-		&ssiv1.Mount{Host: w.hostPath("sub"), Guest: "/work/sub", Writable: true})
+		NewMount(w.dir+"/outside", "/link/not/there", false),
+		NewMount(w.dir+"/outside/secret", "/single", false),
+		NewMount(w.hostPath("sub"), "/work/sub", true))
 	w.must(w.start())
 	w.must(w.openError("/ro/not/there/secret", abi.O_RDONLY))
 	w.must(w.openError("/single", abi.O_RDONLY))
@@ -164,8 +164,8 @@ func TestWayToAMountIsPinned(t *testing.T) {
 	w.must(os.Symlink("deep/store", w.hostPath("store")))
 	w.config.Hidden = []string{w.hostPath("store")}
 	w.config.Mounts = append(w.config.Mounts,
-		&ssiv1.Mount{Host: w.hostPath("sub"), Guest: "/work/sub", Writable: true},
-		&ssiv1.Mount{Host: w.hostPath("link"), Guest: "/data", Writable: true})
+		NewMount(w.hostPath("sub"), "/work/sub", true),
+		NewMount(w.hostPath("link"), "/data", true))
 	w.must(w.start())
 	for _, name := range []string{"sub", "link", "target", "store", "deep"} {
 		w.fails(w.Rename(at(name), at("moved"), 0), abi.EBUSY)
@@ -183,7 +183,7 @@ func TestPermit(t *testing.T) {
 		{"work/sub", true, true}, {"root/ro", false, true}, {"root/ro", true, false},
 		{"outside", false, false}, {"work/up", true, false}, {"work/../outside", true, false}, {"workshop", true, false},
 	} {
-		err := Permit([]*ssiv1.Mount{{Host: w.dir + "/" + c.name, Guest: "/m", Writable: c.writable}}, w.config.Mounts)
+		err := Permit([]*ssiv1.Mount{NewMount(w.dir+"/"+c.name, "/m", c.writable)}, w.config.Mounts)
 		if (err == nil) != c.permitted {
 			t.Errorf("%+v: got %v", c, err)
 		}
@@ -192,9 +192,9 @@ func TestPermit(t *testing.T) {
 
 func TestParseMount(t *testing.T) {
 	for text, want := range map[string]*ssiv1.Mount{
-		"/a b:/é/":   {Host: "/a b", Guest: "/é"},
-		"/a:b:/c:rw": {Host: "/a:b", Guest: "/c", Writable: true},
-		"/a:/c:ro":   {Host: "/a", Guest: "/c"},
+		"/a b:/é/":   NewMount("/a b", "/é", false),
+		"/a:b:/c:rw": NewMount("/a:b", "/c", true),
+		"/a:/c:ro":   NewMount("/a", "/c", false),
 		"/a":         nil, "/a:c": nil, ":/c": nil, "/a:/c:wr": nil,
 	} {
 		if got, err := ParseMount(text); !proto.Equal(got, want) || (err == nil) != (want != nil) {
@@ -202,7 +202,7 @@ func TestParseMount(t *testing.T) {
 		}
 	}
 	for _, m := range DefaultMounts("", "/") {
-		if m.Guest == "/" && m.Writable {
+		if string(m.Guest) == "/" && m.Writable {
 			t.Error("working in / makes everything writable")
 		}
 	}

@@ -51,7 +51,7 @@ func worldIn(tb testing.TB, dir string) *world {
 	w := &world{tb: tb, dir: dir, memory: memory, clock: time.Date(2010, 1, 1, 0, 0, 0, 0, time.UTC)}
 	w.must(err)
 	w.config = Config{
-		Mounts:     []*ssiv1.Mount{{Host: dir + "/root", Guest: "/"}, {Host: dir + "/work", Guest: "/work", Writable: true}},
+		Mounts:     []*ssiv1.Mount{NewMount(dir+"/root", "/", false), NewMount(dir+"/work", "/work", true)},
 		Hidden:     []string{dir + "/work/deep/store"},
 		JournalDir: dir + "/journal", UID: uint32(os.Getuid()), GID: uint32(os.Getgid()),
 		Now: func() time.Time { return w.clock },

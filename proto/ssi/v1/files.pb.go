@@ -22,13 +22,14 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Mount shows a file or directory of the host to the guest.
+// Mount shows a file or directory of the host to the guest. Paths are bytes, because a file's name
+// need not be UTF-8.
 type Mount struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The absolute path on the host.
-	Host string `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	Host []byte `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
 	// The absolute path in the guest.
-	Guest string `protobuf:"bytes,2,opt,name=guest,proto3" json:"guest,omitempty"`
+	Guest []byte `protobuf:"bytes,2,opt,name=guest,proto3" json:"guest,omitempty"`
 	// Whether the guest may change what is there.
 	Writable      bool `protobuf:"varint,3,opt,name=writable,proto3" json:"writable,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -65,18 +66,18 @@ func (*Mount) Descriptor() ([]byte, []int) {
 	return file_ssi_v1_files_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *Mount) GetHost() string {
+func (x *Mount) GetHost() []byte {
 	if x != nil {
 		return x.Host
 	}
-	return ""
+	return nil
 }
 
-func (x *Mount) GetGuest() string {
+func (x *Mount) GetGuest() []byte {
 	if x != nil {
 		return x.Guest
 	}
-	return ""
+	return nil
 }
 
 func (x *Mount) GetWritable() bool {
@@ -86,8 +87,7 @@ func (x *Mount) GetWritable() bool {
 	return false
 }
 
-// FilesState is the saved form of an application's files. Its paths are the guest's. They are
-// bytes, because a file's name need not be UTF-8.
+// FilesState is the saved form of an application's files. Its paths are the guest's.
 type FilesState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The place in the undo journal to which a restart rolls the host's files back.
@@ -1260,8 +1260,8 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\n" +
 	"\x12ssi/v1/files.proto\x12\x06ssi.v1\x1a\x19google/protobuf/any.proto\"M\n" +
 	"\x05Mount\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12\x14\n" +
-	"\x05guest\x18\x02 \x01(\tR\x05guest\x12\x1a\n" +
+	"\x04host\x18\x01 \x01(\fR\x04host\x12\x14\n" +
+	"\x05guest\x18\x02 \x01(\fR\x05guest\x12\x1a\n" +
 	"\bwritable\x18\x03 \x01(\bR\bwritable\"\xe4\x03\n" +
 	"\n" +
 	"FilesState\x12!\n" +
