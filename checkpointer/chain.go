@@ -16,6 +16,7 @@ type Chain struct {
 	running *fileLock // nil once closed
 	next    Version
 	head    head
+	resumed Version // to become the head when that is next needed
 }
 
 // head is the version that a chain builds on. The zero head is the application's beginning.
@@ -129,7 +130,28 @@ func (c *Chain) Rewind() {
 	c.moveHead(head{})
 }
 
+// Resume builds on a version without restoring it, for an application that has come from another
+// node with its memory. Should the version be unusable, [Chain.Parent] will say so.
+func (c *Chain) Resume(v Version) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.moveHead(head{})
+	c.resumed = v
+}
+
+func (c *Chain) loadHead() {
+	if c.resumed == 0 {
+		return
+	}
+	if m, pin, err := c.app.pin(c.resumed); err != nil {
+		c.moveHead(head{version: c.resumed, damage: err})
+	} else {
+		c.moveHead(newHead(m, pin, newBookkeeping(m.sets), usageOf(m.sets)))
+	}
+}
+
 func (c *Chain) moveHead(to head) {
+	c.resumed = 0
 	c.head.pin.unlock()
 	c.head = to
 }
@@ -148,6 +170,7 @@ type Parent struct {
 func (c *Chain) Parent() Parent {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.loadHead()
 	h := c.head
 	if h.version == 0 {
 		return Parent{Problem: "first checkpoint"}

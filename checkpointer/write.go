@@ -34,6 +34,7 @@ func (c *Chain) Write(ctx context.Context, snap *vmm.Snapshot, checkpoint Checkp
 	if c.running == nil {
 		return Image{}, errClosed
 	}
+	c.loadHead()
 	d := c.newDraft(snap, checkpoint)
 	pin, err := d.write(ctx)
 	if err == nil {

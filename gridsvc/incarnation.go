@@ -18,6 +18,8 @@ const (
 	running  outcome = iota
 	finished         // the client has had its last response
 	stressed         // checkpointed and destroyed at a stress point
+	moved            // packed up for a takeover
+	broken           // ended by its node, because a part on another was lost
 	lost             // out of reach, and perhaps still running
 )
 
@@ -48,6 +50,9 @@ func supervise(ctx context.Context, j *job, node *peer, launch *ssiv1.HostLaunch
 	i.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Launch{Launch: launch}})
 	for _, closed := range j.closedOutputs {
 		i.control(&ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_CloseOutput{CloseOutput: closed}})
+	}
+	for _, signal := range j.signals {
+		i.control(signal)
 	}
 
 	responses := rpc.Receive(streamCtx, stream.Recv)
@@ -99,7 +104,18 @@ func (i *incarnation) onNode(ctx context.Context, response *ssiv1.HostResponse) 
 	case *ssiv1.HostResponse_CrashDue:
 		i.injectCrash(ctx, r.CrashDue)
 		return running, nil
+	case *ssiv1.HostResponse_Leaving:
+		j.noteLeaving(r.Leaving)
+		return moved, nil
+	case *ssiv1.HostResponse_Lost:
+		j.cause = r.Lost
+		return broken, nil
+	case *ssiv1.HostResponse_Migration:
+		news.Response = &ssiv1.RunResponse_Migration{Migration: r.Migration}
 	case *ssiv1.HostResponse_Started:
+		if j.leaving != nil {
+			return running, j.noteTakeover()
+		}
 		j.noteStart(r.Started)
 		news.Response = &ssiv1.RunResponse_Started{Started: r.Started}
 	case *ssiv1.HostResponse_Output:

@@ -21,6 +21,7 @@ const maxFalseStarts = 3
 type gridServer struct {
 	ssiv1.UnimplementedGridServiceServer
 	nodes *roster
+	views *views
 }
 
 func (s *gridServer) Run(client ssiv1.GridService_RunServer) error {
@@ -35,7 +36,7 @@ func (s *gridServer) Run(client ssiv1.GridService_RunServer) error {
 	ctx, cancel := context.WithCancel(client.Context())
 	defer cancel()
 	j := &job{
-		spec: spec, nodes: s.nodes, client: client, requests: rpc.Receive(ctx, client.Recv), downSince: time.Now(),
+		spec: spec, nodes: s.nodes, views: s.views, client: client, requests: rpc.Receive(ctx, client.Recv), downSince: time.Now(),
 		crashTimes: slices.Sorted(slices.Values(spec.GetCrashAtNanos())),
 	}
 	if err := j.run(ctx); err != nil {
@@ -48,6 +49,7 @@ func (s *gridServer) Run(client ssiv1.GridService_RunServer) error {
 type job struct {
 	spec     *ssiv1.JobSpec
 	nodes    *roster
+	views    *views
 	client   ssiv1.GridService_RunServer
 	requests <-chan rpc.Received[*ssiv1.RunRequest]
 
@@ -56,7 +58,11 @@ type job struct {
 	falseStarts   int
 	crashTimes    []int64 // those that have not fired, ascending
 	closedOutputs []uint32
-	committed     uint32 // checkpoints
+	committed     uint32         // checkpoints
+	leaving       *ssiv1.Leaving // until the next incarnation has taken over
+	leftAt        time.Time
+	signals       []*ssiv1.ApplicationControl // sent to the present incarnation
+	cause         string                      // of the last incarnation's end, if its node told
 
 	// Known once the application has started.
 	appID    int32
@@ -69,7 +75,7 @@ type job struct {
 
 func (j *job) run(ctx context.Context) error {
 	for previous := ""; ; {
-		node, err := j.nodes.place(ctx, previous)
+		node, err := j.place(ctx, previous)
 		if err != nil {
 			return err
 		}
@@ -81,7 +87,11 @@ func (j *job) run(ctx context.Context) error {
 		if j.falseStarts > maxFalseStarts {
 			return fmt.Errorf("%d nodes in a row were lost before the application could start", j.falseStarts)
 		}
-		interrupted := &ssiv1.Interrupted{Node: node.Name, GuestNanos: j.progress.GetGuestNanos(), Stress: outcome == stressed}
+		if outcome == moved {
+			continue
+		}
+		j.leaving, j.signals = nil, nil
+		interrupted := &ssiv1.Interrupted{Node: node.Name, Cause: j.cause, GuestNanos: j.progress.GetGuestNanos(), Stress: outcome == stressed}
 		if err := j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Interrupted{Interrupted: interrupted}}); err != nil {
 			return err
 		}
@@ -89,10 +99,26 @@ func (j *job) run(ctx context.Context) error {
 	}
 }
 
+// place chooses the node for the next incarnation.
+func (j *job) place(ctx context.Context, previous string) (*peer, error) {
+	if j.leaving != nil {
+		if node, err := j.nodes.placeOn(j.leaving.GetNode()); node != nil || err != nil {
+			return node, err
+		}
+	}
+	if p := j.spec.GetPlacement(); p.GetDistantFork() || p.GetMigrateEveryNanos() > 0 {
+		if err := j.views.share(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return j.nodes.place(ctx, previous)
+}
+
 // runOn runs an incarnation to its end, and leaves nothing of it that could still act.
 func (j *job) runOn(ctx context.Context, node *peer) (outcome, error) {
 	j.epoch++
 	j.falseStarts++
+	j.cause = ""
 	launch := j.nextLaunch()
 	outcome, err := supervise(ctx, j, node, launch)
 	j.downSince = time.Now()
@@ -106,16 +132,19 @@ func (j *job) runOn(ctx context.Context, node *peer) (outcome, error) {
 }
 
 func (j *job) nextLaunch() *ssiv1.HostLaunch {
-	launch := &ssiv1.HostLaunch{Incarnation: rand.Text(), Stress: j.spec.GetStress()}
+	launch := &ssiv1.HostLaunch{Incarnation: rand.Text(), Stress: j.spec.GetStress(), Placement: j.spec.GetPlacement(), Traffic: j.progress.GetTraffic()}
 	if len(j.crashTimes) > 0 {
 		launch.CrashAtNanos = &j.crashTimes[0]
 	}
+	again := &ssiv1.RestartSpec{
+		AppId: j.appID, Version: j.version, LeaveFiles: j.spec.GetLeaveFiles(),
+		Overrides: j.settings, Mounts: j.spec.GetRestart().GetMounts(),
+	}
 	switch {
+	case j.leaving != nil:
+		launch.Origin = &ssiv1.HostLaunch_Takeover{Takeover: &ssiv1.Takeover{Application: again, Parcel: j.leaving.GetParcel()}}
 	case j.appID != 0:
-		launch.Origin = &ssiv1.HostLaunch_Recover{Recover: &ssiv1.RestartSpec{
-			AppId: j.appID, Version: j.version, LeaveFiles: j.spec.GetLeaveFiles(),
-			Overrides: j.settings, Mounts: j.spec.GetRestart().GetMounts(),
-		}}
+		launch.Origin = &ssiv1.HostLaunch_Recover{Recover: again}
 	case j.spec.GetRestart() != nil:
 		launch.Origin = &ssiv1.HostLaunch_Restart{Restart: j.spec.GetRestart()}
 	default:
@@ -129,6 +158,25 @@ func (j *job) noteStart(started *ssiv1.Started) {
 	j.falseStarts = 0
 	j.appID, j.settings, j.progress = started.GetAppId(), started.GetSpec().GetSettings(), started.GetProgress()
 	j.version, j.faultsAtImage = started.GetFromVersion(), j.progress.GetFaults().GetWrite()
+}
+
+// noteLeaving keeps the signals that came too late for the incarnation.
+func (j *job) noteLeaving(leaving *ssiv1.Leaving) {
+	j.leaving, j.progress, j.leftAt = leaving, leaving.GetProgress(), time.Now()
+	j.signals = j.signals[min(int(leaving.GetSignals()), len(j.signals)):]
+}
+
+// noteTakeover tells the client of the migrations that are now complete.
+func (j *job) noteTakeover() error {
+	migrations := j.leaving.GetMigrations()
+	j.leaving, j.falseStarts = nil, 0
+	for _, m := range migrations {
+		m.PauseNanos += int64(time.Since(j.leftAt))
+		if err := j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Migration{Migration: m}}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (j *job) noteCheckpoint(checkpoint *ssiv1.CheckpointOutcome) {
@@ -159,6 +207,8 @@ func (j *job) accept(request *ssiv1.RunRequest) (*ssiv1.ApplicationControl, erro
 		if !slices.Contains(j.closedOutputs, c.CloseOutput) {
 			j.closedOutputs = append(j.closedOutputs, c.CloseOutput)
 		}
+	case *ssiv1.ApplicationControl_Signal:
+		j.signals = append(j.signals, control)
 	case *ssiv1.ApplicationControl_Delivered, *ssiv1.ApplicationControl_Input:
 		if request.GetEpoch() != j.epoch {
 			return nil, nil

@@ -76,6 +76,33 @@ func (r *roster) occupy(nodes []membership.Node, previous string) (*peer, error)
 		}
 	}
 	node := slices.MinFunc(candidates(nodes, previous), func(a, b membership.Node) int { return r.loadOf(a) - r.loadOf(b) })
+	return r.hold(node)
+}
+
+// placeOn is place for the node of the given name. It returns nil if there is none.
+func (r *roster) placeOn(name string) (*peer, error) {
+	nodes, _ := r.view.Nodes()
+	i := slices.IndexFunc(nodes, func(n membership.Node) bool { return n.Name == name })
+	if i < 0 {
+		return nil, nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.hold(nodes[i])
+}
+
+// call lends a connection to a node, which does not count as load.
+func (r *roster) call(node membership.Node, use func(*peer) error) error {
+	conn, err := rpc.Dial(node.Address, r.token)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }() // fails only if closed already
+	return use(&peer{Node: node, NodeServiceClient: ssiv1.NewNodeServiceClient(conn)})
+}
+
+// hold is for the holder of mu.
+func (r *roster) hold(node membership.Node) (*peer, error) {
 	if r.peers[node] == nil {
 		conn, err := rpc.Dial(node.Address, r.token)
 		if err != nil {

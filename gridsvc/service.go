@@ -30,6 +30,7 @@ type Config struct {
 type Service struct {
 	member   *membership.Member
 	nodes    *roster
+	views    *views
 	server   *grpc.Server
 	listener net.Listener
 	serving  sync.WaitGroup
@@ -47,6 +48,7 @@ func Start(config Config) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{member: member, nodes: newRoster(member.View(), config.Token), server: server}
+	s.views = newViews(s.nodes)
 	if err = member.Boot(&ssiv1.MemberInfo{BootId: membership.NewBootID()}); err == nil {
 		s.listener, err = net.Listen("tcp", anyPort.String())
 	}
@@ -54,7 +56,7 @@ func Start(config Config) (*Service, error) {
 		member.Close()
 		return nil, err
 	}
-	ssiv1.RegisterGridServiceServer(server, &gridServer{nodes: s.nodes})
+	ssiv1.RegisterGridServiceServer(server, &gridServer{nodes: s.nodes, views: s.views})
 	s.serving.Go(func() { _ = server.Serve(s.listener) }) // ends with Close
 	return s, nil
 }
@@ -84,6 +86,7 @@ func (s *Service) AwaitNodes(ctx context.Context, count int) error {
 func (s *Service) Close() {
 	s.server.Stop()
 	s.serving.Wait()
+	s.views.close()
 	s.nodes.close()
 	s.member.Close()
 }

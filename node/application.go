@@ -1,13 +1,12 @@
 package node
 
 import (
-	"fmt"
-	"os"
-	"runtime/debug"
+	"errors"
 	"time"
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/remote"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -23,6 +22,7 @@ const (
 	checkpointDue       // waits for the image before, and for its output to be delivered
 	deciding            // waits for the service's choice
 	stopping            // waits for the image at which it is to leave the node
+	migrationDue        // waits as checkpointDue does
 	crashDue            // waits for the image under way
 	exited              // likewise
 	gone                // never runs here again
@@ -34,6 +34,10 @@ type application struct {
 	spec  *ssiv1.ApplicationSpec
 	chain *checkpointer.Chain
 	guest *kernel.App
+	home  *remote.Home
+	// errands wait until the kernel is not in the middle of something.
+	errands []func(*application)
+	evicted bool
 	// last takes the response with which the application asks to leave the loop.
 	last chan *ssiv1.HostResponse
 
@@ -55,13 +59,37 @@ type application struct {
 	writing    *vmm.Snapshot // of the one image in flight
 	hasImage   bool
 
-	earlierFaults *ssiv1.FaultCounts // before the image that it was restored from
-	reportedAt    time.Time
+	migration migration // the latest that was due
+	orders    []*ssiv1.MigrationOrder
+	obeyed    struct{ signals, orders uint32 }
+
+	earlierFaults  *ssiv1.FaultCounts // before the image that it was restored from
+	earlierTraffic *ssiv1.PageTraffic // of the job's incarnations before
+	reportedAt     time.Time
 }
 
-// step does what the application can do without waiting, and reports whether that was anything.
-func (a *application) step() (progressed bool) {
-	defer a.containPanic()
+// Step is for the loop.
+func (a *application) Step() (progressed bool) {
+	if a.evicted || a.phase == gone {
+		return false
+	}
+	progressed, err := a.home.Step(a.work)
+	if errors.Is(err, remote.ErrBug) {
+		a.leave(failure(err))
+	} else if err != nil {
+		a.leave(lost(err))
+	}
+	return progressed
+}
+
+// work does what the application can do without waiting, and reports whether that was anything.
+// Only here may the guest be used.
+func (a *application) work() (progressed bool) {
+	for len(a.errands) > 0 && a.phase != gone {
+		errand := a.errands[0]
+		a.errands = a.errands[1:]
+		errand(a)
+	}
 	switch {
 	case a.phase == running:
 		return a.holdIfDue() || a.runSlice()
@@ -69,6 +97,8 @@ func (a *application) step() (progressed bool) {
 		return false
 	case a.phase == checkpointDue:
 		return a.askForDecision()
+	case a.phase == migrationDue:
+		return a.migrate()
 	case a.phase == crashDue:
 		a.phase = gone
 		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_CrashDue{CrashDue: a.progress()}})
@@ -78,15 +108,7 @@ func (a *application) step() (progressed bool) {
 	return false
 }
 
-// containPanic keeps a bug that one guest runs into from taking the node's other guests with it.
-func (a *application) containPanic() {
-	if cause := recover(); cause != nil {
-		fmt.Fprintf(os.Stderr, "panic: %v\n\n%s\n", cause, debug.Stack())
-		a.leave(failure(fmt.Errorf("a bug in ssi ended the application: %v", cause)))
-	}
-}
-
-// holdIfDue puts a checkpoint before a crash of the same instant.
+// holdIfDue puts a checkpoint before a crash of the same instant, and that before a migration.
 func (a *application) holdIfDue() bool {
 	a.runContinueCallbacks()
 	switch now := a.guest.Now(); {
@@ -95,6 +117,10 @@ func (a *application) holdIfDue() bool {
 		a.prepareCheckpoint()
 	case now >= a.schedule.crashAt:
 		a.phase = crashDue
+	case now >= a.schedule.migrateAt:
+		a.beginPeriodicMigration()
+	case len(a.orders) > 0 && a.callbacks == noCallbacks:
+		a.beginOrderedMigration()
 	case a.guest.Instructions() >= a.schedule.stressAt && a.mayStress():
 		a.beginCheckpoint(true)
 	case a.guest.Instructions() >= a.schedule.stressAt:
@@ -125,6 +151,8 @@ func (a *application) runSlice() bool {
 		a.guest.SkipIdle(limits.Until)
 	case stop.Reason == kernel.Idle:
 		a.asleep = true
+	case stop.Reason == kernel.Away:
+		return false
 	case stop.Reason == kernel.Answered:
 		a.takeCallbackResult()
 	case stop.AfterSyscall && a.mayStress():
@@ -152,7 +180,9 @@ func (a *application) requestInput() bool {
 }
 
 func (a *application) handle(request *ssiv1.HostRequest) {
-	defer a.containPanic()
+	if order := request.GetMigrate(); order != nil {
+		a.orders = append(a.orders, order)
+	}
 	if answer := request.GetAnswer(); answer != nil {
 		a.takeCheckpoint(answer)
 	}
@@ -168,6 +198,7 @@ func (a *application) handle(request *ssiv1.HostRequest) {
 	case *ssiv1.ApplicationControl_CloseOutput:
 		a.guest.Streams().CloseOutput(c.CloseOutput)
 	case *ssiv1.ApplicationControl_Signal:
+		a.obeyed.signals++
 		a.signal(c.Signal)
 	}
 }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"sync"
@@ -9,6 +10,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/internal/membership"
+	"github.com/ssisim/ssisim/internal/remote"
 	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -21,6 +23,7 @@ type boot struct {
 	memory *vmm.Memory
 	loop   *loop
 	server *grpc.Server
+	site   *remote.Site // nil until the node is online
 
 	// ctx ends when the power does, and with it every incarnation.
 	ctx      context.Context
@@ -59,6 +62,9 @@ func (b *boot) goOnline() error {
 	if err != nil {
 		return err
 	}
+	if err := b.openSite(listener.Addr().String()); err != nil {
+		return errors.Join(err, listener.Close())
+	}
 	ssiv1.RegisterNodeServiceServer(b.server, &nodeServer{boot: b})
 	b.serving.Go(func() { _ = b.server.Serve(listener) }) // ends with powerOff
 	return b.node.member.Boot(&ssiv1.MemberInfo{BootId: b.id, NodeAddress: listener.Addr().String()})
@@ -74,6 +80,9 @@ func (b *boot) powerOff() {
 	b.server.Stop()
 	b.serving.Wait()
 	b.node.member.Halt()
+	if b.site != nil {
+		b.site.Close()
+	}
 	b.loop.stop()
 	_ = b.memory.Close() // there is nothing else to do with it
 }

@@ -39,9 +39,11 @@ func (a *application) askForDecision() (progressed bool) {
 	case a.undelivered > 0:
 		return false
 	}
+	a.guest.Land()
+	fullPages := a.home.Settle()
 	question := &ssiv1.CheckpointQuestion{
 		Sequence: a.checkpoint.sequence, Stress: a.checkpoint.stress,
-		Progress: a.progress(), FullPages: a.guest.Group().FullPages(),
+		Progress: a.progress(), FullPages: fullPages,
 	}
 	a.checkpoint.outcome = &ssiv1.CheckpointOutcome{
 		Node: a.host.boot.node.config.Name, Progress: question.Progress, FullPages: question.FullPages,
@@ -111,26 +113,32 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 
 func (a *application) capture(outcome *ssiv1.CheckpointOutcome) (*pendingImage, error) {
 	began := time.Now()
-	state, err := a.guest.Save()
+	state, saved, err := a.save(outcome.GetProgress())
 	if err != nil {
 		return nil, err
 	}
-	saved, err := proto.Marshal(&ssiv1.SavedApplication{Kernel: state, Faults: outcome.GetProgress().GetFaults()})
-	if err != nil {
-		return nil, err
-	}
-	snapshot, err := a.guest.Group().Snapshot(outcome.GetDecision().GetFull())
+	snapshot, complete, err := a.home.Snapshot(outcome.GetDecision().GetFull())
 	if err != nil {
 		return nil, err
 	}
 	return &pendingImage{
 		host: a.host, chain: a.chain, keep: int(a.spec.GetSettings().GetKeep()),
-		began: began, outcome: outcome, snapshot: snapshot, syncFiles: a.guest.FileSyncer(),
+		began: began, outcome: outcome, snapshot: snapshot, complete: complete, syncFiles: a.guest.FileSyncer(),
 		details: checkpointer.Checkpoint{
 			Reason: outcome.GetDecision().GetReason(), GuestTime: a.guest.Now(), State: saved,
 			JournalMark: state.GetFiles().GetJournalMark(), Compress: a.spec.GetSettings().GetCompress(),
 		},
 	}, nil
+}
+
+// save returns the kernel's state, also as the bytes that go with the memory.
+func (a *application) save(progress *ssiv1.Progress) (*ssiv1.AppState, []byte, error) {
+	state, err := a.guest.Save()
+	if err != nil {
+		return nil, nil, err
+	}
+	saved, err := proto.Marshal(&ssiv1.SavedApplication{Kernel: state, Faults: progress.GetFaults()})
+	return state, saved, err
 }
 
 // finishCheckpoint drops the record of changed pages only if the image that holds them is durable.

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"fmt"
 	"time"
 
@@ -18,11 +19,16 @@ type pendingImage struct {
 	began     time.Time
 	outcome   *ssiv1.CheckpointOutcome
 	snapshot  *vmm.Snapshot
+	complete  func(context.Context) error // fetches the snapshot's pages from other nodes
 	syncFiles func() error
 	details   checkpointer.Checkpoint
 }
 
 func (p *pendingImage) write() {
+	if err := p.complete(p.host.ctx); err != nil {
+		p.outcome.Failure = errorText(err)
+		return
+	}
 	if err := p.syncFiles(); err != nil {
 		p.outcome.Failure = errorText(fmt.Errorf("sync the application's files: %w", err))
 		return

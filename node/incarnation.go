@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -68,6 +69,8 @@ func (i *incarnation) live(launch *ssiv1.HostLaunch) *ssiv1.HostResponse {
 	app, err := i.load(launch)
 	if i.ctx.Err() != nil && err != nil {
 		return nil
+	} else if err != nil && launch.GetTakeover() != nil {
+		return lost(err)
 	} else if err != nil {
 		return failure(err)
 	}
@@ -76,7 +79,10 @@ func (i *incarnation) live(launch *ssiv1.HostLaunch) *ssiv1.HostResponse {
 	i.fence()
 	i.boot.loop.evict(app)
 	i.storing.Wait()
-	app.close(last != nil)
+	app.close(last.GetEnded() != nil || last.GetFailure() != nil)
+	for _, m := range last.GetLeaving().GetMigrations() {
+		m.PauseNanos = int64(time.Since(app.migration.heldSince))
+	}
 	return last
 }
 
@@ -84,7 +90,7 @@ func (i *incarnation) attend(app *application) *ssiv1.HostResponse {
 	for {
 		select {
 		case errand := <-i.errands:
-			i.boot.loop.post(func() { errand(app) })
+			i.boot.loop.post(func() { app.errands = append(app.errands, errand) })
 		case last := <-app.last:
 			return last
 		case <-i.ctx.Done():
@@ -123,6 +129,11 @@ func (i *incarnation) obey(stream ssiv1.NodeService_HostServer) {
 		}
 		i.post(func(app *application) { app.handle(request) })
 	}
+}
+
+// lost is the last response of an application that can only go on from a checkpoint.
+func lost(err error) *ssiv1.HostResponse {
+	return &ssiv1.HostResponse{Response: &ssiv1.HostResponse_Lost{Lost: errorText(err)}}
 }
 
 func failure(err error) *ssiv1.HostResponse {

@@ -8,13 +8,16 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/remote"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
 )
 
-// load makes an application from its description or from the store, off the loop, and announces it.
+// load makes an application from its description or from the store, off the loop.
 func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
-	app := &application{host: i, last: make(chan *ssiv1.HostResponse, 1)}
+	app := &application{host: i, last: make(chan *ssiv1.HostResponse, 1), earlierTraffic: launch.GetTraffic()}
 	started := &ssiv1.Started{Node: i.boot.node.config.Name}
+	var legacy *remote.Legacy
 	var err error
 	switch origin := launch.GetOrigin().(type) {
 	case *ssiv1.HostLaunch_Start:
@@ -23,6 +26,8 @@ func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
 		err = app.restart(origin.Restart, started)
 	case *ssiv1.HostLaunch_Recover:
 		err = app.recover(origin.Recover, started)
+	case *ssiv1.HostLaunch_Takeover:
+		legacy, err = app.takeOver(origin.Takeover)
 	}
 	if err != nil {
 		app.close(launch.GetStart() != nil)
@@ -32,10 +37,42 @@ func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
 		app.guest.Group().DisableMonitor()
 	}
 	app.schedule = newSchedule(app.spec, launch, app.guest.Now(), app.guest.Instructions())
-	app.runRestartCallbacks()
-	started.AppId, started.Spec, started.Progress = int32(app.chain.App()), app.spec, app.progress()
-	app.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Started{Started: started}})
+	app.home = i.boot.site.NewHome(app.guest.Group())
+	app.home.DistantFork = launch.GetPlacement().GetDistantFork()
+	app.errands = append(app.errands, func(*application) { app.begin(legacy, started) })
 	return app, nil
+}
+
+// begin is an application's first errand: it puts the processes on their nodes, and announces it.
+func (a *application) begin(legacy *remote.Legacy, started *ssiv1.Started) {
+	if legacy != nil {
+		if err := a.home.MoveIn(legacy); err != nil {
+			a.leave(lost(err))
+			return
+		}
+	}
+	a.guest.Join(a.home)
+	if legacy == nil {
+		a.spreadOut()
+		a.runRestartCallbacks()
+	}
+	started.AppId, started.Spec, started.Progress = int32(a.chain.App()), a.spec, a.progress()
+	a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Started{Started: started}})
+}
+
+// takeOver continues an application that is leaving another node.
+func (a *application) takeOver(takeover *ssiv1.Takeover) (*remote.Legacy, error) {
+	spec := takeover.GetApplication()
+	if err := a.reopen(spec); err != nil {
+		return nil, err
+	}
+	a.chain.Resume(checkpointer.Version(spec.GetVersion()))
+	a.hasImage = spec.GetVersion() != 0
+	return a.host.boot.site.Inherit(a.host.ctx, takeover.GetParcel(), func(state []byte, group *vmm.Group) error {
+		config := a.kernelConfig(false)
+		_, err := a.loadGuest(config, state, group)
+		return err
+	})
 }
 
 // create enters a new application in the store and starts it.
@@ -127,21 +164,28 @@ func (a *application) resumeSound(spec *ssiv1.RestartSpec, started *ssiv1.Starte
 }
 
 func (a *application) resume(image *checkpointer.Restored, spec *ssiv1.RestartSpec, started *ssiv1.Started) error {
-	var saved ssiv1.SavedApplication
-	err := proto.Unmarshal(image.State, &saved)
-	if err != nil {
-		image.Group.Release()
-	} else {
-		a.guest, err = kernel.Load(a.kernelConfig(spec.GetLeaveFiles()), saved.GetKernel(), image.Group)
-	}
+	saved, err := a.loadGuest(a.kernelConfig(spec.GetLeaveFiles()), image.State, image.Group)
 	if err != nil {
 		return fmt.Errorf("cannot restart application %d from version %d: %w", spec.GetAppId(), image.Version, err)
 	}
-	a.earlierFaults, a.hasImage = saved.GetFaults(), true
-	streams := saved.GetKernel().GetStreams()
+	a.hasImage = true
+	streams := saved.GetStreams()
 	started.FromVersion = uint64(image.Version)
 	started.OutputOffset, started.ErrorOffset = streams.GetOutput().GetWritten(), streams.GetError().GetWritten()
 	return nil
+}
+
+// loadGuest makes the kernel from what save returned. It takes the group, also if it fails.
+func (a *application) loadGuest(config kernel.Config, state []byte, group *vmm.Group) (*ssiv1.AppState, error) {
+	var saved ssiv1.SavedApplication
+	err := proto.Unmarshal(state, &saved)
+	if err != nil {
+		group.Release()
+		return nil, err
+	}
+	a.guest, err = kernel.Load(config, saved.GetKernel(), group)
+	a.earlierFaults = saved.GetFaults()
+	return saved.GetKernel(), err
 }
 
 func (a *application) kernelConfig(leaveFiles bool) kernel.Config {
@@ -158,10 +202,9 @@ func (a *application) store() *checkpointer.Store { return a.host.boot.node.stor
 // close frees all that the application has, off the loop. One that has ended without an image
 // can never be restarted, and leaves no trace in the store.
 func (a *application) close(ended bool) {
-	if a.writing != nil {
-		a.writing.Release()
-	}
-	if a.guest != nil {
+	if a.home != nil {
+		a.host.boot.loop.do(a.closeGuest) // other nodes may still be taking its pages
+	} else if a.guest != nil {
 		a.guest.Close()
 	}
 	if a.chain == nil {
@@ -175,4 +218,12 @@ func (a *application) close(ended bool) {
 	if images, err := a.store().Images(id); err == nil && len(images) == 0 {
 		_ = a.store().Remove(id) // what stays behind does no harm
 	}
+}
+
+func (a *application) closeGuest() {
+	a.home.Close()
+	if a.writing != nil {
+		a.writing.Release()
+	}
+	a.guest.Close()
 }

@@ -40,6 +40,9 @@ type Config struct {
 	ClockHz     uint64
 	Cores       int
 	MemoryBytes uint64
+	// LinkBytesPerSecond and LinkRoundTrip slow what passes between nodes. Zero is unlimited.
+	LinkBytesPerSecond float64
+	LinkRoundTrip      time.Duration
 }
 
 // A Node is a machine of the cluster. It outlasts crashes, in each of which it loses everything

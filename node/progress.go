@@ -22,10 +22,17 @@ func (a *application) reportProgress() {
 func (a *application) progress() *ssiv1.Progress {
 	p := &ssiv1.Progress{
 		GuestNanos: int64(a.guest.Now()), Instructions: a.guest.Instructions(),
-		Faults: addFaults(a.earlierFaults, a.guest.Faults()),
+		Faults:  addFaults(a.earlierFaults, a.guest.Faults()),
+		Traffic: a.home.Traffic(),
 	}
+	p.Traffic.RemoteFaults += a.earlierTraffic.GetRemoteFaults()
+	p.Traffic.PagesReceived += a.earlierTraffic.GetPagesReceived()
 	for _, process := range a.guest.Processes() {
-		p.Processes = append(p.Processes, &ssiv1.ProcessFaults{Pid: int32(process.PID), Faults: addFaults(nil, process.Faults)})
+		info := &ssiv1.ProcessFaults{Pid: int32(process.PID), Faults: addFaults(nil, process.Faults), Runnable: uint32(process.Runnable)}
+		if process.Space != 0 {
+			info.Node = a.home.Absolute(process.Node)
+		}
+		p.Processes = append(p.Processes, info)
 	}
 	return p
 }

@@ -21,6 +21,8 @@ type schedule struct {
 	interval     time.Duration
 	checkpointAt time.Duration
 	crashAt      time.Duration
+	migrateEvery time.Duration
+	migrateAt    time.Duration
 
 	stress   *ssiv1.StressSpec
 	seed     uint64
@@ -30,22 +32,28 @@ type schedule struct {
 func newSchedule(spec *ssiv1.ApplicationSpec, launch *ssiv1.HostLaunch, now time.Duration, instructions uint64) schedule {
 	s := schedule{
 		interval: time.Duration(spec.GetSettings().GetIntervalNanos()), crashAt: never,
-		stress: launch.GetStress(), seed: spec.GetLaunch().GetSeed(),
+		migrateEvery: time.Duration(launch.GetPlacement().GetMigrateEveryNanos()),
+		stress:       launch.GetStress(), seed: spec.GetLaunch().GetSeed(),
 	}
 	if launch.CrashAtNanos != nil {
 		s.crashAt = time.Duration(launch.GetCrashAtNanos())
 	}
 	s.planCheckpoint(now)
+	s.planMigration(now)
 	s.planStress(instructions)
 	return s
 }
 
 // planCheckpoint keeps checkpoints on multiples of the interval, wherever a restart began.
-func (s *schedule) planCheckpoint(now time.Duration) {
-	s.checkpointAt = never
-	if s.interval > 0 && now < never-s.interval {
-		s.checkpointAt = now - now%s.interval + s.interval
+func (s *schedule) planCheckpoint(now time.Duration) { s.checkpointAt = nextMultiple(s.interval, now) }
+
+func (s *schedule) planMigration(now time.Duration) { s.migrateAt = nextMultiple(s.migrateEvery, now) }
+
+func nextMultiple(interval, now time.Duration) time.Duration {
+	if interval <= 0 || now >= never-interval {
+		return never
 	}
+	return now - now%interval + interval
 }
 
 func (s *schedule) planStress(instructions uint64) {
@@ -56,7 +64,7 @@ func (s *schedule) planStress(instructions uint64) {
 }
 
 // deadline is the guest time at which the application is next held.
-func (s *schedule) deadline() time.Duration { return min(s.checkpointAt, s.crashAt) }
+func (s *schedule) deadline() time.Duration { return min(s.checkpointAt, s.crashAt, s.migrateAt) }
 
 func (s *schedule) nextSlice(instructions uint64) kernel.Limits {
 	return kernel.Limits{

@@ -25,6 +25,8 @@ const maxNodes = 128
 type Config struct {
 	Nodes   int
 	Profile Profile
+	// UnlimitedLink lets nodes talk as fast as the host can, whatever the profile's link.
+	UnlimitedLink bool
 	// Store is the directory for images.
 	Store string
 }
@@ -59,6 +61,10 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 }
 
 func (c *Cluster) startNodes(ctx context.Context, config Config, access gridsvc.Config) error {
+	link := config.Profile
+	if config.UnlimitedLink {
+		link = Profile{}
+	}
 	c.nodes = make([]*node.Node, config.Nodes)
 	var starting errgroup.Group
 	starting.SetLimit(16)
@@ -69,6 +75,7 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, access gridsvc.
 				IP: access.IP, Token: access.Token, GossipKey: access.GossipKey,
 				Seeds:   []netip.AddrPort{c.service.GossipAddress()},
 				ClockHz: config.Profile.ClockHz, Cores: config.Profile.Cores, MemoryBytes: config.Profile.MemoryBytes,
+				LinkBytesPerSecond: link.LinkBytesPerSecond, LinkRoundTrip: link.LinkRoundTrip,
 			})
 			return err
 		})

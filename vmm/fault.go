@@ -70,6 +70,11 @@ func (s *Space) handleFault(a Addr, access Prot, old *entry) (*entry, *Fault) {
 		return nil, newFault(a, access, old, Denied)
 	}
 	e, err := s.tables.build(page)
+	if err == nil && *e&hollow != 0 {
+		if err = s.fillIn(e, region.Prot); err == nil && e.allows(access) {
+			return e, nil
+		}
+	}
 	if err == nil {
 		err = s.resolve(region, page, access, e)
 	}
@@ -92,12 +97,6 @@ func (s *Space) resolve(region *Region, page Addr, access Prot, e *entry) error 
 			return err
 		}
 	}
-	if *e&hollow != 0 {
-		if err := s.group.demand(e.frame()); err != nil {
-			return err
-		}
-		*e = (*e &^ hollow).withProt(region.Prot)
-	}
 	if *e == 0 {
 		frame, err := s.backingFrame(region, page)
 		if err != nil {
@@ -113,7 +112,7 @@ func (s *Space) resolve(region *Region, page Addr, access Prot, e *entry) error 
 			return err
 		}
 	}
-	// The only place that sets a write bit: every writable page is in the record.
+	// Every writable page is in the record.
 	*e |= writable
 	s.history.open.markWritten(page)
 	return nil

@@ -29,11 +29,7 @@ func (g *Group) Handover() (*Snapshot, []Changes, error) {
 }
 
 func (c *changes) export(owner ID) Changes {
-	exported := Changes{Owner: owner, Base: c.base, Replaced: slices.Collect(c.replaced.all())}
-	for page := range c.writtenIn(allOffsets) {
-		exported.Written = appendRange(exported.Written, pageAt(page))
-	}
-	return exported
+	return Changes{owner, c.base, c.writtenRanges(), slices.Collect(c.replaced.all())}
 }
 
 // Inherit returns a group with the given layout and changes, whose spaces are all vacant and whose

@@ -31,6 +31,13 @@ func (c *changes) writtenIn(r Range) iter.Seq[Addr] {
 	}
 }
 
+func (c *changes) writtenRanges() (ranges []Range) {
+	for page := range c.writtenIn(allOffsets) {
+		ranges = appendRange(ranges, pageAt(page))
+	}
+	return ranges
+}
+
 func (c *changes) clone() *changes {
 	return &changes{c.base, c.written.Clone(), c.replaced.clone()}
 }

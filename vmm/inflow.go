@@ -49,11 +49,23 @@ func (s *Space) placeHollow(ranges []Range, frames []Frame) error {
 				return err
 			}
 			*e = (own | hollow).withFrame(frames[index])
+			if _, written := s.history.open.written.Get(page.PageNumber()); written {
+				*e |= writable // so that moving adds no write faults
+			}
 			s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
 			index++
 		}
 	}
 	return nil
+}
+
+// fillIn makes a hollow entry an ordinary one, or asks for its content and fails with errRemote.
+func (s *Space) fillIn(e *entry, prot Prot) error {
+	err := s.group.demand(e.frame())
+	if err == nil {
+		*e = (*e &^ hollow).withProt(prot)
+	}
+	return err
 }
 
 // demand asks for the content of a frame that awaits it, and then fails with errRemote.

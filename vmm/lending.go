@@ -89,6 +89,9 @@ func (o *Object) Fill(offset Addr, content []byte) error {
 	return nil
 }
 
+// IsFile reports whether the object is a file's pages.
+func (o *Object) IsFile() bool { return o.isFile }
+
 // HasFile reports whether the object can read the pages that it lacks from a file.
 func (o *Object) HasFile() bool { return o.file != nil }
 

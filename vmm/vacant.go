@@ -57,14 +57,15 @@ func (s *Space) TakeReport(complete bool) Report {
 	}
 	s.stats, s.grown = Stats{}, nil
 	if complete {
-		for page := range s.history.open.writtenIn(wholeSpace) {
-			report.Written = appendRange(report.Written, pageAt(page))
-		}
+		report.Written = s.Written()
 		s.writeProtectAll()
 		s.history.open = &changes{}
 	}
 	return report
 }
+
+// Written returns the pages that were written since the last snapshot.
+func (s *Space) Written() []Range { return s.history.open.writtenRanges() }
 
 func (s *Space) noteGrowth(stack Range) {
 	s.grown = append(slices.DeleteFunc(s.grown, stack.Overlaps), stack)

@@ -13,12 +13,13 @@ import (
 
 // jobFlags are the flags that run, restart and demo share.
 type jobFlags struct {
-	nodes    int
-	store    string
-	report   string
-	quiet    bool
-	settings ssiv1.CheckpointSettings // has only what a flag or a default set
-	job      ssiv1.JobSpec
+	nodes         int
+	store         string
+	report        string
+	quiet         bool
+	unlimitedLink bool
+	settings      ssiv1.CheckpointSettings // has only what a flag or a default set
+	job           ssiv1.JobSpec
 }
 
 // runDefaults are the settings of a new application, by flag.
@@ -55,6 +56,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	parsedFlag(flags, "crash-at", "DUR,...", "crash the application's node at each of these guest times", f.addCrashTimes)
 	parsedFlag(flags, "stop-after", "N", "stop at the Nth checkpoint with status 75, for a later ssi restart", f.setStopAfter)
 	flags.BoolVar(&f.job.LeaveFiles, "leave-files", false, "do not roll the application's files back at a restart")
+	f.declarePlacement(flags)
 	flags.IntVar(&f.nodes, "nodes", 2, "run an embedded cluster of `N` nodes")
 	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
 	flags.StringVar(&f.report, "report", "", "write the run report to `FILE`, which ends in .json or .html")

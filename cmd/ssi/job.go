@@ -40,7 +40,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 	if transcript != nil {
 		options.Stdout = io.MultiWriter(options.Stdout, transcript)
 	}
-	ended, err := runEmbedded(ctx, testbed.Config{Nodes: f.nodes, Profile: profile, Store: store.Dir()}, &f.job, options)
+	ended, err := runEmbedded(ctx, testbed.Config{Nodes: f.nodes, UnlimitedLink: f.unlimitedLink, Profile: profile, Store: store.Dir()}, &f.job, options)
 	if abandoned := (*client.Abandoned)(nil); errors.As(err, &abandoned) {
 		return &exitError{status: 128 + int(abandoned.Signal)}
 	}
@@ -77,6 +77,9 @@ func runEmbedded(ctx context.Context, config testbed.Config, job *ssiv1.JobSpec,
 	signal.Ignore(syscall.SIGPIPE) // a closed pipe is the guest's affair
 	options.Signals = signals
 
+	if job.GetPlacement().GetDistantFork() {
+		leaveRoomForNetwork(config.Nodes)
+	}
 	cluster, err := testbed.Start(ctx, config)
 	if err != nil {
 		return nil, err

@@ -38,6 +38,10 @@ func (n *narrator) observe(response *ssiv1.RunResponse) {
 		n.tellProblems(event.Checkpoint)
 	case *ssiv1.RunResponse_CallbackFailure:
 		n.tellCallbackFailure()
+	case *ssiv1.RunResponse_Migration:
+		if failed := n.report.FailedMigrations; event.Migration.GetFailure() != "" && len(failed) == 1 {
+			n.console.Notice(failed[0].String())
+		}
 	case *ssiv1.RunResponse_InputRequest:
 		if n.typedInput {
 			n.console.EndStatus()

@@ -11,7 +11,9 @@ var userSpace = vmm.Range{Start: 0x10000, End: vmm.UserLimit}
 
 // addressSpace is a [vmm.Space] with what execve put where. Processes share one after vfork.
 type addressSpace struct {
-	space *vmm.Space
+	space Space // home or twin
+	home  *vmm.Space
+	twin  Twin // nil unless it is on another node
 	code  *cpu.Code
 	users int
 	layout
@@ -27,7 +29,7 @@ type layout struct {
 }
 
 func newAddressSpace(space *vmm.Space, l layout) *addressSpace {
-	return &addressSpace{space: space, code: cpu.NewCode(space), layout: l}
+	return &addressSpace{space: space, home: space, code: cpu.NewCode(space), layout: l}
 }
 
 func (mm *addressSpace) fork() (*addressSpace, error) {
@@ -50,8 +52,8 @@ func (p *Process) leaveAddressSpace() {
 		return
 	}
 	if mm.users--; mm.users == 0 {
-		addStats(&p.pastFaults, mm.space.Stats())
-		addStats(&p.app.outcome.pastFaults, mm.space.Stats())
+		p.pastFaults.Add(mm.space.Stats())
+		p.app.outcome.pastFaults.Add(mm.space.Stats())
 		mm.space.Release()
 	}
 	p.mm = nil

@@ -61,6 +61,7 @@ type App struct {
 	clock   clock
 	random  random
 	scheduler
+	spreading
 
 	processes []*Process // in the order of creation, zombies included
 	lastPID   PID

@@ -137,7 +137,7 @@ func (p *Process) excludesMemory() bool {
 	return !p.zombie() && slices.ContainsFunc(p.mm.space.Regions(), isExcluded)
 }
 
-func includeAll(space *vmm.Space) {
+func includeAll(space Space) {
 	for _, region := range space.Regions() {
 		if isExcluded(region) {
 			_ = space.SetFlags(region.Range, 0, vmm.Unsaved) // A whole region needs no split.

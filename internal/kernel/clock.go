@@ -45,6 +45,13 @@ func (c *clock) advance(instructions, busy uint64) {
 	c.fraction %= c.hz
 }
 
+// catchUpWith accounts for instructions that another node executed until the given time.
+func (c *clock) catchUpWith(instructions uint64, end time.Duration) {
+	if c.instructions += instructions; end > c.now {
+		c.now, c.fraction, c.carry = end, 0, 0
+	}
+}
+
 // instructionsUntil returns how many instructions take the clock to a later time. For a time
 // that is far off it returns fewer, but more than a turn.
 func (c *clock) instructionsUntil(at time.Duration, busy uint64) uint64 {

@@ -108,6 +108,7 @@ func (t *Task) forkProcess(pid PID, request abi.CloneArgs) (*Process, error) {
 		if mm, err = mm.fork(); err != nil {
 			return nil, err
 		}
+		t.app.locate(mm)
 	}
 	p := &Process{
 		app: t.app, pid: pid, group: parent.group, session: parent.session, parent: parent, name: t.name,
@@ -123,6 +124,7 @@ func (t *Task) forkProcess(pid PID, request abi.CloneArgs) (*Process, error) {
 	}
 	t.app.processes = append(t.app.processes, p)
 	p.enter(mm)
+	p.place(parent)
 	p.forkFiles(parent, flags&abi.CLONE_FILES != 0, flags&abi.CLONE_FS != 0)
 	p.forkIPC(parent)
 	return p, nil

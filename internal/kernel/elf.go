@@ -151,7 +151,7 @@ func (f *elfFile) load(mm *addressSpace, hint vmm.Addr) (bias vmm.Addr, err erro
 }
 
 // loadSegment maps the bytes that the file has, and zeros for the rest.
-func (f *elfFile) loadSegment(space *vmm.Space, segment elf.Prog64, start vmm.Addr) error {
+func (f *elfFile) loadSegment(space Space, segment elf.Prog64, start vmm.Addr) error {
 	pages, _ := start.Span(segment.Memsz)
 	if err := space.Map(vmm.Region{Range: pages, Prot: vmm.Write}); err != nil {
 		return err

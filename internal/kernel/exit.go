@@ -23,6 +23,7 @@ func (t *Task) sysExitGroup(a args) (uint64, error) {
 func (t *Task) end() {
 	a, p := t.app, t.proc
 	a.unready(t)
+	t.abortFlight()
 	a.waiting = without(a.waiting, t)
 	t.gone = true
 	t.clearCall()

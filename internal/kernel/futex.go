@@ -35,6 +35,20 @@ func (t *Task) loadWord(addr vmm.Addr) (uint32, error) {
 	return order.Uint32(word[:]), err
 }
 
+// updateWord changes a futex word in one step, though tasks on other nodes may be changing it too.
+// It returns the value that change last saw, and stores nothing if change returns that.
+func (t *Task) updateWord(addr vmm.Addr, change func(uint32) uint32) (uint32, error) {
+	for {
+		old, err := t.loadWord(addr)
+		if err != nil || change(old) == old {
+			return old, err
+		}
+		if swapped, fault := t.space().CompareAndSwap(addr, old, change(old)); swapped || fault != nil {
+			return old, t.copyError(fault)
+		}
+	}
+}
+
 func (t *Task) sysFutex(a args) (uint64, error) {
 	op := a.int(1) &^ (abi.FUTEX_PRIVATE_FLAG | abi.FUTEX_CLOCK_REALTIME)
 	if t.call.futex != (futexKey{}) {
@@ -159,28 +173,28 @@ func (t *Task) futexRequeue(op int32, key futexKey, a args) (uint64, error) {
 // futexWakeOp decodes its last argument, from the top: an operation and a comparison of four
 // bits each, and their signed operands of twelve bits each.
 func (t *Task) futexWakeOp(key futexKey, a args) (uint64, error) {
-	const shiftedOperand = 8
+	const operations, comparisons, shiftedOperand = 5, 6, 8
 	second, err := t.futexAt(a.addr(4), a[1]&abi.FUTEX_PRIVATE_FLAG != 0)
 	if err != nil {
 		return 0, err
 	}
-	word, err := t.loadWord(a.addr(4))
-	if err != nil {
-		return 0, err
-	}
-	code, old := a.int(5), int32(word)
+	code := a.int(5)
 	operation, comparison, operand, bound := code>>28&7, code>>24&15, code<<8>>20, code<<20>>20
 	if code>>28&shiftedOperand != 0 {
 		operand = 1 << (operand & 31)
 	}
-	results := [...]int32{operand, old + operand, old | operand, old &^ operand, old ^ operand}
-	truths := [...]bool{old == bound, old != bound, old < bound, old <= bound, old > bound, old >= bound}
-	if int(operation) >= len(results) || int(comparison) >= len(truths) {
+	if operation >= operations || comparison >= comparisons {
 		return 0, abi.ENOSYS
 	}
-	if err := t.store(a.addr(4), results[operation]); err != nil {
+	word, err := t.updateWord(a.addr(4), func(word uint32) uint32 {
+		old := int32(word)
+		return uint32([operations]int32{operand, old + operand, old | operand, old &^ operand, old ^ operand}[operation])
+	})
+	if err != nil {
 		return 0, err
 	}
+	old := int32(word)
+	truths := [comparisons]bool{old == bound, old != bound, old < bound, old <= bound, old > bound, old >= bound}
 	woken := t.app.wakeFutex(key, max(a.int(2), 1), math.MaxUint32)
 	if truths[comparison] {
 		woken += t.app.wakeFutex(second, max(a.int(3), 1), math.MaxUint32)

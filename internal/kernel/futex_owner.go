@@ -20,31 +20,34 @@ func (t *Task) futexLock(op int32, a args) error {
 			return err
 		}
 	}
-	word, err := t.loadWord(a.addr(0))
-	if err != nil {
-		return err
-	}
-	mine := word&^abi.FUTEX_TID_MASK | uint32(t.id)
-	if t.call.resumed {
-		mine |= abi.FUTEX_WAITERS
-	}
+	var mayWait, taken bool
+	word, err := t.updateWord(a.addr(0), func(word uint32) uint32 {
+		owner := PID(word & abi.FUTEX_TID_MASK)
+		died := owner != 0 && t.app.task(owner) == nil
+		taken = owner == 0 || died && t.call.resumed
+		mayWait = !taken && !died && owner != t.id && op != abi.FUTEX_TRYLOCK_PI && !t.timedOut()
+		if taken {
+			word = word&^abi.FUTEX_TID_MASK | uint32(t.id)
+		}
+		if taken && died {
+			word |= abi.FUTEX_OWNER_DIED
+		}
+		if mayWait || taken && t.call.resumed {
+			word |= abi.FUTEX_WAITERS
+		}
+		return word
+	})
 	switch owner := PID(word & abi.FUTEX_TID_MASK); {
-	case owner == 0:
-		return t.store(a.addr(0), mine)
+	case err != nil, taken:
+		return err
 	case owner == t.id:
 		return abi.EDEADLK
-	case t.app.task(owner) == nil && !t.call.resumed:
-		return abi.ESRCH
 	case t.app.task(owner) == nil:
-		return t.store(a.addr(0), mine|abi.FUTEX_OWNER_DIED)
+		return abi.ESRCH
 	case op == abi.FUTEX_TRYLOCK_PI:
 		return abi.EAGAIN
-	case t.timedOut():
+	case !mayWait:
 		return abi.ETIMEDOUT
-	case word&abi.FUTEX_WAITERS == 0:
-		if err := t.store(a.addr(0), word|abi.FUTEX_WAITERS); err != nil {
-			return err
-		}
 	}
 	if err := t.block(restartable); errors.Is(err, errBlocked) {
 		return err
@@ -130,12 +133,13 @@ func (t *Task) abandonRobustLocks() {
 // abandonLock marks a lock that t holds as its owner's last. A pending lock that is free may have
 // been dropped without the wake-up that should follow.
 func (t *Task) abandonLock(addr vmm.Addr, pending bool) {
-	word, err := t.loadWord(addr)
-	switch owner := PID(word & abi.FUTEX_TID_MASK); {
-	case err != nil:
-	case owner == 0 && pending:
-		t.wakeOne(addr)
-	case owner == t.id && t.store(addr, word&abi.FUTEX_WAITERS|abi.FUTEX_OWNER_DIED) == nil:
+	word, err := t.updateWord(addr, func(word uint32) uint32 {
+		if PID(word&abi.FUTEX_TID_MASK) != t.id {
+			return word
+		}
+		return word&abi.FUTEX_WAITERS | abi.FUTEX_OWNER_DIED
+	})
+	if owner := PID(word & abi.FUTEX_TID_MASK); err == nil && (owner == t.id || owner == 0 && pending) {
 		t.wakeOne(addr)
 	}
 }

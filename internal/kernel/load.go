@@ -12,6 +12,7 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -201,7 +202,7 @@ func (q *signalQueue) load(saved [][]byte) error {
 }
 
 func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
-	a, r := p.app, saved.GetRegisters()
+	a := p.app
 	t := &Task{
 		app: a, proc: p, id: PID(saved.GetTid()), name: string(saved.GetName()), cpu: cpu.New(p.mm.code),
 		mask:     abi.Sigset(saved.GetSignalMask()) &^ unblockable,
@@ -209,17 +210,12 @@ func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
 		clearTID: vmm.Addr(saved.GetClearTid()), robustList: vmm.Addr(saved.GetRobustList()),
 		cycles: saved.GetCycles(), affinity: saved.GetAffinity(),
 	}
-	state := cpu.State{RIP: r.GetRip(), RFLAGS: r.GetRflags(), FSBase: r.GetFsBase(), GSBase: r.GetGsBase()}
-	switch {
-	case !a.owns(t.id), a.task(t.id) != nil, t.id != p.pid && a.process(t.id) != nil:
+	if !a.owns(t.id) || a.task(t.id) != nil || t.id != p.pid && a.process(t.id) != nil {
 		return errors.New("its id is taken or not the application's")
-	case len(r.GetGeneral()) != len(state.GPR), len(r.GetFxsave()) != len(state.FPU), len(r.GetSelectors()) != len(state.Selectors):
-		return errors.New("its registers are incomplete")
 	}
-	copy(state.GPR[:], r.GetGeneral())
-	copy(state.FPU[:], r.GetFxsave())
-	copy(state.Selectors[:], convert(r.GetSelectors(), func(s uint32) uint16 { return uint16(s) }))
-	t.cpu.SetState(&state)
+	if err := wire.DecodeRegisters(saved.GetRegisters(), t.cpu); err != nil {
+		return err
+	}
 	if saved.SavedMask != nil {
 		t.savedMask = new(abi.Sigset(saved.GetSavedMask()) &^ unblockable)
 	}

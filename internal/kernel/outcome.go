@@ -85,6 +85,10 @@ type ProcessInfo struct {
 	// State is ps's letter: R running, S sleeping, T stopped or Z zombie.
 	State   byte
 	Threads int
+	// Runnable is how many of them are ready to run.
+	Runnable int
+	// Node is where it runs; "" is the home.
+	Node string
 	// Space is its address space, or 0 for a zombie.
 	Space vmm.ID
 	// Faults are counted since the process was made or loaded.
@@ -97,11 +101,11 @@ func (a *App) Processes() []ProcessInfo {
 	for i, p := range a.processes {
 		list[i] = ProcessInfo{
 			PID: p.pid, Parent: p.parentPID(), Name: strings.ToValidUTF8(p.name, "?"),
-			State: p.state(), Threads: len(p.threads), Faults: p.pastFaults,
+			State: p.state(), Threads: len(p.threads), Runnable: p.runnable(), Faults: p.pastFaults,
 		}
 		if p.mm != nil {
-			list[i].Space = p.mm.space.ID()
-			addStats(&list[i].Faults, p.mm.space.Stats())
+			list[i].Space, list[i].Node = p.mm.space.ID(), p.mm.node()
+			list[i].Faults.Add(p.mm.space.Stats())
 		}
 	}
 	return list
@@ -123,14 +127,7 @@ func (p *Process) state() byte {
 func (a *App) Faults() vmm.Stats {
 	total := a.outcome.pastFaults
 	for _, mm := range a.addressSpaces() {
-		addStats(&total, mm.space.Stats())
+		total.Add(mm.space.Stats())
 	}
 	return total
-}
-
-func addStats(total *vmm.Stats, more vmm.Stats) {
-	total.ReadFaults += more.ReadFaults
-	total.WriteFaults += more.WriteFaults
-	total.FetchFaults += more.FetchFaults
-	total.TLBMisses += more.TLBMisses
 }

@@ -28,6 +28,7 @@ type Process struct {
 	name           string
 	threads        []*Task // oldest first; a zombie has none
 	mm             *addressSpace
+	node           string // where it is to run; "" is the home
 	files          processFiles
 
 	actions [abi.SIGRTMAX]abi.Sigaction
@@ -57,6 +58,10 @@ type Task struct {
 	cpu  *cpu.CPU
 	call call
 	gone bool
+
+	flight       *flight
+	awaitsPage   bool
+	arrivalsSeen uint64 // when it began to
 
 	mask      abi.Sigset
 	savedMask *abi.Sigset // see useMask

@@ -48,6 +48,9 @@ const (
 	Idle
 	// Stalled means that the streams must be drained, or their request fed. No guest time passes.
 	Stalled
+	// Away means that every ready task runs on another node or waits for a page from one.
+	// No guest time passes.
+	Away
 	// Exited means that every process has ended.
 	Exited
 	// Answered means that the callbacks which [App.StartCallbacks] started are over.
@@ -82,8 +85,11 @@ func (a *App) Run(limits Limits) Stop {
 		case atSyscall, left == 0, callsLeft == 0, a.clock.now >= until:
 			return Stop{Reason: AtLimit, AfterSyscall: atSyscall}
 		case len(a.ready) > 0:
-			executed, called := a.runTask(min(next, a.lookAt, until), left)
-			if left -= executed; called {
+			executed, called, progressed := a.runReady(min(next, a.lookAt, until), left)
+			if !progressed {
+				return Stop{Reason: Away}
+			}
+			if left -= min(executed, left); called {
 				callsLeft, atSyscall = callsLeft-1, limits.Syscall
 			}
 			if a.stalled != nil {
@@ -188,25 +194,38 @@ func (a *App) wakeAt(at time.Duration) {
 	}
 }
 
-// runTask runs the first ready task, and reports whether it stopped at a system call.
-func (a *App) runTask(until time.Duration, budget uint64) (executed uint64, called bool) {
+func (a *App) runReady(until time.Duration, budget uint64) (executed uint64, called, progressed bool) {
+	if a.spread {
+		return a.runSpread(until, budget)
+	}
+	executed, called = a.runTask(until, budget, uint64(min(len(a.ready), a.machine.cores)))
+	return executed, called, true
+}
+
+// runTask runs the first ready task beside others on that many cores, and reports whether it
+// stopped at a system call.
+func (a *App) runTask(until time.Duration, budget, busy uint64) (executed uint64, called bool) {
 	t := a.ready[0]
-	busy := uint64(min(len(a.ready), a.machine.cores))
 	budget = min(budget, turnLength-a.turnUsed, a.clock.instructionsUntil(until, busy), t.cpuBudget())
 	t.cpu.SetTimeStamp(a.clock.timeStamp())
 	executed, stop := t.cpu.Run(budget)
 	a.clock.advance(executed, busy)
-	t.cycles += executed
-	t.proc.cycles += executed
 	if a.turnUsed += executed; a.turnUsed >= turnLength {
 		a.endTurn()
 	}
+	t.charge(executed)
+	t.handle(stop)
+	return executed, stop.Reason == cpu.Syscall
+}
+
+// charge adds to the task's CPU time.
+func (t *Task) charge(executed uint64) {
+	t.cycles += executed
+	t.proc.cycles += executed
 	if executed > 0 {
 		t.proc.expireTimers(true)
 		t.proc.enforceCPULimit()
 	}
-	t.handle(stop)
-	return executed, stop.Reason == cpu.Syscall
 }
 
 // endTurn sends the running task to the back of the queue.

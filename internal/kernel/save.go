@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -126,13 +127,9 @@ func (tm *timer) save() *ssiv1.TimerState {
 }
 
 func (t *Task) save() *ssiv1.ThreadState {
-	r := t.cpu.State()
 	saved := &ssiv1.ThreadState{
 		Tid: int32(t.id), Name: []byte(t.name),
-		Registers: &ssiv1.ThreadRegisters{
-			General: r.GPR[:], Rip: r.RIP, Rflags: r.RFLAGS, FsBase: r.FSBase, GsBase: r.GSBase, Fxsave: r.FPU[:],
-			Selectors: convert(r.Selectors[:], func(s uint16) uint32 { return uint32(s) }),
-		},
+		Registers:  wire.EncodeRegisters(t.cpu),
 		SignalMask: uint64(t.mask), Pending: t.pending.save(),
 		StackBase: t.altStack.Base, StackSize: t.altStack.Size, StackFlags: t.altStack.Flags,
 		ClearTid: uint64(t.clearTID), RobustList: uint64(t.robustList), Cycles: t.cycles, Affinity: t.affinity,

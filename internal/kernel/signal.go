@@ -199,7 +199,7 @@ func (t *Task) takeSignals() {
 		if t.call.resumed {
 			set &^= p.handled(set)
 		}
-		if set = t.callbacksFirst(set); set == 0 || p.suspended() {
+		if set = t.callbacksFirst(set); set == 0 || p.suspended() || t.flight != nil {
 			return
 		}
 		info, _ := t.dequeue(set)

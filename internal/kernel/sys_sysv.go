@@ -96,8 +96,8 @@ func (t *Task) sysShmctl(a args) (uint64, error) {
 
 func (a *App) liveSpaces() (spaces []*vmm.Space) {
 	for _, p := range a.processes {
-		if !p.zombie() && !slices.Contains(spaces, p.mm.space) {
-			spaces = append(spaces, p.mm.space)
+		if !p.zombie() && !slices.Contains(spaces, p.mm.home) {
+			spaces = append(spaces, p.mm.home)
 		}
 	}
 	return spaces

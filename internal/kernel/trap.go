@@ -38,8 +38,10 @@ func (t *Task) handle(stop cpu.Stop) {
 	case stop.Reason == cpu.BudgetSpent:
 	case stop.Reason == cpu.Syscall:
 		t.syscall()
+	case stop.Reason == cpu.PageFault && stop.Fault.Kind == vmm.Remote:
+		t.awaitPage()
 	case stop.Reason == cpu.PageFault && stop.Fault.Kind == vmm.OutOfMemory:
-		t.killForMemory(t.app.largestProcess(), stop.Fault.Addr)
+		t.killForMemory(t.app.largestProcess(t.proc.mm.node()), stop.Fault.Addr)
 	default:
 		if stop.Reason == cpu.InvalidOpcode && !strings.HasPrefix(strings.ToLower(stop.Disassembly), "ud") {
 			tally(&t.app.outcome.unknownInstructions, fmt.Sprintf("%s (% x)", stop.Disassembly, stop.Bytes))
@@ -135,11 +137,11 @@ func (t *Task) killForMemory(victim *Process, addr vmm.Addr) {
 	}
 }
 
-// largestProcess returns the newest of the processes that use the most memory.
-func (a *App) largestProcess() (largest *Process) {
+// largestProcess returns the newest of the processes that use the most of a node's memory.
+func (a *App) largestProcess(node string) (largest *Process) {
 	var most uint64
 	for _, p := range slices.Backward(a.processes) {
-		if p.zombie() {
+		if p.zombie() || p.mm.node() != node {
 			continue
 		}
 		if pages := p.mm.space.Resident(userSpace); largest == nil || pages > most {

@@ -12,7 +12,7 @@ import (
 // order is the guest's byte order.
 var order = binary.LittleEndian
 
-func (t *Task) space() *vmm.Space { return t.proc.mm.space }
+func (t *Task) space() Space { return t.proc.mm.space }
 
 // copyIn fills p from guest memory, or fails with EFAULT.
 func (t *Task) copyIn(addr vmm.Addr, p []byte) error {
@@ -62,12 +62,14 @@ func (t *Task) storeIfWanted(addr vmm.Addr, value any) error {
 // is ENAMETOOLONG and the result its first size bytes.
 func (t *Task) loadString(addr vmm.Addr, size int) (string, error) {
 	var text []byte
+	var buffer [256]byte
 	for len(text) < size {
-		page, fault := t.space().Translate(addr+vmm.Addr(len(text)), vmm.Read)
-		if fault != nil {
-			return "", t.copyError(fault)
+		at := addr + vmm.Addr(len(text))
+		piece := buffer[:min(len(buffer), size-len(text), int(vmm.PageSize-at.PageOffset()))]
+		if err := t.copyIn(at, piece); err != nil {
+			return "", err
 		}
-		part, _, ended := bytes.Cut(page[:min(len(page), size-len(text))], []byte{0})
+		part, _, ended := bytes.Cut(piece, []byte{0})
 		if text = append(text, part...); ended {
 			return string(text), nil
 		}

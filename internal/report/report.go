@@ -32,6 +32,7 @@ type Report struct {
 	FailedCallbacks   []FailedCallback   `json:"failed_callbacks"`
 	Restarts          []Restart          `json:"restarts"`
 	Migrations        []Migration        `json:"migrations"`
+	FailedMigrations  []FailedMigration  `json:"failed_migrations"`
 	KDDM              KDDM               `json:"kddm"`
 
 	Crashes             []Crash           `json:"crashes"`
@@ -94,20 +95,6 @@ type Skipped struct {
 	Error   string `json:"error"`
 }
 
-// A Migration moved a process to another node.
-type Migration struct {
-	PID          int32   `json:"pid"`
-	FromNode     string  `json:"from_node"`
-	ToNode       string  `json:"to_node"`
-	PauseSeconds float64 `json:"pause_seconds"`
-}
-
-// KDDM counts the traffic in pages between nodes.
-type KDDM struct {
-	RemoteFaults  uint64 `json:"remote_faults"`
-	PagesReceived uint64 `json:"pages_received"`
-}
-
 // A Crash is the end of a guest process by a fault.
 type Crash struct {
 	PID         int32  `json:"pid"`
@@ -123,7 +110,7 @@ func New(profile string, writeTime func(bytes uint64) time.Duration) *Report {
 	return &Report{
 		Profile: profile, writeTime: writeTime, Command: []string{},
 		Checkpoints: []Checkpoint{}, FailedCheckpoints: []FailedCheckpoint{}, Restarts: []Restart{},
-		FailedCallbacks: []FailedCallback{}, Migrations: []Migration{}, Crashes: []Crash{},
+		FailedCallbacks: []FailedCallback{}, Migrations: []Migration{}, FailedMigrations: []FailedMigration{}, Crashes: []Crash{},
 		UnknownSystemCalls: map[string]uint64{}, UnknownInstructions: map[string]uint64{},
 	}
 }
@@ -139,6 +126,8 @@ func (r *Report) Observe(response *ssiv1.RunResponse) {
 		r.noteCheckpoint(event.Checkpoint)
 	case *ssiv1.RunResponse_CallbackFailure:
 		r.noteCallbackFailure(event.CallbackFailure)
+	case *ssiv1.RunResponse_Migration:
+		r.noteMigration(event.Migration)
 	case *ssiv1.RunResponse_Interrupted:
 		r.interrupted = event.Interrupted
 	case *ssiv1.RunResponse_Ended:
@@ -171,6 +160,8 @@ func restartReason(interrupted *ssiv1.Interrupted) string {
 		return "requested"
 	case interrupted.GetStress():
 		return "stress test"
+	case interrupted.GetCause() != "":
+		return interrupted.GetCause()
 	default:
 		return interrupted.GetNode() + " was lost at " + duration(seconds(interrupted.GetGuestNanos()))
 	}
@@ -179,6 +170,7 @@ func restartReason(interrupted *ssiv1.Interrupted) string {
 func (r *Report) noteProgress(p *ssiv1.Progress) {
 	r.Instructions, r.GuestSeconds = p.GetInstructions(), seconds(p.GetGuestNanos())
 	r.Faults = Faults{p.GetFaults().GetRead(), p.GetFaults().GetWrite(), p.GetFaults().GetFetch()}
+	r.KDDM = KDDM{p.GetTraffic().GetRemoteFaults(), p.GetTraffic().GetPagesReceived()}
 }
 
 func (r *Report) noteCheckpoint(c *ssiv1.CheckpointOutcome) {

@@ -100,6 +100,8 @@ func (r *Report) facts() []fact {
 	add("Time", fmt.Sprintf("%s in the guest, %s measured on the host", duration(r.GuestSeconds), duration(r.WallSeconds)))
 	add("Work", fmt.Sprintf("%s, %s (%s on writes)", counted(r.Instructions, "instruction"),
 		counted(r.Faults.Read+r.Faults.Write+r.Faults.Fetch, "page fault"), number(r.Faults.Write)))
+	add("Moves", r.moves())
+	add("KDDM", r.KDDM.String())
 	add("Saving", r.saving())
 	if len(r.Checkpoints) > 0 {
 		add("Model", r.Profile)

@@ -70,18 +70,23 @@ func authorize(ctx context.Context, token string) error {
 
 // Dial returns a connection that presents the token. It connects on first use, never through a proxy.
 func Dial(address, token string) (*grpc.ClientConn, error) {
+	return grpc.NewClient("passthrough:///"+address, DialOptions(token)...)
+}
+
+// DialOptions returns the options of [Dial].
+func DialOptions(token string) []grpc.DialOption {
 	retry := backoff.DefaultConfig
 	retry.BaseDelay, retry.MaxDelay = maxBackoff/20, maxBackoff
-	return grpc.NewClient("passthrough:///"+address,
+	return []grpc.DialOption{
 		grpc.WithNoProxy(),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithPerRPCCredentials(bearer(token)),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
 		grpc.WithStaticStreamWindowSize(window),
-		grpc.WithStaticConnWindowSize(4*window),
+		grpc.WithStaticConnWindowSize(4 * window),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: pingInterval, Timeout: pingInterval}),
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: 20 * time.Second}),
-	)
+	}
 }
 
 type bearer string

@@ -78,8 +78,14 @@ func (n *Namespace) Attach(pid, id, flags int32, place func(vmm.Region) error) e
 	return nil
 }
 
+// Mappings is what Detach needs of an address space.
+type Mappings interface {
+	Regions() []vmm.Region
+	Unmap(vmm.Range) error
+}
+
 // Detach is shmdt. It unmaps what is left of the segment that was attached at addr.
-func (n *Namespace) Detach(pid int32, space *vmm.Space, addr vmm.Addr) error {
+func (n *Namespace) Detach(pid int32, space Mappings, addr vmm.Addr) error {
 	var segment *ssiv1.SysvSegment
 	for _, region := range space.Regions() {
 		if region.Start < addr || region.Offset != uint64(region.Start-addr) {

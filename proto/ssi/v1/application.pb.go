@@ -521,6 +521,61 @@ func (*StressSpec_EverySystemCall) isStressSpec_Points() {}
 
 func (*StressSpec_MeanInstructions) isStressSpec_Points() {}
 
+// PlacementSpec says how a job's processes move between nodes.
+type PlacementSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Guest time between moves of the root process to the next node; 0 for none.
+	MigrateEveryNanos int64 `protobuf:"varint,1,opt,name=migrate_every_nanos,json=migrateEveryNanos,proto3" json:"migrate_every_nanos,omitempty"`
+	// Place new processes on the nodes in turn.
+	DistantFork   bool `protobuf:"varint,2,opt,name=distant_fork,json=distantFork,proto3" json:"distant_fork,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlacementSpec) Reset() {
+	*x = PlacementSpec{}
+	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlacementSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlacementSpec) ProtoMessage() {}
+
+func (x *PlacementSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlacementSpec.ProtoReflect.Descriptor instead.
+func (*PlacementSpec) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *PlacementSpec) GetMigrateEveryNanos() int64 {
+	if x != nil {
+		return x.MigrateEveryNanos
+	}
+	return 0
+}
+
+func (x *PlacementSpec) GetDistantFork() bool {
+	if x != nil {
+		return x.DistantFork
+	}
+	return false
+}
+
 // ApplicationControl is what a client tells a running application.
 type ApplicationControl struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -537,7 +592,7 @@ type ApplicationControl struct {
 
 func (x *ApplicationControl) Reset() {
 	*x = ApplicationControl{}
-	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -549,7 +604,7 @@ func (x *ApplicationControl) String() string {
 func (*ApplicationControl) ProtoMessage() {}
 
 func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[5]
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -562,7 +617,7 @@ func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplicationControl.ProtoReflect.Descriptor instead.
 func (*ApplicationControl) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ApplicationControl) GetControl() isApplicationControl_Control {
@@ -652,7 +707,7 @@ type OutsideSignal struct {
 
 func (x *OutsideSignal) Reset() {
 	*x = OutsideSignal{}
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -664,7 +719,7 @@ func (x *OutsideSignal) String() string {
 func (*OutsideSignal) ProtoMessage() {}
 
 func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -677,7 +732,7 @@ func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutsideSignal.ProtoReflect.Descriptor instead.
 func (*OutsideSignal) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OutsideSignal) GetNumber() uint32 {
@@ -738,7 +793,10 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"StressSpec\x12,\n" +
 	"\x11every_system_call\x18\x01 \x01(\bH\x00R\x0feverySystemCall\x12-\n" +
 	"\x11mean_instructions\x18\x02 \x01(\x04H\x00R\x10meanInstructionsB\b\n" +
-	"\x06points\"\xc1\x01\n" +
+	"\x06points\"b\n" +
+	"\rPlacementSpec\x12.\n" +
+	"\x13migrate_every_nanos\x18\x01 \x01(\x03R\x11migrateEveryNanos\x12!\n" +
+	"\fdistant_fork\x18\x02 \x01(\bR\vdistantFork\"\xc1\x01\n" +
 	"\x12ApplicationControl\x12\x1e\n" +
 	"\tdelivered\x18\x01 \x01(\rH\x00R\tdelivered\x12*\n" +
 	"\x05input\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyH\x00R\x05input\x12#\n" +
@@ -767,7 +825,7 @@ func file_ssi_v1_application_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_application_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_ssi_v1_application_proto_goTypes = []any{
 	(CheckpointPolicy)(0),      // 0: ssi.v1.CheckpointPolicy
 	(*InputFile)(nil),          // 1: ssi.v1.InputFile
@@ -775,22 +833,23 @@ var file_ssi_v1_application_proto_goTypes = []any{
 	(*ApplicationSpec)(nil),    // 3: ssi.v1.ApplicationSpec
 	(*RestartSpec)(nil),        // 4: ssi.v1.RestartSpec
 	(*StressSpec)(nil),         // 5: ssi.v1.StressSpec
-	(*ApplicationControl)(nil), // 6: ssi.v1.ApplicationControl
-	(*OutsideSignal)(nil),      // 7: ssi.v1.OutsideSignal
-	(*Launch)(nil),             // 8: ssi.v1.Launch
-	(*Mount)(nil),              // 9: ssi.v1.Mount
-	(*InputReply)(nil),         // 10: ssi.v1.InputReply
+	(*PlacementSpec)(nil),      // 6: ssi.v1.PlacementSpec
+	(*ApplicationControl)(nil), // 7: ssi.v1.ApplicationControl
+	(*OutsideSignal)(nil),      // 8: ssi.v1.OutsideSignal
+	(*Launch)(nil),             // 9: ssi.v1.Launch
+	(*Mount)(nil),              // 10: ssi.v1.Mount
+	(*InputReply)(nil),         // 11: ssi.v1.InputReply
 }
 var file_ssi_v1_application_proto_depIdxs = []int32{
 	0,  // 0: ssi.v1.CheckpointSettings.policy:type_name -> ssi.v1.CheckpointPolicy
-	8,  // 1: ssi.v1.ApplicationSpec.launch:type_name -> ssi.v1.Launch
+	9,  // 1: ssi.v1.ApplicationSpec.launch:type_name -> ssi.v1.Launch
 	2,  // 2: ssi.v1.ApplicationSpec.settings:type_name -> ssi.v1.CheckpointSettings
-	9,  // 3: ssi.v1.ApplicationSpec.mounts:type_name -> ssi.v1.Mount
+	10, // 3: ssi.v1.ApplicationSpec.mounts:type_name -> ssi.v1.Mount
 	1,  // 4: ssi.v1.ApplicationSpec.input_file:type_name -> ssi.v1.InputFile
 	2,  // 5: ssi.v1.RestartSpec.overrides:type_name -> ssi.v1.CheckpointSettings
-	9,  // 6: ssi.v1.RestartSpec.mounts:type_name -> ssi.v1.Mount
-	10, // 7: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
-	7,  // 8: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
+	10, // 6: ssi.v1.RestartSpec.mounts:type_name -> ssi.v1.Mount
+	11, // 7: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
+	8,  // 8: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
 	9,  // [9:9] is the sub-list for method output_type
 	9,  // [9:9] is the sub-list for method input_type
 	9,  // [9:9] is the sub-list for extension type_name
@@ -814,7 +873,7 @@ func file_ssi_v1_application_proto_init() {
 		(*StressSpec_EverySystemCall)(nil),
 		(*StressSpec_MeanInstructions)(nil),
 	}
-	file_ssi_v1_application_proto_msgTypes[5].OneofWrappers = []any{
+	file_ssi_v1_application_proto_msgTypes[6].OneofWrappers = []any{
 		(*ApplicationControl_Delivered)(nil),
 		(*ApplicationControl_Input)(nil),
 		(*ApplicationControl_CloseOutput)(nil),
@@ -826,7 +885,7 @@ func file_ssi_v1_application_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_application_proto_rawDesc), len(file_ssi_v1_application_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -138,9 +138,13 @@ func (x *FaultCounts) GetFetch() uint64 {
 
 // ProcessFaults is the faults of one process since it began.
 type ProcessFaults struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Pid           int32                  `protobuf:"varint,1,opt,name=pid,proto3" json:"pid,omitempty"`
-	Faults        *FaultCounts           `protobuf:"bytes,2,opt,name=faults,proto3" json:"faults,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Pid    int32                  `protobuf:"varint,1,opt,name=pid,proto3" json:"pid,omitempty"`
+	Faults *FaultCounts           `protobuf:"bytes,2,opt,name=faults,proto3" json:"faults,omitempty"`
+	// Where it runs; empty for a zombie.
+	Node string `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	// Its threads that are ready to run.
+	Runnable      uint32 `protobuf:"varint,4,opt,name=runnable,proto3" json:"runnable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -189,6 +193,20 @@ func (x *ProcessFaults) GetFaults() *FaultCounts {
 	return nil
 }
 
+func (x *ProcessFaults) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *ProcessFaults) GetRunnable() uint32 {
+	if x != nil {
+		return x.Runnable
+	}
+	return 0
+}
+
 // Progress says how far an application is. All counts are cumulative, so a message that is
 // skipped distorts nothing. A restart sets them back to the image's.
 type Progress struct {
@@ -196,8 +214,10 @@ type Progress struct {
 	GuestNanos   int64                  `protobuf:"varint,1,opt,name=guest_nanos,json=guestNanos,proto3" json:"guest_nanos,omitempty"`
 	Instructions uint64                 `protobuf:"varint,2,opt,name=instructions,proto3" json:"instructions,omitempty"`
 	// Of all processes, also those that have ended.
-	Faults        *FaultCounts     `protobuf:"bytes,3,opt,name=faults,proto3" json:"faults,omitempty"`
-	Processes     []*ProcessFaults `protobuf:"bytes,4,rep,name=processes,proto3" json:"processes,omitempty"`
+	Faults    *FaultCounts     `protobuf:"bytes,3,opt,name=faults,proto3" json:"faults,omitempty"`
+	Processes []*ProcessFaults `protobuf:"bytes,4,rep,name=processes,proto3" json:"processes,omitempty"`
+	// Of the whole job: a restart does not set it back.
+	Traffic       *PageTraffic `protobuf:"bytes,5,opt,name=traffic,proto3" json:"traffic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -260,6 +280,164 @@ func (x *Progress) GetProcesses() []*ProcessFaults {
 	return nil
 }
 
+func (x *Progress) GetTraffic() *PageTraffic {
+	if x != nil {
+		return x.Traffic
+	}
+	return nil
+}
+
+// PageTraffic counts an application's use of KDDM.
+type PageTraffic struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Accesses that had to wait for a page from another node.
+	RemoteFaults uint64 `protobuf:"varint,1,opt,name=remote_faults,json=remoteFaults,proto3" json:"remote_faults,omitempty"`
+	// Pages that came from another node, on demand or ahead of it.
+	PagesReceived uint64 `protobuf:"varint,2,opt,name=pages_received,json=pagesReceived,proto3" json:"pages_received,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PageTraffic) Reset() {
+	*x = PageTraffic{}
+	mi := &file_ssi_v1_events_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PageTraffic) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PageTraffic) ProtoMessage() {}
+
+func (x *PageTraffic) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_events_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PageTraffic.ProtoReflect.Descriptor instead.
+func (*PageTraffic) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *PageTraffic) GetRemoteFaults() uint64 {
+	if x != nil {
+		return x.RemoteFaults
+	}
+	return 0
+}
+
+func (x *PageTraffic) GetPagesReceived() uint64 {
+	if x != nil {
+		return x.PagesReceived
+	}
+	return 0
+}
+
+// Migration reports a process that has moved to another node, or could not.
+type Migration struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Pid        int32                  `protobuf:"varint,1,opt,name=pid,proto3" json:"pid,omitempty"`
+	FromNode   string                 `protobuf:"bytes,2,opt,name=from_node,json=fromNode,proto3" json:"from_node,omitempty"`
+	ToNode     string                 `protobuf:"bytes,3,opt,name=to_node,json=toNode,proto3" json:"to_node,omitempty"`
+	GuestNanos int64                  `protobuf:"varint,4,opt,name=guest_nanos,json=guestNanos,proto3" json:"guest_nanos,omitempty"`
+	// Measured: how long the process stood still. Its pages follow afterwards.
+	PauseNanos int64 `protobuf:"varint,5,opt,name=pause_nanos,json=pauseNanos,proto3" json:"pause_nanos,omitempty"`
+	// Why it stays where it is.
+	Failure string `protobuf:"bytes,6,opt,name=failure,proto3" json:"failure,omitempty"`
+	// That of the order, if there was one.
+	OrderId       uint64 `protobuf:"varint,7,opt,name=order_id,json=orderId,proto3" json:"order_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Migration) Reset() {
+	*x = Migration{}
+	mi := &file_ssi_v1_events_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Migration) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Migration) ProtoMessage() {}
+
+func (x *Migration) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_events_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Migration.ProtoReflect.Descriptor instead.
+func (*Migration) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Migration) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
+func (x *Migration) GetFromNode() string {
+	if x != nil {
+		return x.FromNode
+	}
+	return ""
+}
+
+func (x *Migration) GetToNode() string {
+	if x != nil {
+		return x.ToNode
+	}
+	return ""
+}
+
+func (x *Migration) GetGuestNanos() int64 {
+	if x != nil {
+		return x.GuestNanos
+	}
+	return 0
+}
+
+func (x *Migration) GetPauseNanos() int64 {
+	if x != nil {
+		return x.PauseNanos
+	}
+	return 0
+}
+
+func (x *Migration) GetFailure() string {
+	if x != nil {
+		return x.Failure
+	}
+	return ""
+}
+
+func (x *Migration) GetOrderId() uint64 {
+	if x != nil {
+		return x.OrderId
+	}
+	return 0
+}
+
 // Started says that an application runs on a node, for the first time or again.
 type Started struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -283,7 +461,7 @@ type Started struct {
 
 func (x *Started) Reset() {
 	*x = Started{}
-	mi := &file_ssi_v1_events_proto_msgTypes[3]
+	mi := &file_ssi_v1_events_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -295,7 +473,7 @@ func (x *Started) String() string {
 func (*Started) ProtoMessage() {}
 
 func (x *Started) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[3]
+	mi := &file_ssi_v1_events_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -308,7 +486,7 @@ func (x *Started) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Started.ProtoReflect.Descriptor instead.
 func (*Started) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{3}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Started) GetAppId() int32 {
@@ -385,7 +563,7 @@ type SkippedVersion struct {
 
 func (x *SkippedVersion) Reset() {
 	*x = SkippedVersion{}
-	mi := &file_ssi_v1_events_proto_msgTypes[4]
+	mi := &file_ssi_v1_events_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -397,7 +575,7 @@ func (x *SkippedVersion) String() string {
 func (*SkippedVersion) ProtoMessage() {}
 
 func (x *SkippedVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[4]
+	mi := &file_ssi_v1_events_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -410,7 +588,7 @@ func (x *SkippedVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedVersion.ProtoReflect.Descriptor instead.
 func (*SkippedVersion) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SkippedVersion) GetVersion() uint64 {
@@ -443,7 +621,7 @@ type CheckpointDecision struct {
 
 func (x *CheckpointDecision) Reset() {
 	*x = CheckpointDecision{}
-	mi := &file_ssi_v1_events_proto_msgTypes[5]
+	mi := &file_ssi_v1_events_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -455,7 +633,7 @@ func (x *CheckpointDecision) String() string {
 func (*CheckpointDecision) ProtoMessage() {}
 
 func (x *CheckpointDecision) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[5]
+	mi := &file_ssi_v1_events_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -468,7 +646,7 @@ func (x *CheckpointDecision) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointDecision.ProtoReflect.Descriptor instead.
 func (*CheckpointDecision) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CheckpointDecision) GetFull() bool {
@@ -530,7 +708,7 @@ type CheckpointOutcome struct {
 
 func (x *CheckpointOutcome) Reset() {
 	*x = CheckpointOutcome{}
-	mi := &file_ssi_v1_events_proto_msgTypes[6]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -542,7 +720,7 @@ func (x *CheckpointOutcome) String() string {
 func (*CheckpointOutcome) ProtoMessage() {}
 
 func (x *CheckpointOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[6]
+	mi := &file_ssi_v1_events_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -555,7 +733,7 @@ func (x *CheckpointOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointOutcome.ProtoReflect.Descriptor instead.
 func (*CheckpointOutcome) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CheckpointOutcome) GetNode() string {
@@ -669,7 +847,7 @@ type CallbackFailure struct {
 
 func (x *CallbackFailure) Reset() {
 	*x = CallbackFailure{}
-	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	mi := &file_ssi_v1_events_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +859,7 @@ func (x *CallbackFailure) String() string {
 func (*CallbackFailure) ProtoMessage() {}
 
 func (x *CallbackFailure) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[7]
+	mi := &file_ssi_v1_events_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +872,7 @@ func (x *CallbackFailure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackFailure.ProtoReflect.Descriptor instead.
 func (*CallbackFailure) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CallbackFailure) GetHook() string {
@@ -735,7 +913,7 @@ type Ended struct {
 
 func (x *Ended) Reset() {
 	*x = Ended{}
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
+	mi := &file_ssi_v1_events_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -747,7 +925,7 @@ func (x *Ended) String() string {
 func (*Ended) ProtoMessage() {}
 
 func (x *Ended) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[8]
+	mi := &file_ssi_v1_events_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -760,7 +938,7 @@ func (x *Ended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ended.ProtoReflect.Descriptor instead.
 func (*Ended) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Ended) GetProgress() *Progress {
@@ -809,7 +987,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_ssi_v1_events_proto_msgTypes[9]
+	mi := &file_ssi_v1_events_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -821,7 +999,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_events_proto_msgTypes[9]
+	mi := &file_ssi_v1_events_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -834,7 +1012,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_events_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_events_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Failure) GetKind() FailureKind {
@@ -859,16 +1037,32 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\vFaultCounts\x12\x12\n" +
 	"\x04read\x18\x01 \x01(\x04R\x04read\x12\x14\n" +
 	"\x05write\x18\x02 \x01(\x04R\x05write\x12\x14\n" +
-	"\x05fetch\x18\x03 \x01(\x04R\x05fetch\"N\n" +
+	"\x05fetch\x18\x03 \x01(\x04R\x05fetch\"~\n" +
 	"\rProcessFaults\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12+\n" +
-	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults\"\xb1\x01\n" +
+	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults\x12\x12\n" +
+	"\x04node\x18\x03 \x01(\tR\x04node\x12\x1a\n" +
+	"\brunnable\x18\x04 \x01(\rR\brunnable\"\xe0\x01\n" +
 	"\bProgress\x12\x1f\n" +
 	"\vguest_nanos\x18\x01 \x01(\x03R\n" +
 	"guestNanos\x12\"\n" +
 	"\finstructions\x18\x02 \x01(\x04R\finstructions\x12+\n" +
 	"\x06faults\x18\x03 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults\x123\n" +
-	"\tprocesses\x18\x04 \x03(\v2\x15.ssi.v1.ProcessFaultsR\tprocesses\"\xcb\x02\n" +
+	"\tprocesses\x18\x04 \x03(\v2\x15.ssi.v1.ProcessFaultsR\tprocesses\x12-\n" +
+	"\atraffic\x18\x05 \x01(\v2\x13.ssi.v1.PageTrafficR\atraffic\"Y\n" +
+	"\vPageTraffic\x12#\n" +
+	"\rremote_faults\x18\x01 \x01(\x04R\fremoteFaults\x12%\n" +
+	"\x0epages_received\x18\x02 \x01(\x04R\rpagesReceived\"\xca\x01\n" +
+	"\tMigration\x12\x10\n" +
+	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x1b\n" +
+	"\tfrom_node\x18\x02 \x01(\tR\bfromNode\x12\x17\n" +
+	"\ato_node\x18\x03 \x01(\tR\x06toNode\x12\x1f\n" +
+	"\vguest_nanos\x18\x04 \x01(\x03R\n" +
+	"guestNanos\x12\x1f\n" +
+	"\vpause_nanos\x18\x05 \x01(\x03R\n" +
+	"pauseNanos\x12\x18\n" +
+	"\afailure\x18\x06 \x01(\tR\afailure\x12\x19\n" +
+	"\border_id\x18\a \x01(\x04R\aorderId\"\xcb\x02\n" +
 	"\aStarted\x12\x15\n" +
 	"\x06app_id\x18\x01 \x01(\x05R\x05appId\x12\x12\n" +
 	"\x04node\x18\x02 \x01(\tR\x04node\x12+\n" +
@@ -940,39 +1134,42 @@ func file_ssi_v1_events_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_events_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_ssi_v1_events_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_ssi_v1_events_proto_goTypes = []any{
 	(FailureKind)(0),           // 0: ssi.v1.FailureKind
 	(*FaultCounts)(nil),        // 1: ssi.v1.FaultCounts
 	(*ProcessFaults)(nil),      // 2: ssi.v1.ProcessFaults
 	(*Progress)(nil),           // 3: ssi.v1.Progress
-	(*Started)(nil),            // 4: ssi.v1.Started
-	(*SkippedVersion)(nil),     // 5: ssi.v1.SkippedVersion
-	(*CheckpointDecision)(nil), // 6: ssi.v1.CheckpointDecision
-	(*CheckpointOutcome)(nil),  // 7: ssi.v1.CheckpointOutcome
-	(*CallbackFailure)(nil),    // 8: ssi.v1.CallbackFailure
-	(*Ended)(nil),              // 9: ssi.v1.Ended
-	(*Failure)(nil),            // 10: ssi.v1.Failure
-	(*ApplicationSpec)(nil),    // 11: ssi.v1.ApplicationSpec
-	(*AppOutcome)(nil),         // 12: ssi.v1.AppOutcome
+	(*PageTraffic)(nil),        // 4: ssi.v1.PageTraffic
+	(*Migration)(nil),          // 5: ssi.v1.Migration
+	(*Started)(nil),            // 6: ssi.v1.Started
+	(*SkippedVersion)(nil),     // 7: ssi.v1.SkippedVersion
+	(*CheckpointDecision)(nil), // 8: ssi.v1.CheckpointDecision
+	(*CheckpointOutcome)(nil),  // 9: ssi.v1.CheckpointOutcome
+	(*CallbackFailure)(nil),    // 10: ssi.v1.CallbackFailure
+	(*Ended)(nil),              // 11: ssi.v1.Ended
+	(*Failure)(nil),            // 12: ssi.v1.Failure
+	(*ApplicationSpec)(nil),    // 13: ssi.v1.ApplicationSpec
+	(*AppOutcome)(nil),         // 14: ssi.v1.AppOutcome
 }
 var file_ssi_v1_events_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.ProcessFaults.faults:type_name -> ssi.v1.FaultCounts
 	1,  // 1: ssi.v1.Progress.faults:type_name -> ssi.v1.FaultCounts
 	2,  // 2: ssi.v1.Progress.processes:type_name -> ssi.v1.ProcessFaults
-	11, // 3: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
-	3,  // 4: ssi.v1.Started.progress:type_name -> ssi.v1.Progress
-	5,  // 5: ssi.v1.Started.skipped:type_name -> ssi.v1.SkippedVersion
-	3,  // 6: ssi.v1.CheckpointOutcome.progress:type_name -> ssi.v1.Progress
-	6,  // 7: ssi.v1.CheckpointOutcome.decision:type_name -> ssi.v1.CheckpointDecision
-	3,  // 8: ssi.v1.Ended.progress:type_name -> ssi.v1.Progress
-	12, // 9: ssi.v1.Ended.outcome:type_name -> ssi.v1.AppOutcome
-	0,  // 10: ssi.v1.Failure.kind:type_name -> ssi.v1.FailureKind
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	4,  // 3: ssi.v1.Progress.traffic:type_name -> ssi.v1.PageTraffic
+	13, // 4: ssi.v1.Started.spec:type_name -> ssi.v1.ApplicationSpec
+	3,  // 5: ssi.v1.Started.progress:type_name -> ssi.v1.Progress
+	7,  // 6: ssi.v1.Started.skipped:type_name -> ssi.v1.SkippedVersion
+	3,  // 7: ssi.v1.CheckpointOutcome.progress:type_name -> ssi.v1.Progress
+	8,  // 8: ssi.v1.CheckpointOutcome.decision:type_name -> ssi.v1.CheckpointDecision
+	3,  // 9: ssi.v1.Ended.progress:type_name -> ssi.v1.Progress
+	14, // 10: ssi.v1.Ended.outcome:type_name -> ssi.v1.AppOutcome
+	0,  // 11: ssi.v1.Failure.kind:type_name -> ssi.v1.FailureKind
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_events_proto_init() }
@@ -988,7 +1185,7 @@ func file_ssi_v1_events_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_events_proto_rawDesc), len(file_ssi_v1_events_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

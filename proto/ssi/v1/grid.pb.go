@@ -127,7 +127,8 @@ type JobSpec struct {
 	StopAfter uint32      `protobuf:"varint,4,opt,name=stop_after,json=stopAfter,proto3" json:"stop_after,omitempty"`
 	Stress    *StressSpec `protobuf:"bytes,5,opt,name=stress,proto3" json:"stress,omitempty"`
 	// Do not roll the application's files back after a crash.
-	LeaveFiles    bool `protobuf:"varint,6,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
+	LeaveFiles    bool           `protobuf:"varint,6,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
+	Placement     *PlacementSpec `protobuf:"bytes,7,opt,name=placement,proto3" json:"placement,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -215,6 +216,13 @@ func (x *JobSpec) GetLeaveFiles() bool {
 	return false
 }
 
+func (x *JobSpec) GetPlacement() *PlacementSpec {
+	if x != nil {
+		return x.Placement
+	}
+	return nil
+}
+
 type isJobSpec_Origin interface {
 	isJobSpec_Origin()
 }
@@ -245,6 +253,7 @@ type RunResponse struct {
 	//	*RunResponse_Ended
 	//	*RunResponse_Failure
 	//	*RunResponse_CallbackFailure
+	//	*RunResponse_Migration
 	Response isRunResponse_Response `protobuf_oneof:"response"`
 	// Counts the application's incarnations in this job.
 	Epoch         uint64 `protobuf:"varint,9,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -370,6 +379,15 @@ func (x *RunResponse) GetCallbackFailure() *CallbackFailure {
 	return nil
 }
 
+func (x *RunResponse) GetMigration() *Migration {
+	if x != nil {
+		if x, ok := x.Response.(*RunResponse_Migration); ok {
+			return x.Migration
+		}
+	}
+	return nil
+}
+
 func (x *RunResponse) GetEpoch() uint64 {
 	if x != nil {
 		return x.Epoch
@@ -417,6 +435,10 @@ type RunResponse_CallbackFailure struct {
 	CallbackFailure *CallbackFailure `protobuf:"bytes,10,opt,name=callback_failure,json=callbackFailure,proto3,oneof"`
 }
 
+type RunResponse_Migration struct {
+	Migration *Migration `protobuf:"bytes,11,opt,name=migration,proto3,oneof"`
+}
+
 func (*RunResponse_Started) isRunResponse_Response() {}
 
 func (*RunResponse_Output) isRunResponse_Response() {}
@@ -435,6 +457,8 @@ func (*RunResponse_Failure) isRunResponse_Response() {}
 
 func (*RunResponse_CallbackFailure) isRunResponse_Response() {}
 
+func (*RunResponse_Migration) isRunResponse_Response() {}
+
 // Interrupted says that the application is gone from its node and will be restarted.
 type Interrupted struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -442,7 +466,9 @@ type Interrupted struct {
 	// The last guest time that the service heard of.
 	GuestNanos int64 `protobuf:"varint,2,opt,name=guest_nanos,json=guestNanos,proto3" json:"guest_nanos,omitempty"`
 	// It was destroyed at a stress point, and its node lives.
-	Stress        bool `protobuf:"varint,3,opt,name=stress,proto3" json:"stress,omitempty"`
+	Stress bool `protobuf:"varint,3,opt,name=stress,proto3" json:"stress,omitempty"`
+	// Set if the node lives, but another that had a part of the application does not.
+	Cause         string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -498,6 +524,13 @@ func (x *Interrupted) GetStress() bool {
 	return false
 }
 
+func (x *Interrupted) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
 var File_ssi_v1_grid_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_grid_proto_rawDesc = "" +
@@ -508,7 +541,7 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x03job\x18\x01 \x01(\v2\x0f.ssi.v1.JobSpecH\x00R\x03job\x126\n" +
 	"\acontrol\x18\x02 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epochB\t\n" +
-	"\arequest\"\x87\x02\n" +
+	"\arequest\"\xbc\x02\n" +
 	"\aJobSpec\x12/\n" +
 	"\x05start\x18\x01 \x01(\v2\x17.ssi.v1.ApplicationSpecH\x00R\x05start\x12/\n" +
 	"\arestart\x18\x02 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arestart\x12$\n" +
@@ -517,8 +550,9 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"stop_after\x18\x04 \x01(\rR\tstopAfter\x12*\n" +
 	"\x06stress\x18\x05 \x01(\v2\x12.ssi.v1.StressSpecR\x06stress\x12\x1f\n" +
 	"\vleave_files\x18\x06 \x01(\bR\n" +
-	"leaveFilesB\b\n" +
-	"\x06origin\"\x89\x04\n" +
+	"leaveFiles\x123\n" +
+	"\tplacement\x18\a \x01(\v2\x15.ssi.v1.PlacementSpecR\tplacementB\b\n" +
+	"\x06origin\"\xbc\x04\n" +
 	"\vRunResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -531,15 +565,17 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x05ended\x18\a \x01(\v2\r.ssi.v1.EndedH\x00R\x05ended\x12+\n" +
 	"\afailure\x18\b \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailure\x12D\n" +
 	"\x10callback_failure\x18\n" +
-	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x12\x14\n" +
+	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x121\n" +
+	"\tmigration\x18\v \x01(\v2\x11.ssi.v1.MigrationH\x00R\tmigration\x12\x14\n" +
 	"\x05epoch\x18\t \x01(\x04R\x05epochB\n" +
 	"\n" +
-	"\bresponse\"Z\n" +
+	"\bresponse\"p\n" +
 	"\vInterrupted\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1f\n" +
 	"\vguest_nanos\x18\x02 \x01(\x03R\n" +
 	"guestNanos\x12\x16\n" +
-	"\x06stress\x18\x03 \x01(\bR\x06stress2A\n" +
+	"\x06stress\x18\x03 \x01(\bR\x06stress\x12\x14\n" +
+	"\x05cause\x18\x04 \x01(\tR\x05cause2A\n" +
 	"\vGridService\x122\n" +
 	"\x03Run\x12\x12.ssi.v1.RunRequest\x1a\x13.ssi.v1.RunResponse(\x010\x01B-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
@@ -565,14 +601,16 @@ var file_ssi_v1_grid_proto_goTypes = []any{
 	(*ApplicationSpec)(nil),    // 5: ssi.v1.ApplicationSpec
 	(*RestartSpec)(nil),        // 6: ssi.v1.RestartSpec
 	(*StressSpec)(nil),         // 7: ssi.v1.StressSpec
-	(*Started)(nil),            // 8: ssi.v1.Started
-	(*StreamOutput)(nil),       // 9: ssi.v1.StreamOutput
-	(*InputRequest)(nil),       // 10: ssi.v1.InputRequest
-	(*Progress)(nil),           // 11: ssi.v1.Progress
-	(*CheckpointOutcome)(nil),  // 12: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 13: ssi.v1.Ended
-	(*Failure)(nil),            // 14: ssi.v1.Failure
-	(*CallbackFailure)(nil),    // 15: ssi.v1.CallbackFailure
+	(*PlacementSpec)(nil),      // 8: ssi.v1.PlacementSpec
+	(*Started)(nil),            // 9: ssi.v1.Started
+	(*StreamOutput)(nil),       // 10: ssi.v1.StreamOutput
+	(*InputRequest)(nil),       // 11: ssi.v1.InputRequest
+	(*Progress)(nil),           // 12: ssi.v1.Progress
+	(*CheckpointOutcome)(nil),  // 13: ssi.v1.CheckpointOutcome
+	(*Ended)(nil),              // 14: ssi.v1.Ended
+	(*Failure)(nil),            // 15: ssi.v1.Failure
+	(*CallbackFailure)(nil),    // 16: ssi.v1.CallbackFailure
+	(*Migration)(nil),          // 17: ssi.v1.Migration
 }
 var file_ssi_v1_grid_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.RunRequest.job:type_name -> ssi.v1.JobSpec
@@ -580,22 +618,24 @@ var file_ssi_v1_grid_proto_depIdxs = []int32{
 	5,  // 2: ssi.v1.JobSpec.start:type_name -> ssi.v1.ApplicationSpec
 	6,  // 3: ssi.v1.JobSpec.restart:type_name -> ssi.v1.RestartSpec
 	7,  // 4: ssi.v1.JobSpec.stress:type_name -> ssi.v1.StressSpec
-	8,  // 5: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
-	9,  // 6: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
-	10, // 7: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
-	11, // 8: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
-	12, // 9: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	3,  // 10: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
-	13, // 11: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
-	14, // 12: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
-	15, // 13: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	0,  // 14: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
-	2,  // 15: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
-	15, // [15:16] is the sub-list for method output_type
-	14, // [14:15] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	8,  // 5: ssi.v1.JobSpec.placement:type_name -> ssi.v1.PlacementSpec
+	9,  // 6: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
+	10, // 7: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
+	11, // 8: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
+	12, // 9: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
+	13, // 10: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	3,  // 11: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
+	14, // 12: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
+	15, // 13: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
+	16, // 14: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	17, // 15: ssi.v1.RunResponse.migration:type_name -> ssi.v1.Migration
+	0,  // 16: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
+	2,  // 17: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
+	17, // [17:18] is the sub-list for method output_type
+	16, // [16:17] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_grid_proto_init() }
@@ -624,6 +664,7 @@ func file_ssi_v1_grid_proto_init() {
 		(*RunResponse_Ended)(nil),
 		(*RunResponse_Failure)(nil),
 		(*RunResponse_CallbackFailure)(nil),
+		(*RunResponse_Migration)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -29,6 +29,7 @@ type HostRequest struct {
 	//	*HostRequest_Launch
 	//	*HostRequest_Answer
 	//	*HostRequest_Control
+	//	*HostRequest_Migrate
 	Request       isHostRequest_Request `protobuf_oneof:"request"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -98,6 +99,15 @@ func (x *HostRequest) GetControl() *ApplicationControl {
 	return nil
 }
 
+func (x *HostRequest) GetMigrate() *MigrationOrder {
+	if x != nil {
+		if x, ok := x.Request.(*HostRequest_Migrate); ok {
+			return x.Migrate
+		}
+	}
+	return nil
+}
+
 type isHostRequest_Request interface {
 	isHostRequest_Request()
 }
@@ -114,11 +124,17 @@ type HostRequest_Control struct {
 	Control *ApplicationControl `protobuf:"bytes,3,opt,name=control,proto3,oneof"`
 }
 
+type HostRequest_Migrate struct {
+	Migrate *MigrationOrder `protobuf:"bytes,4,opt,name=migrate,proto3,oneof"`
+}
+
 func (*HostRequest_Launch) isHostRequest_Request() {}
 
 func (*HostRequest_Answer) isHostRequest_Request() {}
 
 func (*HostRequest_Control) isHostRequest_Request() {}
+
+func (*HostRequest_Migrate) isHostRequest_Request() {}
 
 // HostLaunch begins an incarnation.
 type HostLaunch struct {
@@ -130,10 +146,14 @@ type HostLaunch struct {
 	//	*HostLaunch_Start
 	//	*HostLaunch_Restart
 	//	*HostLaunch_Recover
+	//	*HostLaunch_Takeover
 	Origin isHostLaunch_Origin `protobuf_oneof:"origin"`
 	// The guest time at which to hold the application for good and report crash_due.
-	CrashAtNanos  *int64      `protobuf:"varint,5,opt,name=crash_at_nanos,json=crashAtNanos,proto3,oneof" json:"crash_at_nanos,omitempty"`
-	Stress        *StressSpec `protobuf:"bytes,6,opt,name=stress,proto3" json:"stress,omitempty"`
+	CrashAtNanos *int64         `protobuf:"varint,5,opt,name=crash_at_nanos,json=crashAtNanos,proto3,oneof" json:"crash_at_nanos,omitempty"`
+	Stress       *StressSpec    `protobuf:"bytes,6,opt,name=stress,proto3" json:"stress,omitempty"`
+	Placement    *PlacementSpec `protobuf:"bytes,8,opt,name=placement,proto3" json:"placement,omitempty"`
+	// The job's so far.
+	Traffic       *PageTraffic `protobuf:"bytes,9,opt,name=traffic,proto3" json:"traffic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,6 +229,15 @@ func (x *HostLaunch) GetRecover() *RestartSpec {
 	return nil
 }
 
+func (x *HostLaunch) GetTakeover() *Takeover {
+	if x != nil {
+		if x, ok := x.Origin.(*HostLaunch_Takeover); ok {
+			return x.Takeover
+		}
+	}
+	return nil
+}
+
 func (x *HostLaunch) GetCrashAtNanos() int64 {
 	if x != nil && x.CrashAtNanos != nil {
 		return *x.CrashAtNanos
@@ -219,6 +248,20 @@ func (x *HostLaunch) GetCrashAtNanos() int64 {
 func (x *HostLaunch) GetStress() *StressSpec {
 	if x != nil {
 		return x.Stress
+	}
+	return nil
+}
+
+func (x *HostLaunch) GetPlacement() *PlacementSpec {
+	if x != nil {
+		return x.Placement
+	}
+	return nil
+}
+
+func (x *HostLaunch) GetTraffic() *PageTraffic {
+	if x != nil {
+		return x.Traffic
 	}
 	return nil
 }
@@ -240,11 +283,389 @@ type HostLaunch_Recover struct {
 	Recover *RestartSpec `protobuf:"bytes,4,opt,name=recover,proto3,oneof"`
 }
 
+type HostLaunch_Takeover struct {
+	Takeover *Takeover `protobuf:"bytes,7,opt,name=takeover,proto3,oneof"`
+}
+
 func (*HostLaunch_Start) isHostLaunch_Origin() {}
 
 func (*HostLaunch_Restart) isHostLaunch_Origin() {}
 
 func (*HostLaunch_Recover) isHostLaunch_Origin() {}
+
+func (*HostLaunch_Takeover) isHostLaunch_Origin() {}
+
+// Takeover continues an application that is leaving another node.
+type Takeover struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its version is the one that the application last committed or restarted from.
+	Application   *RestartSpec `protobuf:"bytes,1,opt,name=application,proto3" json:"application,omitempty"`
+	Parcel        *Parcel      `protobuf:"bytes,2,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Takeover) Reset() {
+	*x = Takeover{}
+	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Takeover) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Takeover) ProtoMessage() {}
+
+func (x *Takeover) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Takeover.ProtoReflect.Descriptor instead.
+func (*Takeover) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Takeover) GetApplication() *RestartSpec {
+	if x != nil {
+		return x.Application
+	}
+	return nil
+}
+
+func (x *Takeover) GetParcel() *Parcel {
+	if x != nil {
+		return x.Parcel
+	}
+	return nil
+}
+
+// MigrationOrder moves a process or, with pid 0, all that the application has on from_node.
+type MigrationOrder struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Pid           int32                  `protobuf:"varint,2,opt,name=pid,proto3" json:"pid,omitempty"`
+	FromNode      string                 `protobuf:"bytes,3,opt,name=from_node,json=fromNode,proto3" json:"from_node,omitempty"`
+	ToNode        string                 `protobuf:"bytes,4,opt,name=to_node,json=toNode,proto3" json:"to_node,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MigrationOrder) Reset() {
+	*x = MigrationOrder{}
+	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MigrationOrder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MigrationOrder) ProtoMessage() {}
+
+func (x *MigrationOrder) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MigrationOrder.ProtoReflect.Descriptor instead.
+func (*MigrationOrder) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *MigrationOrder) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *MigrationOrder) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
+func (x *MigrationOrder) GetFromNode() string {
+	if x != nil {
+		return x.FromNode
+	}
+	return ""
+}
+
+func (x *MigrationOrder) GetToNode() string {
+	if x != nil {
+		return x.ToNode
+	}
+	return ""
+}
+
+// Leaving says that the application's kernel is packed up for a takeover.
+type Leaving struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The node that is to take over, which may be this one.
+	Node   string  `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Parcel *Parcel `protobuf:"bytes,2,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	// Their pauses are those so far.
+	Migrations []*Migration `protobuf:"bytes,3,rep,name=migrations,proto3" json:"migrations,omitempty"`
+	Progress   *Progress    `protobuf:"bytes,4,opt,name=progress,proto3" json:"progress,omitempty"`
+	// How many signals and migration orders the incarnation has obeyed. The next must get the rest.
+	Signals       uint32 `protobuf:"varint,5,opt,name=signals,proto3" json:"signals,omitempty"`
+	Orders        uint32 `protobuf:"varint,6,opt,name=orders,proto3" json:"orders,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Leaving) Reset() {
+	*x = Leaving{}
+	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Leaving) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Leaving) ProtoMessage() {}
+
+func (x *Leaving) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Leaving.ProtoReflect.Descriptor instead.
+func (*Leaving) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Leaving) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Leaving) GetParcel() *Parcel {
+	if x != nil {
+		return x.Parcel
+	}
+	return nil
+}
+
+func (x *Leaving) GetMigrations() []*Migration {
+	if x != nil {
+		return x.Migrations
+	}
+	return nil
+}
+
+func (x *Leaving) GetProgress() *Progress {
+	if x != nil {
+		return x.Progress
+	}
+	return nil
+}
+
+func (x *Leaving) GetSignals() uint32 {
+	if x != nil {
+		return x.Signals
+	}
+	return 0
+}
+
+func (x *Leaving) GetOrders() uint32 {
+	if x != nil {
+		return x.Orders
+	}
+	return 0
+}
+
+// SetViewRequest lists the nodes in the order in which they take turns.
+type SetViewRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Rises with every change of the members. A boot that one view drops is in no later one.
+	Epoch         uint64        `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Members       []*ViewMember `protobuf:"bytes,2,rep,name=members,proto3" json:"members,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetViewRequest) Reset() {
+	*x = SetViewRequest{}
+	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetViewRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetViewRequest) ProtoMessage() {}
+
+func (x *SetViewRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetViewRequest.ProtoReflect.Descriptor instead.
+func (*SetViewRequest) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *SetViewRequest) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *SetViewRequest) GetMembers() []*ViewMember {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+// ViewMember is one boot of a node.
+type ViewMember struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	BootId  string                 `protobuf:"bytes,2,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
+	Address string                 `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
+	// It is to get no more processes.
+	Draining      bool `protobuf:"varint,4,opt,name=draining,proto3" json:"draining,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ViewMember) Reset() {
+	*x = ViewMember{}
+	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ViewMember) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ViewMember) ProtoMessage() {}
+
+func (x *ViewMember) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ViewMember.ProtoReflect.Descriptor instead.
+func (*ViewMember) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ViewMember) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ViewMember) GetBootId() string {
+	if x != nil {
+		return x.BootId
+	}
+	return ""
+}
+
+func (x *ViewMember) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *ViewMember) GetDraining() bool {
+	if x != nil {
+		return x.Draining
+	}
+	return false
+}
+
+// SetViewResponse confirms a view.
+type SetViewResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetViewResponse) Reset() {
+	*x = SetViewResponse{}
+	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetViewResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetViewResponse) ProtoMessage() {}
+
+func (x *SetViewResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetViewResponse.ProtoReflect.Descriptor instead.
+func (*SetViewResponse) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{7}
+}
 
 // HostResponse is a message from the node about one incarnation.
 type HostResponse struct {
@@ -261,6 +682,9 @@ type HostResponse struct {
 	//	*HostResponse_Ended
 	//	*HostResponse_Failure
 	//	*HostResponse_CallbackFailure
+	//	*HostResponse_Migration
+	//	*HostResponse_Leaving
+	//	*HostResponse_Lost
 	Response      isHostResponse_Response `protobuf_oneof:"response"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -268,7 +692,7 @@ type HostResponse struct {
 
 func (x *HostResponse) Reset() {
 	*x = HostResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	mi := &file_ssi_v1_node_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -280,7 +704,7 @@ func (x *HostResponse) String() string {
 func (*HostResponse) ProtoMessage() {}
 
 func (x *HostResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	mi := &file_ssi_v1_node_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -293,7 +717,7 @@ func (x *HostResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostResponse.ProtoReflect.Descriptor instead.
 func (*HostResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{2}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *HostResponse) GetResponse() isHostResponse_Response {
@@ -393,6 +817,33 @@ func (x *HostResponse) GetCallbackFailure() *CallbackFailure {
 	return nil
 }
 
+func (x *HostResponse) GetMigration() *Migration {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_Migration); ok {
+			return x.Migration
+		}
+	}
+	return nil
+}
+
+func (x *HostResponse) GetLeaving() *Leaving {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_Leaving); ok {
+			return x.Leaving
+		}
+	}
+	return nil
+}
+
+func (x *HostResponse) GetLost() string {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_Lost); ok {
+			return x.Lost
+		}
+	}
+	return ""
+}
+
 type isHostResponse_Response interface {
 	isHostResponse_Response()
 }
@@ -438,6 +889,19 @@ type HostResponse_CallbackFailure struct {
 	CallbackFailure *CallbackFailure `protobuf:"bytes,10,opt,name=callback_failure,json=callbackFailure,proto3,oneof"`
 }
 
+type HostResponse_Migration struct {
+	Migration *Migration `protobuf:"bytes,11,opt,name=migration,proto3,oneof"`
+}
+
+type HostResponse_Leaving struct {
+	Leaving *Leaving `protobuf:"bytes,12,opt,name=leaving,proto3,oneof"`
+}
+
+type HostResponse_Lost struct {
+	// Why the application is gone, though this node lives: it lost a part on another.
+	Lost string `protobuf:"bytes,13,opt,name=lost,proto3,oneof"`
+}
+
 func (*HostResponse_Started) isHostResponse_Response() {}
 
 func (*HostResponse_Output) isHostResponse_Response() {}
@@ -458,6 +922,12 @@ func (*HostResponse_Failure) isHostResponse_Response() {}
 
 func (*HostResponse_CallbackFailure) isHostResponse_Response() {}
 
+func (*HostResponse_Migration) isHostResponse_Response() {}
+
+func (*HostResponse_Leaving) isHostResponse_Response() {}
+
+func (*HostResponse_Lost) isHostResponse_Response() {}
+
 // CheckpointQuestion asks for a decision. The application stands still until the answer.
 type CheckpointQuestion struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -475,7 +945,7 @@ type CheckpointQuestion struct {
 
 func (x *CheckpointQuestion) Reset() {
 	*x = CheckpointQuestion{}
-	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	mi := &file_ssi_v1_node_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +957,7 @@ func (x *CheckpointQuestion) String() string {
 func (*CheckpointQuestion) ProtoMessage() {}
 
 func (x *CheckpointQuestion) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	mi := &file_ssi_v1_node_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +970,7 @@ func (x *CheckpointQuestion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointQuestion.ProtoReflect.Descriptor instead.
 func (*CheckpointQuestion) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{3}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CheckpointQuestion) GetSequence() uint64 {
@@ -549,7 +1019,7 @@ type CheckpointAnswer struct {
 
 func (x *CheckpointAnswer) Reset() {
 	*x = CheckpointAnswer{}
-	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	mi := &file_ssi_v1_node_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +1031,7 @@ func (x *CheckpointAnswer) String() string {
 func (*CheckpointAnswer) ProtoMessage() {}
 
 func (x *CheckpointAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	mi := &file_ssi_v1_node_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +1044,7 @@ func (x *CheckpointAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointAnswer.ProtoReflect.Descriptor instead.
 func (*CheckpointAnswer) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *CheckpointAnswer) GetSequence() uint64 {
@@ -601,7 +1071,7 @@ type FenceRequest struct {
 
 func (x *FenceRequest) Reset() {
 	*x = FenceRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -613,7 +1083,7 @@ func (x *FenceRequest) String() string {
 func (*FenceRequest) ProtoMessage() {}
 
 func (x *FenceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -626,7 +1096,7 @@ func (x *FenceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FenceRequest.ProtoReflect.Descriptor instead.
 func (*FenceRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *FenceRequest) GetIncarnation() string {
@@ -645,7 +1115,7 @@ type FenceResponse struct {
 
 func (x *FenceResponse) Reset() {
 	*x = FenceResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	mi := &file_ssi_v1_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -657,7 +1127,7 @@ func (x *FenceResponse) String() string {
 func (*FenceResponse) ProtoMessage() {}
 
 func (x *FenceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	mi := &file_ssi_v1_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -670,7 +1140,7 @@ func (x *FenceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FenceResponse.ProtoReflect.Descriptor instead.
 func (*FenceResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{12}
 }
 
 // PingRequest asks whether the node's event loop is alive.
@@ -682,7 +1152,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	mi := &file_ssi_v1_node_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +1164,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	mi := &file_ssi_v1_node_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +1177,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{13}
 }
 
 // PingResponse says which boot of the node answered.
@@ -720,7 +1190,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[8]
+	mi := &file_ssi_v1_node_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -732,7 +1202,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[8]
+	mi := &file_ssi_v1_node_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -745,7 +1215,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *PingResponse) GetBootId() string {
@@ -764,7 +1234,7 @@ type CrashRequest struct {
 
 func (x *CrashRequest) Reset() {
 	*x = CrashRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[9]
+	mi := &file_ssi_v1_node_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +1246,7 @@ func (x *CrashRequest) String() string {
 func (*CrashRequest) ProtoMessage() {}
 
 func (x *CrashRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[9]
+	mi := &file_ssi_v1_node_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,7 +1259,7 @@ func (x *CrashRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CrashRequest.ProtoReflect.Descriptor instead.
 func (*CrashRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{15}
 }
 
 // CrashResponse says that the crash has begun.
@@ -801,7 +1271,7 @@ type CrashResponse struct {
 
 func (x *CrashResponse) Reset() {
 	*x = CrashResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[10]
+	mi := &file_ssi_v1_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -813,7 +1283,7 @@ func (x *CrashResponse) String() string {
 func (*CrashResponse) ProtoMessage() {}
 
 func (x *CrashResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[10]
+	mi := &file_ssi_v1_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -826,7 +1296,7 @@ func (x *CrashResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CrashResponse.ProtoReflect.Descriptor instead.
 func (*CrashResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{16}
 }
 
 // SavedApplication is what a node puts in an image beside the pages.
@@ -840,7 +1310,7 @@ type SavedApplication struct {
 
 func (x *SavedApplication) Reset() {
 	*x = SavedApplication{}
-	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	mi := &file_ssi_v1_node_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +1322,7 @@ func (x *SavedApplication) String() string {
 func (*SavedApplication) ProtoMessage() {}
 
 func (x *SavedApplication) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	mi := &file_ssi_v1_node_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +1335,7 @@ func (x *SavedApplication) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SavedApplication.ProtoReflect.Descriptor instead.
 func (*SavedApplication) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SavedApplication) GetKernel() *AppState {
@@ -886,22 +1356,53 @@ var File_ssi_v1_node_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/kernel.proto\x1a\x14ssi/v1/streams.proto\"\xb2\x01\n" +
+	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/kernel.proto\x1a\x11ssi/v1/peer.proto\x1a\x14ssi/v1/streams.proto\"\xe6\x01\n" +
 	"\vHostRequest\x12,\n" +
 	"\x06launch\x18\x01 \x01(\v2\x12.ssi.v1.HostLaunchH\x00R\x06launch\x122\n" +
 	"\x06answer\x18\x02 \x01(\v2\x18.ssi.v1.CheckpointAnswerH\x00R\x06answer\x126\n" +
-	"\acontrol\x18\x03 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrolB\t\n" +
-	"\arequest\"\xb5\x02\n" +
+	"\acontrol\x18\x03 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x122\n" +
+	"\amigrate\x18\x04 \x01(\v2\x16.ssi.v1.MigrationOrderH\x00R\amigrateB\t\n" +
+	"\arequest\"\xc9\x03\n" +
 	"\n" +
 	"HostLaunch\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12/\n" +
 	"\x05start\x18\x02 \x01(\v2\x17.ssi.v1.ApplicationSpecH\x00R\x05start\x12/\n" +
 	"\arestart\x18\x03 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arestart\x12/\n" +
-	"\arecover\x18\x04 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arecover\x12)\n" +
+	"\arecover\x18\x04 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arecover\x12.\n" +
+	"\btakeover\x18\a \x01(\v2\x10.ssi.v1.TakeoverH\x00R\btakeover\x12)\n" +
 	"\x0ecrash_at_nanos\x18\x05 \x01(\x03H\x01R\fcrashAtNanos\x88\x01\x01\x12*\n" +
-	"\x06stress\x18\x06 \x01(\v2\x12.ssi.v1.StressSpecR\x06stressB\b\n" +
+	"\x06stress\x18\x06 \x01(\v2\x12.ssi.v1.StressSpecR\x06stress\x123\n" +
+	"\tplacement\x18\b \x01(\v2\x15.ssi.v1.PlacementSpecR\tplacement\x12-\n" +
+	"\atraffic\x18\t \x01(\v2\x13.ssi.v1.PageTrafficR\atrafficB\b\n" +
 	"\x06originB\x11\n" +
-	"\x0f_crash_at_nanos\"\xa6\x04\n" +
+	"\x0f_crash_at_nanos\"i\n" +
+	"\bTakeover\x125\n" +
+	"\vapplication\x18\x01 \x01(\v2\x13.ssi.v1.RestartSpecR\vapplication\x12&\n" +
+	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\"h\n" +
+	"\x0eMigrationOrder\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x10\n" +
+	"\x03pid\x18\x02 \x01(\x05R\x03pid\x12\x1b\n" +
+	"\tfrom_node\x18\x03 \x01(\tR\bfromNode\x12\x17\n" +
+	"\ato_node\x18\x04 \x01(\tR\x06toNode\"\xd8\x01\n" +
+	"\aLeaving\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12&\n" +
+	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\x121\n" +
+	"\n" +
+	"migrations\x18\x03 \x03(\v2\x11.ssi.v1.MigrationR\n" +
+	"migrations\x12,\n" +
+	"\bprogress\x18\x04 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12\x18\n" +
+	"\asignals\x18\x05 \x01(\rR\asignals\x12\x16\n" +
+	"\x06orders\x18\x06 \x01(\rR\x06orders\"T\n" +
+	"\x0eSetViewRequest\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12,\n" +
+	"\amembers\x18\x02 \x03(\v2\x12.ssi.v1.ViewMemberR\amembers\"o\n" +
+	"\n" +
+	"ViewMember\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
+	"\aboot_id\x18\x02 \x01(\tR\x06bootId\x12\x18\n" +
+	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x1a\n" +
+	"\bdraining\x18\x04 \x01(\bR\bdraining\"\x11\n" +
+	"\x0fSetViewResponse\"\x9c\x05\n" +
 	"\fHostResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -915,7 +1416,10 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\x05ended\x18\b \x01(\v2\r.ssi.v1.EndedH\x00R\x05ended\x12+\n" +
 	"\afailure\x18\t \x01(\v2\x0f.ssi.v1.FailureH\x00R\afailure\x12D\n" +
 	"\x10callback_failure\x18\n" +
-	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailureB\n" +
+	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x121\n" +
+	"\tmigration\x18\v \x01(\v2\x11.ssi.v1.MigrationH\x00R\tmigration\x12+\n" +
+	"\aleaving\x18\f \x01(\v2\x0f.ssi.v1.LeavingH\x00R\aleaving\x12\x14\n" +
+	"\x04lost\x18\r \x01(\tH\x00R\x04lostB\n" +
 	"\n" +
 	"\bresponse\"\xbc\x01\n" +
 	"\x12CheckpointQuestion\x12\x1a\n" +
@@ -938,12 +1442,13 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\rCrashResponse\"i\n" +
 	"\x10SavedApplication\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.ssi.v1.AppStateR\x06kernel\x12+\n" +
-	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults2\xe3\x01\n" +
+	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults2\x9f\x02\n" +
 	"\vNodeService\x125\n" +
 	"\x04Host\x12\x13.ssi.v1.HostRequest\x1a\x14.ssi.v1.HostResponse(\x010\x01\x124\n" +
 	"\x05Fence\x12\x14.ssi.v1.FenceRequest\x1a\x15.ssi.v1.FenceResponse\x121\n" +
 	"\x04Ping\x12\x13.ssi.v1.PingRequest\x1a\x14.ssi.v1.PingResponse\x124\n" +
-	"\x05Crash\x12\x14.ssi.v1.CrashRequest\x1a\x15.ssi.v1.CrashResponseB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"\x05Crash\x12\x14.ssi.v1.CrashRequest\x1a\x15.ssi.v1.CrashResponse\x12:\n" +
+	"\aSetView\x12\x16.ssi.v1.SetViewRequest\x1a\x17.ssi.v1.SetViewResponseB-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_node_proto_rawDescOnce sync.Once
@@ -957,71 +1462,95 @@ func file_ssi_v1_node_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_node_proto_rawDescData
 }
 
-var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_ssi_v1_node_proto_goTypes = []any{
 	(*HostRequest)(nil),        // 0: ssi.v1.HostRequest
 	(*HostLaunch)(nil),         // 1: ssi.v1.HostLaunch
-	(*HostResponse)(nil),       // 2: ssi.v1.HostResponse
-	(*CheckpointQuestion)(nil), // 3: ssi.v1.CheckpointQuestion
-	(*CheckpointAnswer)(nil),   // 4: ssi.v1.CheckpointAnswer
-	(*FenceRequest)(nil),       // 5: ssi.v1.FenceRequest
-	(*FenceResponse)(nil),      // 6: ssi.v1.FenceResponse
-	(*PingRequest)(nil),        // 7: ssi.v1.PingRequest
-	(*PingResponse)(nil),       // 8: ssi.v1.PingResponse
-	(*CrashRequest)(nil),       // 9: ssi.v1.CrashRequest
-	(*CrashResponse)(nil),      // 10: ssi.v1.CrashResponse
-	(*SavedApplication)(nil),   // 11: ssi.v1.SavedApplication
-	(*ApplicationControl)(nil), // 12: ssi.v1.ApplicationControl
-	(*ApplicationSpec)(nil),    // 13: ssi.v1.ApplicationSpec
-	(*RestartSpec)(nil),        // 14: ssi.v1.RestartSpec
-	(*StressSpec)(nil),         // 15: ssi.v1.StressSpec
-	(*Started)(nil),            // 16: ssi.v1.Started
-	(*StreamOutput)(nil),       // 17: ssi.v1.StreamOutput
-	(*InputRequest)(nil),       // 18: ssi.v1.InputRequest
-	(*Progress)(nil),           // 19: ssi.v1.Progress
-	(*CheckpointOutcome)(nil),  // 20: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 21: ssi.v1.Ended
-	(*Failure)(nil),            // 22: ssi.v1.Failure
-	(*CallbackFailure)(nil),    // 23: ssi.v1.CallbackFailure
-	(*CheckpointDecision)(nil), // 24: ssi.v1.CheckpointDecision
-	(*AppState)(nil),           // 25: ssi.v1.AppState
-	(*FaultCounts)(nil),        // 26: ssi.v1.FaultCounts
+	(*Takeover)(nil),           // 2: ssi.v1.Takeover
+	(*MigrationOrder)(nil),     // 3: ssi.v1.MigrationOrder
+	(*Leaving)(nil),            // 4: ssi.v1.Leaving
+	(*SetViewRequest)(nil),     // 5: ssi.v1.SetViewRequest
+	(*ViewMember)(nil),         // 6: ssi.v1.ViewMember
+	(*SetViewResponse)(nil),    // 7: ssi.v1.SetViewResponse
+	(*HostResponse)(nil),       // 8: ssi.v1.HostResponse
+	(*CheckpointQuestion)(nil), // 9: ssi.v1.CheckpointQuestion
+	(*CheckpointAnswer)(nil),   // 10: ssi.v1.CheckpointAnswer
+	(*FenceRequest)(nil),       // 11: ssi.v1.FenceRequest
+	(*FenceResponse)(nil),      // 12: ssi.v1.FenceResponse
+	(*PingRequest)(nil),        // 13: ssi.v1.PingRequest
+	(*PingResponse)(nil),       // 14: ssi.v1.PingResponse
+	(*CrashRequest)(nil),       // 15: ssi.v1.CrashRequest
+	(*CrashResponse)(nil),      // 16: ssi.v1.CrashResponse
+	(*SavedApplication)(nil),   // 17: ssi.v1.SavedApplication
+	(*ApplicationControl)(nil), // 18: ssi.v1.ApplicationControl
+	(*ApplicationSpec)(nil),    // 19: ssi.v1.ApplicationSpec
+	(*RestartSpec)(nil),        // 20: ssi.v1.RestartSpec
+	(*StressSpec)(nil),         // 21: ssi.v1.StressSpec
+	(*PlacementSpec)(nil),      // 22: ssi.v1.PlacementSpec
+	(*PageTraffic)(nil),        // 23: ssi.v1.PageTraffic
+	(*Parcel)(nil),             // 24: ssi.v1.Parcel
+	(*Migration)(nil),          // 25: ssi.v1.Migration
+	(*Progress)(nil),           // 26: ssi.v1.Progress
+	(*Started)(nil),            // 27: ssi.v1.Started
+	(*StreamOutput)(nil),       // 28: ssi.v1.StreamOutput
+	(*InputRequest)(nil),       // 29: ssi.v1.InputRequest
+	(*CheckpointOutcome)(nil),  // 30: ssi.v1.CheckpointOutcome
+	(*Ended)(nil),              // 31: ssi.v1.Ended
+	(*Failure)(nil),            // 32: ssi.v1.Failure
+	(*CallbackFailure)(nil),    // 33: ssi.v1.CallbackFailure
+	(*CheckpointDecision)(nil), // 34: ssi.v1.CheckpointDecision
+	(*AppState)(nil),           // 35: ssi.v1.AppState
+	(*FaultCounts)(nil),        // 36: ssi.v1.FaultCounts
 }
 var file_ssi_v1_node_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
-	4,  // 1: ssi.v1.HostRequest.answer:type_name -> ssi.v1.CheckpointAnswer
-	12, // 2: ssi.v1.HostRequest.control:type_name -> ssi.v1.ApplicationControl
-	13, // 3: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
-	14, // 4: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
-	14, // 5: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
-	15, // 6: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
-	16, // 7: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
-	17, // 8: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
-	18, // 9: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
-	19, // 10: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
-	3,  // 11: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
-	20, // 12: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	19, // 13: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
-	21, // 14: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
-	22, // 15: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
-	23, // 16: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	19, // 17: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
-	24, // 18: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
-	25, // 19: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
-	26, // 20: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
-	0,  // 21: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
-	5,  // 22: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
-	7,  // 23: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
-	9,  // 24: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
-	2,  // 25: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
-	6,  // 26: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
-	8,  // 27: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
-	10, // 28: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
-	25, // [25:29] is the sub-list for method output_type
-	21, // [21:25] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	10, // 1: ssi.v1.HostRequest.answer:type_name -> ssi.v1.CheckpointAnswer
+	18, // 2: ssi.v1.HostRequest.control:type_name -> ssi.v1.ApplicationControl
+	3,  // 3: ssi.v1.HostRequest.migrate:type_name -> ssi.v1.MigrationOrder
+	19, // 4: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
+	20, // 5: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
+	20, // 6: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
+	2,  // 7: ssi.v1.HostLaunch.takeover:type_name -> ssi.v1.Takeover
+	21, // 8: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
+	22, // 9: ssi.v1.HostLaunch.placement:type_name -> ssi.v1.PlacementSpec
+	23, // 10: ssi.v1.HostLaunch.traffic:type_name -> ssi.v1.PageTraffic
+	20, // 11: ssi.v1.Takeover.application:type_name -> ssi.v1.RestartSpec
+	24, // 12: ssi.v1.Takeover.parcel:type_name -> ssi.v1.Parcel
+	24, // 13: ssi.v1.Leaving.parcel:type_name -> ssi.v1.Parcel
+	25, // 14: ssi.v1.Leaving.migrations:type_name -> ssi.v1.Migration
+	26, // 15: ssi.v1.Leaving.progress:type_name -> ssi.v1.Progress
+	6,  // 16: ssi.v1.SetViewRequest.members:type_name -> ssi.v1.ViewMember
+	27, // 17: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
+	28, // 18: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
+	29, // 19: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
+	26, // 20: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
+	9,  // 21: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
+	30, // 22: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	26, // 23: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
+	31, // 24: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
+	32, // 25: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
+	33, // 26: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	25, // 27: ssi.v1.HostResponse.migration:type_name -> ssi.v1.Migration
+	4,  // 28: ssi.v1.HostResponse.leaving:type_name -> ssi.v1.Leaving
+	26, // 29: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
+	34, // 30: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
+	35, // 31: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
+	36, // 32: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
+	0,  // 33: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
+	11, // 34: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
+	13, // 35: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
+	15, // 36: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
+	5,  // 37: ssi.v1.NodeService.SetView:input_type -> ssi.v1.SetViewRequest
+	8,  // 38: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
+	12, // 39: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
+	14, // 40: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
+	16, // 41: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
+	7,  // 42: ssi.v1.NodeService.SetView:output_type -> ssi.v1.SetViewResponse
+	38, // [38:43] is the sub-list for method output_type
+	33, // [33:38] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_node_proto_init() }
@@ -1032,18 +1561,21 @@ func file_ssi_v1_node_proto_init() {
 	file_ssi_v1_application_proto_init()
 	file_ssi_v1_events_proto_init()
 	file_ssi_v1_kernel_proto_init()
+	file_ssi_v1_peer_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_node_proto_msgTypes[0].OneofWrappers = []any{
 		(*HostRequest_Launch)(nil),
 		(*HostRequest_Answer)(nil),
 		(*HostRequest_Control)(nil),
+		(*HostRequest_Migrate)(nil),
 	}
 	file_ssi_v1_node_proto_msgTypes[1].OneofWrappers = []any{
 		(*HostLaunch_Start)(nil),
 		(*HostLaunch_Restart)(nil),
 		(*HostLaunch_Recover)(nil),
+		(*HostLaunch_Takeover)(nil),
 	}
-	file_ssi_v1_node_proto_msgTypes[2].OneofWrappers = []any{
+	file_ssi_v1_node_proto_msgTypes[8].OneofWrappers = []any{
 		(*HostResponse_Started)(nil),
 		(*HostResponse_Output)(nil),
 		(*HostResponse_InputRequest)(nil),
@@ -1054,6 +1586,9 @@ func file_ssi_v1_node_proto_init() {
 		(*HostResponse_Ended)(nil),
 		(*HostResponse_Failure)(nil),
 		(*HostResponse_CallbackFailure)(nil),
+		(*HostResponse_Migration)(nil),
+		(*HostResponse_Leaving)(nil),
+		(*HostResponse_Lost)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1061,7 +1596,7 @@ func file_ssi_v1_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_node_proto_rawDesc), len(file_ssi_v1_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

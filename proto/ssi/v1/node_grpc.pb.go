@@ -19,10 +19,11 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	NodeService_Host_FullMethodName  = "/ssi.v1.NodeService/Host"
-	NodeService_Fence_FullMethodName = "/ssi.v1.NodeService/Fence"
-	NodeService_Ping_FullMethodName  = "/ssi.v1.NodeService/Ping"
-	NodeService_Crash_FullMethodName = "/ssi.v1.NodeService/Crash"
+	NodeService_Host_FullMethodName    = "/ssi.v1.NodeService/Host"
+	NodeService_Fence_FullMethodName   = "/ssi.v1.NodeService/Fence"
+	NodeService_Ping_FullMethodName    = "/ssi.v1.NodeService/Ping"
+	NodeService_Crash_FullMethodName   = "/ssi.v1.NodeService/Crash"
+	NodeService_SetView_FullMethodName = "/ssi.v1.NodeService/SetView"
 )
 
 // NodeServiceClient is the client API for NodeService service.
@@ -32,7 +33,8 @@ const (
 // NodeService is how the grid service drives a node.
 type NodeServiceClient interface {
 	// Host runs one incarnation of an application. The first request is a launch, and the last
-	// response is ended or failure. If the stream breaks before that, the incarnation may live on.
+	// response is ended, failure, leaving or lost.
+	// If the stream breaks before that, the incarnation may live on.
 	Host(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HostRequest, HostResponse], error)
 	// Fence returns once the incarnation can no longer run, write a file or commit an image.
 	Fence(ctx context.Context, in *FenceRequest, opts ...grpc.CallOption) (*FenceResponse, error)
@@ -40,6 +42,8 @@ type NodeServiceClient interface {
 	Ping(ctx context.Context, in *PingRequest, opts ...grpc.CallOption) (*PingResponse, error)
 	// Crash makes the node lose all that it has and come back empty. The response may be lost with it.
 	Crash(ctx context.Context, in *CrashRequest, opts ...grpc.CallOption) (*CrashResponse, error)
+	// SetView names the nodes that share memory and processes, and returns once they all do.
+	SetView(ctx context.Context, in *SetViewRequest, opts ...grpc.CallOption) (*SetViewResponse, error)
 }
 
 type nodeServiceClient struct {
@@ -93,6 +97,16 @@ func (c *nodeServiceClient) Crash(ctx context.Context, in *CrashRequest, opts ..
 	return out, nil
 }
 
+func (c *nodeServiceClient) SetView(ctx context.Context, in *SetViewRequest, opts ...grpc.CallOption) (*SetViewResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SetViewResponse)
+	err := c.cc.Invoke(ctx, NodeService_SetView_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // NodeServiceServer is the server API for NodeService service.
 // All implementations must embed UnimplementedNodeServiceServer
 // for forward compatibility.
@@ -100,7 +114,8 @@ func (c *nodeServiceClient) Crash(ctx context.Context, in *CrashRequest, opts ..
 // NodeService is how the grid service drives a node.
 type NodeServiceServer interface {
 	// Host runs one incarnation of an application. The first request is a launch, and the last
-	// response is ended or failure. If the stream breaks before that, the incarnation may live on.
+	// response is ended, failure, leaving or lost.
+	// If the stream breaks before that, the incarnation may live on.
 	Host(grpc.BidiStreamingServer[HostRequest, HostResponse]) error
 	// Fence returns once the incarnation can no longer run, write a file or commit an image.
 	Fence(context.Context, *FenceRequest) (*FenceResponse, error)
@@ -108,6 +123,8 @@ type NodeServiceServer interface {
 	Ping(context.Context, *PingRequest) (*PingResponse, error)
 	// Crash makes the node lose all that it has and come back empty. The response may be lost with it.
 	Crash(context.Context, *CrashRequest) (*CrashResponse, error)
+	// SetView names the nodes that share memory and processes, and returns once they all do.
+	SetView(context.Context, *SetViewRequest) (*SetViewResponse, error)
 	mustEmbedUnimplementedNodeServiceServer()
 }
 
@@ -129,6 +146,9 @@ func (UnimplementedNodeServiceServer) Ping(context.Context, *PingRequest) (*Ping
 }
 func (UnimplementedNodeServiceServer) Crash(context.Context, *CrashRequest) (*CrashResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Crash not implemented")
+}
+func (UnimplementedNodeServiceServer) SetView(context.Context, *SetViewRequest) (*SetViewResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SetView not implemented")
 }
 func (UnimplementedNodeServiceServer) mustEmbedUnimplementedNodeServiceServer() {}
 func (UnimplementedNodeServiceServer) testEmbeddedByValue()                     {}
@@ -212,6 +232,24 @@ func _NodeService_Crash_Handler(srv interface{}, ctx context.Context, dec func(i
 	return interceptor(ctx, in, info, handler)
 }
 
+func _NodeService_SetView_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetViewRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NodeServiceServer).SetView(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NodeService_SetView_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NodeServiceServer).SetView(ctx, req.(*SetViewRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // NodeService_ServiceDesc is the grpc.ServiceDesc for NodeService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -230,6 +268,10 @@ var NodeService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Crash",
 			Handler:    _NodeService_Crash_Handler,
+		},
+		{
+			MethodName: "SetView",
+			Handler:    _NodeService_SetView_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -1,0 +1,164 @@
+package kernel
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+)
+
+// sliceLength is the most instructions that a task runs on another node before it reports home.
+const sliceLength = 1 << 20
+
+// spreading is the scheduler's state for an application that is not all on one node. None of it
+// is saved: see [App.Land].
+//
+// The tasks at home take turns as ever, while the others run slices on their nodes. A slice covers
+// a stretch of guest time, and nothing starts beyond the end of one that is still out. So the nodes
+// work side by side but stay within a slice of each other.
+type spreading struct {
+	cluster Cluster
+	spread  bool    // some task has been on another node, or waited for a page from one
+	flights []*Task // those with a slice out, oldest first
+}
+
+// flight is a task's slice on another node.
+type flight struct {
+	Slice
+	twin       Twin
+	start, end time.Duration
+}
+
+// awaitPage keeps a task from running until more pages have come. It costs no guest time.
+func (t *Task) awaitPage() {
+	t.awaitsPage, t.arrivalsSeen, t.app.spread = true, t.app.cluster.Arrivals(), true
+}
+
+// runSpread is runTask for a spread application. It reports false if everything waits for another node.
+func (a *App) runSpread(until time.Duration, budget uint64) (executed uint64, called, progressed bool) {
+	a.placeStrays()
+	if i := slices.IndexFunc(a.flights, func(t *Task) bool { return t.flight.Done }); i >= 0 {
+		executed, called = a.flights[i].touchDown(true)
+		return executed, called, true
+	}
+	if a.clock.now >= a.horizon() {
+		return 0, false, false
+	}
+	a.launch(until)
+	busy := a.chooseAtHome()
+	if busy == 0 {
+		return 0, false, false
+	}
+	executed, called = a.runTask(min(until, a.horizon()), budget, busy)
+	return executed, called, true
+}
+
+// horizon returns the guest time at which the first of the slices ends.
+func (a *App) horizon() time.Duration {
+	horizon := never
+	for _, t := range a.flights {
+		horizon = min(horizon, t.flight.end)
+	}
+	return horizon
+}
+
+// launch starts slices on the cores of other nodes that are free.
+func (a *App) launch(until time.Duration) {
+	for _, t := range a.ready {
+		twin := t.proc.mm.twin
+		if twin == nil || t.flight != nil || a.flightsOn(twin.Node()) >= a.machine.cores {
+			continue
+		}
+		budget := min(sliceLength, a.clock.instructionsUntil(until, 1), t.cpuBudget())
+		t.flight = &flight{
+			Slice: Slice{Task: t.id, CPU: t.cpu, Budget: budget, TimeStamp: a.clock.timeStamp()},
+			twin:  twin, start: a.clock.now, end: min(until, later(a.clock.now, a.clock.durationOf(budget)+1)),
+		}
+		a.flights = append(a.flights, t)
+		twin.Start(&t.flight.Slice)
+	}
+}
+
+func (a *App) flightsOn(node string) (count int) {
+	for _, t := range a.flights {
+		if t.flight.twin.Node() == node {
+			count++
+		}
+	}
+	return count
+}
+
+// chooseAtHome brings the next task that can run at home to the head of the queue, and returns how
+// many of the home's cores are busy. A task whose page has come goes first, before it loses the page.
+func (a *App) chooseAtHome() (busy uint64) {
+	chosen := -1
+	for i, t := range a.ready {
+		if t.proc.mm.twin != nil || t.awaitsPage && t.arrivalsSeen == a.cluster.Arrivals() {
+			continue
+		}
+		if busy++; chosen < 0 || t.awaitsPage && !a.ready[chosen].awaitsPage {
+			chosen = i
+		}
+	}
+	if chosen > 0 {
+		t := a.ready[chosen]
+		copy(a.ready[1:], a.ready[:chosen])
+		a.ready[0], a.turnUsed = t, 0
+	}
+	if chosen >= 0 {
+		a.ready[0].awaitsPage = false
+	}
+	return min(busy, uint64(a.machine.cores))
+}
+
+// touchDown accounts for a slice that is done. Unless proceed is set and the task may run, it is
+// left in front of the system call or the fault at which it stopped.
+func (t *Task) touchDown(proceed bool) (executed uint64, called bool) {
+	a, f := t.app, t.flight
+	t.flight, a.flights, a.changed = nil, without(a.flights, t), true
+	executed, stop := f.Executed, f.Stop
+	if !proceed || t.proc.suspended() {
+		if stop.Reason == cpu.Syscall {
+			t.cpu.SetRIP(t.cpu.RIP() - cpu.SyscallLength)
+			executed--
+		}
+		if stop.Reason != cpu.Breakpoint && stop.Reason != cpu.DebugTrap {
+			stop = cpu.Stop{}
+		}
+	}
+	end := f.end
+	if executed < f.Budget {
+		end = min(end, f.start+a.clock.durationOf(executed))
+	}
+	a.clock.catchUpWith(executed, end)
+	if slices.Contains(a.ready, t) {
+		a.unready(t)
+		a.makeReady(t)
+	}
+	t.charge(executed)
+	t.handle(stop)
+	return executed, stop.Reason == cpu.Syscall
+}
+
+// Land waits for the tasks that are running on other nodes. It must come before Save.
+func (a *App) Land() { a.land(func(*Task) bool { return true }) }
+
+func (a *App) land(wanted func(*Task) bool) {
+	for _, t := range slices.Clone(a.flights) {
+		for t.flight != nil && wanted(t) {
+			if t.flight.Done {
+				t.touchDown(false)
+			} else {
+				a.cluster.Wait()
+			}
+		}
+	}
+}
+
+// abortFlight is for a task that ends.
+func (t *Task) abortFlight() {
+	if t.flight != nil {
+		t.flight.twin.Abort(&t.flight.Slice)
+		t.flight, t.app.flights = nil, without(t.app.flights, t)
+	}
+}

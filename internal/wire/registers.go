@@ -1,0 +1,33 @@
+package wire
+
+import (
+	"errors"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// EncodeRegisters returns the message for a CPU's state.
+func EncodeRegisters(c *cpu.CPU) *ssiv1.ThreadRegisters {
+	s := c.State()
+	m := &ssiv1.ThreadRegisters{General: s.GPR[:], Rip: s.RIP, Rflags: s.RFLAGS, FsBase: s.FSBase, GsBase: s.GSBase, Fxsave: s.FPU[:]}
+	for _, selector := range s.Selectors {
+		m.Selectors = append(m.Selectors, uint32(selector))
+	}
+	return m
+}
+
+// DecodeRegisters sets a CPU's state from a message.
+func DecodeRegisters(m *ssiv1.ThreadRegisters, c *cpu.CPU) error {
+	s := cpu.State{RIP: m.GetRip(), RFLAGS: m.GetRflags(), FSBase: m.GetFsBase(), GSBase: m.GetGsBase()}
+	if len(m.GetGeneral()) != len(s.GPR) || len(m.GetFxsave()) != len(s.FPU) || len(m.GetSelectors()) != len(s.Selectors) {
+		return errors.New("its registers are incomplete")
+	}
+	copy(s.GPR[:], m.GetGeneral())
+	copy(s.FPU[:], m.GetFxsave())
+	for i, selector := range m.GetSelectors() {
+		s.Selectors[i] = uint16(selector)
+	}
+	c.SetState(&s)
+	return nil
+}

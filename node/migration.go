@@ -1,0 +1,152 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ssisim/ssisim/internal/kernel"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// A migration is the part of moving processes during which their application stands still.
+type migration struct {
+	order     *ssiv1.MigrationOrder
+	heldSince time.Time
+}
+
+// beginPeriodicMigration is for the root process. Its turn passes if it cannot move at this instant.
+func (a *application) beginPeriodicMigration() {
+	a.schedule.planMigration(a.guest.Now())
+	self := a.host.boot.node.config.Name
+	if next := a.host.boot.site.Next(self); next != self && a.callbacks == noCallbacks && a.guest.Outcome().WaitStatus == nil {
+		a.beginMigration(&ssiv1.MigrationOrder{Pid: int32(a.guest.ID()), ToNode: next})
+	}
+}
+
+// beginOrderedMigration takes the service's oldest order.
+func (a *application) beginOrderedMigration() {
+	a.beginMigration(a.orders[0])
+	a.orders = a.orders[1:]
+	a.obeyed.orders++
+}
+
+func (a *application) beginMigration(order *ssiv1.MigrationOrder) {
+	a.phase, a.migration = migrationDue, migration{order, time.Now()}
+}
+
+// migrate waits until all output has been delivered, which another node could not confirm.
+func (a *application) migrate() (progressed bool) {
+	if a.undelivered > 0 && !a.signalled {
+		return false
+	}
+	a.phase = running
+	a.guest.Land()
+	order := a.migration.order
+	moving, staying := a.splitProcesses(order)
+	var err error
+	switch {
+	case order.GetPid() != 0 && len(moving) == 0:
+		err = fmt.Errorf("there is no process %d", order.GetPid())
+	case !a.host.boot.site.Knows(order.GetToNode()):
+		err = fmt.Errorf("the cluster has no node %q", order.GetToNode())
+	case order.GetPid() != 0 && moving[0].Node == order.GetToNode():
+		err = fmt.Errorf("process %d is on %s already", order.GetPid(), order.GetToNode())
+	case a.serviceLost, a.undelivered > 0:
+		err = errors.New("the application's output is not being read")
+	case a.canStayAtHome(moving, staying):
+		err = a.guest.Migrate(kernel.PID(order.GetPid()), a.home.Relative(order.GetToNode()))
+	default:
+		if err = a.handOver(moving); err == nil {
+			return false
+		}
+	}
+	for _, m := range a.describeMigration(moving, err) {
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Migration{Migration: m}})
+	}
+	return true
+}
+
+// splitProcesses returns the live processes that an order moves and the others, with the cluster's
+// names for their nodes.
+func (a *application) splitProcesses(order *ssiv1.MigrationOrder) (moving, staying []kernel.ProcessInfo) {
+	all := slices.DeleteFunc(a.guest.Processes(), func(p kernel.ProcessInfo) bool { return p.Space == 0 })
+	var space vmm.ID
+	for _, p := range all {
+		if int32(p.PID) == order.GetPid() {
+			space = p.Space
+		}
+	}
+	for _, p := range all {
+		if p.Node = a.home.Absolute(p.Node); p.Space == space || order.GetPid() == 0 && p.Node == order.GetFromNode() {
+			moving = append(moving, p)
+		} else {
+			staying = append(staying, p)
+		}
+	}
+	return moving, staying
+}
+
+// canStayAtHome reports whether the kernel can move the processes by itself. It cannot move the
+// root process, with which it lives, and cannot free a node of the pages that it has lent there.
+func (a *application) canStayAtHome(moving, staying []kernel.ProcessInfo) bool {
+	return a.migration.order.GetPid() != 0 && !slices.ContainsFunc(moving, a.isRoot) &&
+		slices.ContainsFunc(staying, func(p kernel.ProcessInfo) bool { return p.Node == moving[0].Node })
+}
+
+func (a *application) isRoot(p kernel.ProcessInfo) bool { return p.PID == a.guest.ID() }
+
+// handOver packs the application up and ends the incarnation, unless it fails.
+func (a *application) handOver(moving []kernel.ProcessInfo) error {
+	order, newHome := a.migration.order, a.host.boot.node.config.Name
+	if order.GetFromNode() == newHome || slices.ContainsFunc(moving, a.isRoot) {
+		newHome = order.GetToNode()
+	}
+	a.home.Settle()
+	progress := a.progress()
+	_, state, err := a.save(progress)
+	if err != nil {
+		return err
+	}
+	parcel, err := a.home.Leave(state, func(space vmm.ID, node string) string {
+		if slices.ContainsFunc(moving, func(p kernel.ProcessInfo) bool { return p.Space == space }) {
+			return order.GetToNode()
+		}
+		return node
+	})
+	if err != nil {
+		return err
+	}
+	a.leave(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Leaving{Leaving: &ssiv1.Leaving{
+		Node: newHome, Parcel: parcel, Migrations: a.describeMigration(moving, nil), Progress: progress,
+		Signals: a.obeyed.signals, Orders: a.obeyed.orders,
+	}}})
+	return nil
+}
+
+// describeMigration returns a report for each process, or one for the order if that moved none.
+func (a *application) describeMigration(moving []kernel.ProcessInfo, err error) (all []*ssiv1.Migration) {
+	order := a.migration.order
+	if len(moving) == 0 {
+		moving = []kernel.ProcessInfo{{PID: kernel.PID(order.GetPid()), Node: order.GetFromNode()}}
+	}
+	for _, p := range moving {
+		all = append(all, &ssiv1.Migration{
+			Pid: int32(p.PID), FromNode: p.Node, ToNode: order.GetToNode(), OrderId: order.GetId(),
+			GuestNanos: int64(a.guest.Now()), PauseNanos: int64(time.Since(a.migration.heldSince)), Failure: errorText(err),
+		})
+	}
+	return all
+}
+
+// spreadOut places the processes of a restarted application, which all begin on one node.
+func (a *application) spreadOut() {
+	processes := a.guest.Processes()
+	for _, p := range processes {
+		if p.Space != 0 && p.Space != processes[0].Space {
+			_ = a.guest.Migrate(p.PID, a.home.Place("")) // or it stays here
+		}
+	}
+}
