@@ -113,7 +113,7 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 
 func (a *application) capture(outcome *ssiv1.CheckpointOutcome) (*pendingImage, error) {
 	began := time.Now()
-	state, saved, err := a.save(outcome.GetProgress())
+	state, saved, err := a.save(a.guest.Save, outcome.GetProgress())
 	if err != nil {
 		return nil, err
 	}
@@ -132,8 +132,8 @@ func (a *application) capture(outcome *ssiv1.CheckpointOutcome) (*pendingImage, 
 }
 
 // save returns the kernel's state, also as the bytes that go with the memory.
-func (a *application) save(progress *ssiv1.Progress) (*ssiv1.AppState, []byte, error) {
-	state, err := a.guest.Save()
+func (a *application) save(kernelState func() (*ssiv1.AppState, error), progress *ssiv1.Progress) (*ssiv1.AppState, []byte, error) {
+	state, err := kernelState()
 	if err != nil {
 		return nil, nil, err
 	}

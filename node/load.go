@@ -70,6 +70,7 @@ func (a *application) takeOver(takeover *ssiv1.Takeover) (*remote.Legacy, error)
 	a.hasImage = spec.GetVersion() != 0
 	return a.host.boot.site.Inherit(a.host.ctx, takeover.GetParcel(), func(state []byte, group *vmm.Group) error {
 		config := a.kernelConfig(false)
+		config.Continues = true
 		_, err := a.loadGuest(config, state, group)
 		return err
 	})

@@ -106,7 +106,7 @@ func (a *application) handOver(moving []kernel.ProcessInfo) error {
 	}
 	a.home.Settle()
 	progress := a.progress()
-	_, state, err := a.save(progress)
+	_, state, err := a.save(a.guest.HandOver, progress)
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package vmm
 import (
 	"fmt"
 	"sync"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,7 +21,7 @@ const maxMemory = 1 << 40
 // A frame that only a snapshot still needs does not count as used. So whether an application runs
 // out of memory does not depend on how quickly its image is written.
 type Memory struct {
-	arena []byte       // twice the limit, to leave room for snapshots
+	arena []byte       // frames for twice the limit, to leave room for snapshots, and then state
 	state []frameState // each entry belongs to the group that allocated the frame
 	limit uint64       // in frames
 
@@ -43,13 +44,14 @@ func NewMemory(size uint64) (*Memory, error) {
 	}
 	limit := size / PageSize
 	frames := 2*limit + 1
-	arena, err := unix.Mmap(-1, 0, int(frames*PageSize), unix.PROT_READ|unix.PROT_WRITE,
+	arena, err := unix.Mmap(-1, 0, int(frames*(PageSize+uint64(unsafe.Sizeof(frameState{})))), unix.PROT_READ|unix.PROT_WRITE,
 		unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE)
 	if err != nil {
 		return nil, fmt.Errorf("reserve %d bytes for a node's memory: %w", size, err)
 	}
-	preferHugePages(arena)
-	return &Memory{arena: arena, state: make([]frameState, frames), limit: limit, fresh: zeroFrame + 1}, nil
+	preferHugePages(arena[:frames*PageSize])
+	state := unsafe.Slice((*frameState)(unsafe.Pointer(&arena[frames*PageSize])), frames)
+	return &Memory{arena: arena, state: state, limit: limit, fresh: zeroFrame + 1}, nil
 }
 
 // Close gives the memory back to the host. No group or snapshot of it may be used afterwards.

@@ -111,10 +111,15 @@ func (s *Site) Inherit(ctx context.Context, from *ssiv1.Parcel, load func(state 
 		group, err = l.layOut()
 	}
 	if err == nil {
+		if err = l.fillObjects(ctx, r, group, false); err != nil {
+			group.Release()
+		}
+	}
+	if err == nil {
 		err = load(l.handover.GetState(), group)
 	}
 	if err == nil {
-		err = l.fillObjects(ctx, r, group)
+		err = l.fillObjects(ctx, r, group, true)
 	}
 	if err != nil {
 		l.discard()
@@ -137,13 +142,14 @@ func (l *Legacy) layOut() (*vmm.Group, error) {
 	return l.site.config.Memory.Inherit(layout, changes)
 }
 
-// fillObjects fetches shared memory, and those mapped files that this node cannot read as they were.
-func (l *Legacy) fillObjects(ctx context.Context, r *reader, group *vmm.Group) error {
+// fillObjects fetches the shared memory or, once the kernel has opened them, those mapped files that
+// this node cannot read as they were.
+func (l *Legacy) fillObjects(ctx context.Context, r *reader, group *vmm.Group, files bool) error {
 	const piece = 4096 // pages, to bound what is held twice
 	next := kddm.ObjectID(1)
 	for _, run := range l.handover.GetObjects() {
 		o := group.Object(vmm.ID(run.Object))
-		for done := uint64(0); done < run.Count && o != nil && !o.HasFile(); done += piece {
+		for done := uint64(0); done < run.Count && o != nil && o.IsFile() == files && !o.HasFile(); done += piece {
 			contents, err := r.objects(ctx, next+kddm.ObjectID(done), int(min(piece, run.Count-done)))
 			for i := 0; i < len(contents) && err == nil; i++ {
 				if len(contents[i]) > 0 {
