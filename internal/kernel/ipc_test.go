@@ -12,6 +12,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/guesttest"
+	"github.com/ssisim/ssisim/internal/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -37,6 +38,11 @@ func TestIPC(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestRandomCallsOnPipesAndSocketsAgreeWithTheHost(t *testing.T) {
+	program := guesttest.Compile(t, "testdata/simulated/transcript.c")
+	guesttest.Check(t, guesttest.Program{Args: []string{program, "transcript", fmt.Sprint(testenv.Seed(t))}, Stride: 200_000}, guesttest.AnyInstruction)
 }
 
 func listenOnHost(t *testing.T, node *guesttest.Node) {

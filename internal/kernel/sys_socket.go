@@ -30,6 +30,9 @@ func (t *Task) awaitFile(d *vfs.Description, events vfs.Events) (uint64, error) 
 		option = abi.SO_SNDTIMEO
 	}
 	s, isSocket := d.File.(*socket.Socket)
+	if isSocket && events == vfs.Readable && s.HasEnded() {
+		return t.progressOr(nil)
+	}
 	if !isSocket || s.Timeout(option) == 0 {
 		return 0, t.block(restartable)
 	}

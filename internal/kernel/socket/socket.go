@@ -206,12 +206,8 @@ func (s *Socket) end(reset bool) {
 	default:
 		peer.shut(true, !s.IsTCP())
 	}
-	s.Host.Quota.Return(socketCost + s.queued)
-	for _, m := range s.state.Queue {
-		for _, d := range s.network.rightsOf(m) {
-			d.Release()
-		}
-	}
+	s.Host.Quota.Return(socketCost)
+	s.discardQueue()
 }
 
 // Poll implements [vfs.File].

@@ -107,12 +107,15 @@ func (s *Socket) receiverOfDatagram(m Message, paths Paths) (receiver *Socket, e
 	switch {
 	case err != nil:
 		return nil, err
+	case s.state.WriteShut:
+		return nil, abi.EPIPE
 	case receiver == nil && s.connected():
 		s.state.Peer = 0
+		s.discardQueue()
 		return nil, abi.ECONNREFUSED
 	case receiver == nil:
 		return nil, abi.ENOTCONN
-	case s.state.WriteShut || receiver.state.ReadShut:
+	case receiver.state.ReadShut:
 		return nil, abi.EPIPE
 	case !receiver.hears(s):
 		return nil, abi.EPERM
@@ -148,7 +151,7 @@ func (s *Socket) enqueue(m *ssiv1.SocketMessage) error {
 // open files. With peek it leaves everything in the queue.
 func (s *Socket) Receive(size int, peek bool) (Message, error) {
 	queue := s.state.Queue
-	if len(queue) == 0 {
+	if len(queue) == 0 || s.state.Error != 0 && !s.IsStream() {
 		return Message{}, s.whyNothing()
 	}
 	got := Message{Address: queue[0].Sender, Length: len(queue[0].Data), PID: queue[0].Pid}
@@ -176,7 +179,7 @@ func (s *Socket) whyNothing() error {
 	switch {
 	case s.state.Error != 0:
 		return s.takeError()
-	case s.state.ReadShut:
+	case s.state.ReadShut && !s.isDatagram():
 		return nil
 	case s.connected() || s.isDatagram():
 		return abi.EAGAIN
@@ -184,6 +187,21 @@ func (s *Socket) whyNothing() error {
 		return abi.EINVAL
 	}
 	return abi.ENOTCONN
+}
+
+// HasEnded reports whether a caller that would wait for a message gets the end of the file instead.
+func (s *Socket) HasEnded() bool { return s.state.ReadShut }
+
+// discardQueue closes the open files in it, which may close other sockets.
+func (s *Socket) discardQueue() {
+	queue := s.state.Queue
+	s.Host.Quota.Return(s.queued)
+	s.state.Queue, s.queued = nil, 0
+	for _, m := range queue {
+		for _, d := range s.network.rightsOf(m) {
+			d.Release()
+		}
+	}
 }
 
 // consume removes n bytes and the rights of the first message, or the whole of a datagram.

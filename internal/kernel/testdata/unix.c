@@ -76,6 +76,13 @@ TEST(messages_keep_their_bounds) {
 	}
 }
 
+TEST(a_datagram_socket_that_is_shut_does_not_wait) {
+	pair(SOCK_DGRAM);
+	EQUAL(shutdown(s[0], SHUT_RD), 0);
+	FAILS(recv(s[0], buffer, 1, MSG_DONTWAIT), EAGAIN);
+	HEAR(s[0], "");
+}
+
 TEST(many_messages_in_one_call) {
 	struct iovec v[] = {{"a", 1}, {"bc", 2}, {buffer, 9}};
 	struct mmsghdr out[] = {{{.msg_iov = v, .msg_iovlen = 1}}, {{.msg_iov = v, .msg_iovlen = 2}}};
