@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
@@ -205,6 +207,9 @@ func (fs *FS) mark() (journal.Mark, error) {
 	return fs.journal.Mark()
 }
 
+// syncsAtOnce is how many files are synced together, which lets the host commit them as one.
+const syncsAtOnce = 32
+
 // Syncer returns a function that makes the journal, and the files that the application has changed,
 // durable as of the [FS.Save] just before. That function may be called on any goroutine.
 func (fs *FS) Syncer() func() error {
@@ -219,11 +224,17 @@ func (fs *FS) Syncer() func() error {
 		syncJournal = fs.journal.Syncer()
 	}
 	return func() error {
+		var group errgroup.Group
+		group.SetLimit(syncsAtOnce)
+		group.Go(syncJournal)
 		for id, hostPath := range files {
-			if err := host.Sync(hostPath, id); err != nil && !errors.Is(err, abi.EINVAL) {
-				return fmt.Errorf("sync %q: %w", hostPath, err)
-			}
+			group.Go(func() error {
+				if err := host.Sync(hostPath, id); err != nil && !errors.Is(err, abi.EINVAL) {
+					return fmt.Errorf("sync %q: %w", hostPath, err)
+				}
+				return nil
+			})
 		}
-		return syncJournal()
+		return group.Wait()
 	}
 }
