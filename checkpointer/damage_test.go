@@ -191,7 +191,13 @@ func FuzzManifest(f *testing.F) {
 	r.dirty("changed", 17, 34)
 	r.save(Incremental)
 	path := r.app().manifestPath(2)
-	f.Add(must(recordBody(manifestMagic, readFile(f, path))))
+	sound := must(recordBody(manifestMagic, readFile(f, path)))
+	f.Add(sound)
+	for i := range sound {
+		for _, value := range []byte{0, sound[i] + 1, 0x7f} {
+			f.Add(slices.Replace(slices.Clone(sound), i, i+1, value))
+		}
+	}
 	mem := newMemory(f, 1<<20)
 	f.Fuzz(func(t *testing.T, body []byte) {
 		check(t, os.WriteFile(path, frameRecord(manifestMagic, body), fileMode))
