@@ -136,7 +136,7 @@ func (a *application) runSlice() bool {
 	a.signalled, a.asleep = false, false
 	limits := a.schedule.nextSlice(a.guest.Instructions())
 	if a.callbacks == preparing { // A checkpoint that has begun comes before a crash.
-		limits = kernel.Limits{Until: never, Instructions: sliceInstructions}
+		limits = kernel.Limits{Until: never, Instructions: sliceInstructions, Calls: sliceCalls}
 	}
 	stop := a.guest.Run(limits)
 	a.sendOutput()

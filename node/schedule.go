@@ -13,6 +13,8 @@ const (
 	never = time.Duration(math.MaxInt64)
 	// sliceInstructions keeps the loop away from its messages for a few milliseconds at a time.
 	sliceInstructions = 1 << 20
+	// sliceCalls does the same for system calls, which take host time but no guest time.
+	sliceCalls = 256
 )
 
 // A schedule says at which points of its own execution an application is to be held.
@@ -70,6 +72,7 @@ func (s *schedule) nextSlice(instructions uint64) kernel.Limits {
 	return kernel.Limits{
 		Until:        s.deadline(),
 		Instructions: min(sliceInstructions, s.stressAt-instructions),
+		Calls:        sliceCalls,
 		Syscall:      s.stress.GetEverySystemCall(),
 	}
 }

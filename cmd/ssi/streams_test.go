@@ -71,7 +71,7 @@ func TestInterruptKillsTheGuestAndStillReports(t *testing.T) {
 	d := newWorkspace(t).beginEndlessPaperapp()
 	d.check(d.command.Process.Signal(syscall.SIGTERM))
 	d.expectStatus(128 + 15)
-	if r := d.report(); r.ExitCode != 128+15 || r.GuestSeconds < 1 {
+	if r := d.report(); r.ExitCode != 128+15 || r.Signal != "SIGTERM" || r.GuestSeconds < 1 {
 		t.Errorf("got report %+v", r)
 	}
 }

@@ -17,6 +17,7 @@ type Report struct {
 	AppID        int32    `json:"app_id"`
 	Command      []string `json:"command"`
 	ExitCode     int      `json:"exit_code"`
+	Signal       string   `json:"signal,omitempty"`
 	Error        string   `json:"error,omitempty"`
 	StoppedAt    uint64   `json:"stopped_at_version,omitempty"`
 	Instructions uint64   `json:"instructions"`
@@ -196,6 +197,9 @@ func (r *Report) noteEnd(ended *ssiv1.Ended) {
 	r.noteProgress(ended.GetProgress())
 	r.StoppedAt = ended.GetStoppedAtVersion()
 	outcome := ended.GetOutcome()
+	if how, signal := abi.WaitStatus(outcome.GetWaitStatus()).Decode(); how == abi.CLD_KILLED {
+		r.Signal = abi.Signal(signal).String()
+	}
 	maps.Copy(r.UnknownSystemCalls, outcome.GetUnknownSyscalls())
 	maps.Copy(r.UnknownInstructions, outcome.GetUnknownInstructions())
 	for _, c := range outcome.GetCrashes() {

@@ -76,6 +76,8 @@ func (r *Report) headline() string {
 		return fmt.Sprintf("Application %d failed: %s", r.AppID, r.Error)
 	case r.StoppedAt != 0:
 		return fmt.Sprintf("Application %d stopped at version %d", r.AppID, r.StoppedAt)
+	case r.Signal != "":
+		return fmt.Sprintf("Application %d was killed by %s (status %d)", r.AppID, r.Signal, r.ExitCode)
 	default:
 		return fmt.Sprintf("Application %d ended with status %d", r.AppID, r.ExitCode)
 	}
