@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -47,7 +48,7 @@ func (m *manifest) encode() ([]byte, error) {
 		Full: m.Kind == Full, Reason: []byte(m.Reason),
 		GuestNanos: int64(m.GuestTime), CreatedUnixNanos: m.Created.UnixNano(), JournalMark: m.JournalMark,
 		Counts: &ssiv1.ImageCounts{Saved: m.Pages, Zero: m.ZeroPages, Carried: m.CarriedPages},
-		State:  m.state, Layout: encodeLayout(m.layout),
+		State:  m.state, Layout: wire.EncodeLayout(m.layout),
 	}
 	for _, f := range m.files {
 		message.Files = append(message.Files,
@@ -74,7 +75,7 @@ func decodeManifest(record []byte) (*manifest, error) {
 	if m.Parent >= m.Version {
 		return nil, errors.New("its parent is not older than itself")
 	}
-	if m.layout, err = decodeLayout(message.Layout); err != nil {
+	if m.layout, err = wire.DecodeLayout(message.Layout); err != nil {
 		return nil, err
 	}
 	if err := m.decodeFiles(message.Files); err != nil {
