@@ -67,6 +67,13 @@ func (m *Memory) Used() uint64 {
 	return m.used * PageSize
 }
 
+// Copied returns the bytes in frames that only snapshots still need.
+func (m *Memory) Copied() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return (uint64(m.fresh) - 1 - uint64(len(m.free)) - m.used) * PageSize
+}
+
 func (m *Memory) bytes(f Frame) *[PageSize]byte {
 	return (*[PageSize]byte)(m.arena[uint64(f)*PageSize:])
 }

@@ -49,6 +49,9 @@ func TestSnapshotNeverCostsTheApplicationMemory(t *testing.T) {
 	check(t, err)
 	defer snap.Release()
 	store(t, s, PageAddr(1), strings.Repeat("b", 4*PageSize))
+	if copied := g.mem.Copied(); copied != 4*PageSize {
+		t.Errorf("the snapshot alone holds %d bytes", copied)
+	}
 	if _, err := g.Snapshot(true); err == nil {
 		t.Error("a second snapshot began beside the first")
 	}
