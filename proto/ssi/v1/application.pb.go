@@ -161,8 +161,11 @@ type CheckpointSettings struct {
 	CallbackTimeoutNanos *int64 `protobuf:"varint,8,opt,name=callback_timeout_nanos,json=callbackTimeoutNanos,proto3,oneof" json:"callback_timeout_nanos,omitempty"`
 	// Checkpoints run no callbacks. A restart still runs those that its image needs.
 	WithoutCallbacks *bool `protobuf:"varint,9,opt,name=without_callbacks,json=withoutCallbacks,proto3,oneof" json:"without_callbacks,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The mean time between failures. If it is not 0, interval_nanos is only the first interval, and
+	// the later ones are Young and Daly's for the measured cost of a checkpoint.
+	MtbfNanos     *int64 `protobuf:"varint,10,opt,name=mtbf_nanos,json=mtbfNanos,proto3,oneof" json:"mtbf_nanos,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckpointSettings) Reset() {
@@ -267,6 +270,13 @@ func (x *CheckpointSettings) GetWithoutCallbacks() bool {
 		return *x.WithoutCallbacks
 	}
 	return false
+}
+
+func (x *CheckpointSettings) GetMtbfNanos() int64 {
+	if x != nil && x.MtbfNanos != nil {
+		return *x.MtbfNanos
+	}
+	return 0
 }
 
 type isCheckpointSettings_Threshold interface {
@@ -527,7 +537,10 @@ type PlacementSpec struct {
 	// Guest time between moves of the root process to the next node; 0 for none.
 	MigrateEveryNanos int64 `protobuf:"varint,1,opt,name=migrate_every_nanos,json=migrateEveryNanos,proto3" json:"migrate_every_nanos,omitempty"`
 	// Place new processes on the nodes in turn.
-	DistantFork   bool `protobuf:"varint,2,opt,name=distant_fork,json=distantFork,proto3" json:"distant_fork,omitempty"`
+	DistantFork bool `protobuf:"varint,2,opt,name=distant_fork,json=distantFork,proto3" json:"distant_fork,omitempty"`
+	// The load balancer's policy for the application: "none", "round-robin" or "mosix". If it is
+	// empty, the service's own.
+	Balancer      string `protobuf:"bytes,3,opt,name=balancer,proto3" json:"balancer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -574,6 +587,13 @@ func (x *PlacementSpec) GetDistantFork() bool {
 		return x.DistantFork
 	}
 	return false
+}
+
+func (x *PlacementSpec) GetBalancer() string {
+	if x != nil {
+		return x.Balancer
+	}
+	return ""
 }
 
 // ApplicationControl is what a client tells a running application.
@@ -700,7 +720,9 @@ type OutsideSignal struct {
 	// Linux's number on x86-64.
 	Number uint32 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
 	// For the foreground process group, as from a terminal, and not for the root process.
-	Group         bool `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
+	Group bool `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
+	// For this process, and not for the root process; -1 is all processes.
+	Pid           int32 `protobuf:"varint,3,opt,name=pid,proto3" json:"pid,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -749,6 +771,13 @@ func (x *OutsideSignal) GetGroup() bool {
 	return false
 }
 
+func (x *OutsideSignal) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
 var File_ssi_v1_application_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_application_proto_rawDesc = "" +
@@ -757,7 +786,7 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\tInputFile\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\x03R\x04size\x12%\n" +
-	"\x0emodified_nanos\x18\x03 \x01(\x03R\rmodifiedNanos\"\xc2\x04\n" +
+	"\x0emodified_nanos\x18\x03 \x01(\x03R\rmodifiedNanos\"\xf5\x04\n" +
 	"\x12CheckpointSettings\x12*\n" +
 	"\x0einterval_nanos\x18\x01 \x01(\x03H\x01R\rintervalNanos\x88\x01\x01\x125\n" +
 	"\x06policy\x18\x02 \x01(\x0e2\x18.ssi.v1.CheckpointPolicyH\x02R\x06policy\x88\x01\x01\x12+\n" +
@@ -767,7 +796,10 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\bcompress\x18\x06 \x01(\bH\x04R\bcompress\x88\x01\x01\x129\n" +
 	"\x16without_region_monitor\x18\a \x01(\bH\x05R\x14withoutRegionMonitor\x88\x01\x01\x129\n" +
 	"\x16callback_timeout_nanos\x18\b \x01(\x03H\x06R\x14callbackTimeoutNanos\x88\x01\x01\x120\n" +
-	"\x11without_callbacks\x18\t \x01(\bH\aR\x10withoutCallbacks\x88\x01\x01B\v\n" +
+	"\x11without_callbacks\x18\t \x01(\bH\aR\x10withoutCallbacks\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"mtbf_nanos\x18\n" +
+	" \x01(\x03H\bR\tmtbfNanos\x88\x01\x01B\v\n" +
 	"\tthresholdB\x11\n" +
 	"\x0f_interval_nanosB\t\n" +
 	"\a_policyB\a\n" +
@@ -775,7 +807,8 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\t_compressB\x19\n" +
 	"\x17_without_region_monitorB\x19\n" +
 	"\x17_callback_timeout_nanosB\x14\n" +
-	"\x12_without_callbacks\"\xca\x01\n" +
+	"\x12_without_callbacksB\r\n" +
+	"\v_mtbf_nanos\"\xca\x01\n" +
 	"\x0fApplicationSpec\x12&\n" +
 	"\x06launch\x18\x01 \x01(\v2\x0e.ssi.v1.LaunchR\x06launch\x126\n" +
 	"\bsettings\x18\x02 \x01(\v2\x1a.ssi.v1.CheckpointSettingsR\bsettings\x12%\n" +
@@ -793,19 +826,21 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"StressSpec\x12,\n" +
 	"\x11every_system_call\x18\x01 \x01(\bH\x00R\x0feverySystemCall\x12-\n" +
 	"\x11mean_instructions\x18\x02 \x01(\x04H\x00R\x10meanInstructionsB\b\n" +
-	"\x06points\"b\n" +
+	"\x06points\"~\n" +
 	"\rPlacementSpec\x12.\n" +
 	"\x13migrate_every_nanos\x18\x01 \x01(\x03R\x11migrateEveryNanos\x12!\n" +
-	"\fdistant_fork\x18\x02 \x01(\bR\vdistantFork\"\xc1\x01\n" +
+	"\fdistant_fork\x18\x02 \x01(\bR\vdistantFork\x12\x1a\n" +
+	"\bbalancer\x18\x03 \x01(\tR\bbalancer\"\xc1\x01\n" +
 	"\x12ApplicationControl\x12\x1e\n" +
 	"\tdelivered\x18\x01 \x01(\rH\x00R\tdelivered\x12*\n" +
 	"\x05input\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyH\x00R\x05input\x12#\n" +
 	"\fclose_output\x18\x03 \x01(\rH\x00R\vcloseOutput\x12/\n" +
 	"\x06signal\x18\x04 \x01(\v2\x15.ssi.v1.OutsideSignalH\x00R\x06signalB\t\n" +
-	"\acontrol\"=\n" +
+	"\acontrol\"O\n" +
 	"\rOutsideSignal\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12\x14\n" +
-	"\x05group\x18\x02 \x01(\bR\x05group*\x94\x01\n" +
+	"\x05group\x18\x02 \x01(\bR\x05group\x12\x10\n" +
+	"\x03pid\x18\x03 \x01(\x05R\x03pid*\x94\x01\n" +
 	"\x10CheckpointPolicy\x12!\n" +
 	"\x1dCHECKPOINT_POLICY_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aCHECKPOINT_POLICY_ADAPTIVE\x10\x01\x12\x1a\n" +

@@ -30,6 +30,11 @@ const (
 	FailureKind_FAILURE_KIND_PROGRAM_NOT_RUNNABLE FailureKind = 2
 	// Someone else changed a file that a restart would roll back.
 	FailureKind_FAILURE_KIND_FILES_CHANGED FailureKind = 3
+	// The store has no such application or version.
+	FailureKind_FAILURE_KIND_NO_IMAGE      FailureKind = 4
+	FailureKind_FAILURE_KIND_STILL_RUNNING FailureKind = 5
+	// The node does not allow one of the mounts.
+	FailureKind_FAILURE_KIND_MOUNT_REFUSED FailureKind = 6
 )
 
 // Enum value maps for FailureKind.
@@ -39,12 +44,18 @@ var (
 		1: "FAILURE_KIND_PROGRAM_NOT_FOUND",
 		2: "FAILURE_KIND_PROGRAM_NOT_RUNNABLE",
 		3: "FAILURE_KIND_FILES_CHANGED",
+		4: "FAILURE_KIND_NO_IMAGE",
+		5: "FAILURE_KIND_STILL_RUNNING",
+		6: "FAILURE_KIND_MOUNT_REFUSED",
 	}
 	FailureKind_value = map[string]int32{
 		"FAILURE_KIND_UNSPECIFIED":          0,
 		"FAILURE_KIND_PROGRAM_NOT_FOUND":    1,
 		"FAILURE_KIND_PROGRAM_NOT_RUNNABLE": 2,
 		"FAILURE_KIND_FILES_CHANGED":        3,
+		"FAILURE_KIND_NO_IMAGE":             4,
+		"FAILURE_KIND_STILL_RUNNING":        5,
+		"FAILURE_KIND_MOUNT_REFUSED":        6,
 	}
 )
 
@@ -614,7 +625,14 @@ type CheckpointDecision struct {
 	// Since the instant of the last image.
 	WriteFaults uint64 `protobuf:"varint,3,opt,name=write_faults,json=writeFaults,proto3" json:"write_faults,omitempty"`
 	// The application stays at this instant, and leaves the node once the image is durable.
-	Stop          bool `protobuf:"varint,4,opt,name=stop,proto3" json:"stop,omitempty"`
+	Stop bool `protobuf:"varint,4,opt,name=stop,proto3" json:"stop,omitempty"`
+	// One of a few words for the rule that decided: "policy", "above-threshold", "below-threshold",
+	// "no-parent", "dead-data" or "requested".
+	Cause string `protobuf:"bytes,5,opt,name=cause,proto3" json:"cause,omitempty"`
+	// The write faults above which the adaptive policy goes full; 0 under other policies.
+	ThresholdFaults uint64 `protobuf:"varint,6,opt,name=threshold_faults,json=thresholdFaults,proto3" json:"threshold_faults,omitempty"`
+	// The automatic interval from now on; 0 if the interval is fixed.
+	IntervalNanos int64 `protobuf:"varint,7,opt,name=interval_nanos,json=intervalNanos,proto3" json:"interval_nanos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -677,6 +695,27 @@ func (x *CheckpointDecision) GetStop() bool {
 	return false
 }
 
+func (x *CheckpointDecision) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *CheckpointDecision) GetThresholdFaults() uint64 {
+	if x != nil {
+		return x.ThresholdFaults
+	}
+	return 0
+}
+
+func (x *CheckpointDecision) GetIntervalNanos() int64 {
+	if x != nil {
+		return x.IntervalNanos
+	}
+	return 0
+}
+
 // CheckpointOutcome reports a checkpoint that is durable or has failed.
 type CheckpointOutcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -701,7 +740,11 @@ type CheckpointOutcome struct {
 	// Set if versions were pruned afterwards: no restart will begin before this one.
 	OldestVersion uint64 `protobuf:"varint,13,opt,name=oldest_version,json=oldestVersion,proto3" json:"oldest_version,omitempty"`
 	// Why old versions could not be pruned afterwards.
-	PruneFailure  string `protobuf:"bytes,12,opt,name=prune_failure,json=pruneFailure,proto3" json:"prune_failure,omitempty"`
+	PruneFailure string `protobuf:"bytes,12,opt,name=prune_failure,json=pruneFailure,proto3" json:"prune_failure,omitempty"`
+	// What the client that asked for it said about it.
+	Description string `protobuf:"bytes,14,opt,name=description,proto3" json:"description,omitempty"`
+	// The wall time of its instant.
+	UnixNanos     int64 `protobuf:"varint,15,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -832,6 +875,20 @@ func (x *CheckpointOutcome) GetPruneFailure() string {
 		return x.PruneFailure
 	}
 	return ""
+}
+
+func (x *CheckpointOutcome) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *CheckpointOutcome) GetUnixNanos() int64 {
+	if x != nil {
+		return x.UnixNanos
+	}
+	return 0
 }
 
 // CallbackFailure reports that continue or restart callbacks failed. The application goes on.
@@ -1076,12 +1133,15 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"wall_nanos\x18\t \x01(\x03R\twallNanos\"D\n" +
 	"\x0eSkippedVersion\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
-	"\aproblem\x18\x02 \x01(\tR\aproblem\"w\n" +
+	"\aproblem\x18\x02 \x01(\tR\aproblem\"\xdf\x01\n" +
 	"\x12CheckpointDecision\x12\x12\n" +
 	"\x04full\x18\x01 \x01(\bR\x04full\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
 	"\fwrite_faults\x18\x03 \x01(\x04R\vwriteFaults\x12\x12\n" +
-	"\x04stop\x18\x04 \x01(\bR\x04stop\"\xe0\x03\n" +
+	"\x04stop\x18\x04 \x01(\bR\x04stop\x12\x14\n" +
+	"\x05cause\x18\x05 \x01(\tR\x05cause\x12)\n" +
+	"\x10threshold_faults\x18\x06 \x01(\x04R\x0fthresholdFaults\x12%\n" +
+	"\x0einterval_nanos\x18\a \x01(\x03R\rintervalNanos\"\xa1\x04\n" +
 	"\x11CheckpointOutcome\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12,\n" +
 	"\bprogress\x18\x02 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x126\n" +
@@ -1100,7 +1160,10 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	" \x01(\x03R\twallNanos\x12!\n" +
 	"\finput_offset\x18\v \x01(\x04R\vinputOffset\x12%\n" +
 	"\x0eoldest_version\x18\r \x01(\x04R\roldestVersion\x12#\n" +
-	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\"^\n" +
+	"\rprune_failure\x18\f \x01(\tR\fpruneFailure\x12 \n" +
+	"\vdescription\x18\x0e \x01(\tR\vdescription\x12\x1d\n" +
+	"\n" +
+	"unix_nanos\x18\x0f \x01(\x03R\tunixNanos\"^\n" +
 	"\x0fCallbackFailure\x12\x12\n" +
 	"\x04hook\x18\x01 \x01(\tR\x04hook\x12\x1f\n" +
 	"\vguest_nanos\x18\x02 \x01(\x03R\n" +
@@ -1114,12 +1177,15 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\x0einput_position\x18\x05 \x01(\x03R\rinputPosition\"L\n" +
 	"\aFailure\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.ssi.v1.FailureKindR\x04kind\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage*\x96\x01\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage*\xf1\x01\n" +
 	"\vFailureKind\x12\x1c\n" +
 	"\x18FAILURE_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eFAILURE_KIND_PROGRAM_NOT_FOUND\x10\x01\x12%\n" +
 	"!FAILURE_KIND_PROGRAM_NOT_RUNNABLE\x10\x02\x12\x1e\n" +
-	"\x1aFAILURE_KIND_FILES_CHANGED\x10\x03B-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"\x1aFAILURE_KIND_FILES_CHANGED\x10\x03\x12\x19\n" +
+	"\x15FAILURE_KIND_NO_IMAGE\x10\x04\x12\x1e\n" +
+	"\x1aFAILURE_KIND_STILL_RUNNING\x10\x05\x12\x1e\n" +
+	"\x1aFAILURE_KIND_MOUNT_REFUSED\x10\x06B-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_events_proto_rawDescOnce sync.Once

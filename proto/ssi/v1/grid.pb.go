@@ -21,15 +21,17 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// RunRequest is a message from the client.
+// RunRequest is a message from the client. The first is a job or an attachment.
 type RunRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Request:
 	//
 	//	*RunRequest_Job
 	//	*RunRequest_Control
+	//	*RunRequest_Attach
+	//	*RunRequest_Delivered
 	Request isRunRequest_Request `protobuf_oneof:"request"`
-	// For delivered and input: the epoch of the response that they answer.
+	// For input: the epoch of the response that it answers.
 	Epoch         uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -90,6 +92,24 @@ func (x *RunRequest) GetControl() *ApplicationControl {
 	return nil
 }
 
+func (x *RunRequest) GetAttach() *Attachment {
+	if x != nil {
+		if x, ok := x.Request.(*RunRequest_Attach); ok {
+			return x.Attach
+		}
+	}
+	return nil
+}
+
+func (x *RunRequest) GetDelivered() uint64 {
+	if x != nil {
+		if x, ok := x.Request.(*RunRequest_Delivered); ok {
+			return x.Delivered
+		}
+	}
+	return 0
+}
+
 func (x *RunRequest) GetEpoch() uint64 {
 	if x != nil {
 		return x.Epoch
@@ -109,9 +129,78 @@ type RunRequest_Control struct {
 	Control *ApplicationControl `protobuf:"bytes,2,opt,name=control,proto3,oneof"`
 }
 
+type RunRequest_Attach struct {
+	Attach *Attachment `protobuf:"bytes,4,opt,name=attach,proto3,oneof"`
+}
+
+type RunRequest_Delivered struct {
+	// All output up to the response with this sequence number has reached its destination. A node
+	// runs only a few pieces ahead, and takes no checkpoint before all have.
+	Delivered uint64 `protobuf:"varint,5,opt,name=delivered,proto3,oneof"`
+}
+
 func (*RunRequest_Job) isRunRequest_Request() {}
 
 func (*RunRequest_Control) isRunRequest_Request() {}
+
+func (*RunRequest_Attach) isRunRequest_Request() {}
+
+func (*RunRequest_Delivered) isRunRequest_Request() {}
+
+// Attachment resumes a Run whose stream broke, and takes the place of any client before.
+type Attachment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// That of the job's spec.
+	Key string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// The sequence number of the last response that the client has.
+	After         uint64 `protobuf:"varint,2,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Attachment) Reset() {
+	*x = Attachment{}
+	mi := &file_ssi_v1_grid_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Attachment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Attachment) ProtoMessage() {}
+
+func (x *Attachment) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_grid_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Attachment.ProtoReflect.Descriptor instead.
+func (*Attachment) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Attachment) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Attachment) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
 
 // JobSpec says what to run and what to do to it on the way.
 type JobSpec struct {
@@ -127,15 +216,19 @@ type JobSpec struct {
 	StopAfter uint32      `protobuf:"varint,4,opt,name=stop_after,json=stopAfter,proto3" json:"stop_after,omitempty"`
 	Stress    *StressSpec `protobuf:"bytes,5,opt,name=stress,proto3" json:"stress,omitempty"`
 	// Do not roll the application's files back after a crash.
-	LeaveFiles    bool           `protobuf:"varint,6,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
-	Placement     *PlacementSpec `protobuf:"bytes,7,opt,name=placement,proto3" json:"placement,omitempty"`
+	LeaveFiles bool           `protobuf:"varint,6,opt,name=leave_files,json=leaveFiles,proto3" json:"leave_files,omitempty"`
+	Placement  *PlacementSpec `protobuf:"bytes,7,opt,name=placement,proto3" json:"placement,omitempty"`
+	// The application begins frozen.
+	Frozen bool `protobuf:"varint,8,opt,name=frozen,proto3" json:"frozen,omitempty"`
+	// A name that the client makes up, at random, in order to attach again.
+	Key           string `protobuf:"bytes,9,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *JobSpec) Reset() {
 	*x = JobSpec{}
-	mi := &file_ssi_v1_grid_proto_msgTypes[1]
+	mi := &file_ssi_v1_grid_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -147,7 +240,7 @@ func (x *JobSpec) String() string {
 func (*JobSpec) ProtoMessage() {}
 
 func (x *JobSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_grid_proto_msgTypes[1]
+	mi := &file_ssi_v1_grid_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -160,7 +253,7 @@ func (x *JobSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobSpec.ProtoReflect.Descriptor instead.
 func (*JobSpec) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{1}
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *JobSpec) GetOrigin() isJobSpec_Origin {
@@ -223,6 +316,20 @@ func (x *JobSpec) GetPlacement() *PlacementSpec {
 	return nil
 }
 
+func (x *JobSpec) GetFrozen() bool {
+	if x != nil {
+		return x.Frozen
+	}
+	return false
+}
+
+func (x *JobSpec) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 type isJobSpec_Origin interface {
 	isJobSpec_Origin()
 }
@@ -256,14 +363,16 @@ type RunResponse struct {
 	//	*RunResponse_Migration
 	Response isRunResponse_Response `protobuf_oneof:"response"`
 	// Counts the application's incarnations in this job.
-	Epoch         uint64 `protobuf:"varint,9,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Epoch uint64 `protobuf:"varint,9,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// Counts the job's responses from 1. Progress, which may be skipped, has none.
+	Sequence      uint64 `protobuf:"varint,12,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RunResponse) Reset() {
 	*x = RunResponse{}
-	mi := &file_ssi_v1_grid_proto_msgTypes[2]
+	mi := &file_ssi_v1_grid_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -275,7 +384,7 @@ func (x *RunResponse) String() string {
 func (*RunResponse) ProtoMessage() {}
 
 func (x *RunResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_grid_proto_msgTypes[2]
+	mi := &file_ssi_v1_grid_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -288,7 +397,7 @@ func (x *RunResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunResponse.ProtoReflect.Descriptor instead.
 func (*RunResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{2}
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RunResponse) GetResponse() isRunResponse_Response {
@@ -395,6 +504,13 @@ func (x *RunResponse) GetEpoch() uint64 {
 	return 0
 }
 
+func (x *RunResponse) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
 type isRunResponse_Response interface {
 	isRunResponse_Response()
 }
@@ -467,7 +583,7 @@ type Interrupted struct {
 	GuestNanos int64 `protobuf:"varint,2,opt,name=guest_nanos,json=guestNanos,proto3" json:"guest_nanos,omitempty"`
 	// It was destroyed at a stress point, and its node lives.
 	Stress bool `protobuf:"varint,3,opt,name=stress,proto3" json:"stress,omitempty"`
-	// Set if the node lives, but another that had a part of the application does not.
+	// Set if the node lives, but another that the application depends on does not.
 	Cause         string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -475,7 +591,7 @@ type Interrupted struct {
 
 func (x *Interrupted) Reset() {
 	*x = Interrupted{}
-	mi := &file_ssi_v1_grid_proto_msgTypes[3]
+	mi := &file_ssi_v1_grid_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +603,7 @@ func (x *Interrupted) String() string {
 func (*Interrupted) ProtoMessage() {}
 
 func (x *Interrupted) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_grid_proto_msgTypes[3]
+	mi := &file_ssi_v1_grid_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +616,7 @@ func (x *Interrupted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interrupted.ProtoReflect.Descriptor instead.
 func (*Interrupted) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{3}
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Interrupted) GetNode() string {
@@ -531,17 +647,115 @@ func (x *Interrupted) GetCause() string {
 	return ""
 }
 
+// SubmitRequest describes a job. Several applications are checkpointed together, at the first
+// one's interval in wall time, and when one loses its node all go back to the last such cut.
+// Their standard input is empty.
+type SubmitRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Applications  []*JobSpec             `protobuf:"bytes,1,rep,name=applications,proto3" json:"applications,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SubmitRequest) Reset() {
+	*x = SubmitRequest{}
+	mi := &file_ssi_v1_grid_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SubmitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SubmitRequest) ProtoMessage() {}
+
+func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_grid_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
+func (*SubmitRequest) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *SubmitRequest) GetApplications() []*JobSpec {
+	if x != nil {
+		return x.Applications
+	}
+	return nil
+}
+
+// SubmitResponse has the applications in the order of the request.
+type SubmitResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Applications  []*ApplicationInfo     `protobuf:"bytes,1,rep,name=applications,proto3" json:"applications,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SubmitResponse) Reset() {
+	*x = SubmitResponse{}
+	mi := &file_ssi_v1_grid_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SubmitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SubmitResponse) ProtoMessage() {}
+
+func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_grid_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SubmitResponse.ProtoReflect.Descriptor instead.
+func (*SubmitResponse) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_grid_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *SubmitResponse) GetApplications() []*ApplicationInfo {
+	if x != nil {
+		return x.Applications
+	}
+	return nil
+}
+
 var File_ssi_v1_grid_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/grid.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\x8a\x01\n" +
+	"\x11ssi/v1/grid.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/manage.proto\x1a\x13ssi/v1/memory.proto\x1a\x14ssi/v1/streams.proto\"\xd8\x01\n" +
 	"\n" +
 	"RunRequest\x12#\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.ssi.v1.JobSpecH\x00R\x03job\x126\n" +
-	"\acontrol\x18\x02 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x12\x14\n" +
+	"\acontrol\x18\x02 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x12,\n" +
+	"\x06attach\x18\x04 \x01(\v2\x12.ssi.v1.AttachmentH\x00R\x06attach\x12\x1e\n" +
+	"\tdelivered\x18\x05 \x01(\x04H\x00R\tdelivered\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epochB\t\n" +
-	"\arequest\"\xbc\x02\n" +
+	"\arequest\"4\n" +
+	"\n" +
+	"Attachment\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"\xe6\x02\n" +
 	"\aJobSpec\x12/\n" +
 	"\x05start\x18\x01 \x01(\v2\x17.ssi.v1.ApplicationSpecH\x00R\x05start\x12/\n" +
 	"\arestart\x18\x02 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arestart\x12$\n" +
@@ -551,8 +765,10 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x06stress\x18\x05 \x01(\v2\x12.ssi.v1.StressSpecR\x06stress\x12\x1f\n" +
 	"\vleave_files\x18\x06 \x01(\bR\n" +
 	"leaveFiles\x123\n" +
-	"\tplacement\x18\a \x01(\v2\x15.ssi.v1.PlacementSpecR\tplacementB\b\n" +
-	"\x06origin\"\xbc\x04\n" +
+	"\tplacement\x18\a \x01(\v2\x15.ssi.v1.PlacementSpecR\tplacement\x12\x16\n" +
+	"\x06frozen\x18\b \x01(\bR\x06frozen\x12\x10\n" +
+	"\x03key\x18\t \x01(\tR\x03keyB\b\n" +
+	"\x06origin\"\xd8\x04\n" +
 	"\vRunResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -567,7 +783,8 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x10callback_failure\x18\n" +
 	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x121\n" +
 	"\tmigration\x18\v \x01(\v2\x11.ssi.v1.MigrationH\x00R\tmigration\x12\x14\n" +
-	"\x05epoch\x18\t \x01(\x04R\x05epochB\n" +
+	"\x05epoch\x18\t \x01(\x04R\x05epoch\x12\x1a\n" +
+	"\bsequence\x18\f \x01(\x04R\bsequenceB\n" +
 	"\n" +
 	"\bresponse\"p\n" +
 	"\vInterrupted\x12\x12\n" +
@@ -575,9 +792,36 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\vguest_nanos\x18\x02 \x01(\x03R\n" +
 	"guestNanos\x12\x16\n" +
 	"\x06stress\x18\x03 \x01(\bR\x06stress\x12\x14\n" +
-	"\x05cause\x18\x04 \x01(\tR\x05cause2A\n" +
+	"\x05cause\x18\x04 \x01(\tR\x05cause\"D\n" +
+	"\rSubmitRequest\x123\n" +
+	"\fapplications\x18\x01 \x03(\v2\x0f.ssi.v1.JobSpecR\fapplications\"M\n" +
+	"\x0eSubmitResponse\x12;\n" +
+	"\fapplications\x18\x01 \x03(\v2\x17.ssi.v1.ApplicationInfoR\fapplications2\xce\n" +
+	"\n" +
 	"\vGridService\x122\n" +
-	"\x03Run\x12\x12.ssi.v1.RunRequest\x1a\x13.ssi.v1.RunResponse(\x010\x01B-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
+	"\x03Run\x12\x12.ssi.v1.RunRequest\x1a\x13.ssi.v1.RunResponse(\x010\x01\x127\n" +
+	"\x06Submit\x12\x15.ssi.v1.SubmitRequest\x1a\x16.ssi.v1.SubmitResponse\x123\n" +
+	"\x04Logs\x12\x13.ssi.v1.LogsRequest\x1a\x14.ssi.v1.LogsResponse0\x01\x121\n" +
+	"\x04Wait\x12\x13.ssi.v1.WaitRequest\x1a\x14.ssi.v1.WaitResponse\x121\n" +
+	"\x04Kill\x12\x13.ssi.v1.KillRequest\x1a\x14.ssi.v1.KillResponse\x12U\n" +
+	"\x10ListApplications\x12\x1f.ssi.v1.ListApplicationsRequest\x1a .ssi.v1.ListApplicationsResponse\x12@\n" +
+	"\tListNodes\x12\x18.ssi.v1.ListNodesRequest\x1a\x19.ssi.v1.ListNodesResponse\x12C\n" +
+	"\n" +
+	"Checkpoint\x12\x19.ssi.v1.CheckpointRequest\x1a\x1a.ssi.v1.CheckpointResponse\x127\n" +
+	"\x06Freeze\x12\x15.ssi.v1.FreezeRequest\x1a\x16.ssi.v1.FreezeResponse\x12=\n" +
+	"\bUnfreeze\x12\x17.ssi.v1.UnfreezeRequest\x1a\x18.ssi.v1.UnfreezeResponse\x12:\n" +
+	"\aMigrate\x12\x16.ssi.v1.MigrateRequest\x1a\x17.ssi.v1.MigrateResponse\x124\n" +
+	"\x05Drain\x12\x14.ssi.v1.DrainRequest\x1a\x15.ssi.v1.DrainResponse\x12:\n" +
+	"\aUndrain\x12\x16.ssi.v1.UndrainRequest\x1a\x17.ssi.v1.UndrainResponse\x121\n" +
+	"\x04Maps\x12\x13.ssi.v1.MapsRequest\x1a\x14.ssi.v1.MapsResponse\x12@\n" +
+	"\tMapMemory\x12\x18.ssi.v1.MapMemoryRequest\x1a\x19.ssi.v1.MapMemoryResponse\x12F\n" +
+	"\vUnmapMemory\x12\x1a.ssi.v1.UnmapMemoryRequest\x1a\x1b.ssi.v1.UnmapMemoryResponse\x12L\n" +
+	"\rProtectMemory\x12\x1c.ssi.v1.ProtectMemoryRequest\x1a\x1d.ssi.v1.ProtectMemoryResponse\x12C\n" +
+	"\n" +
+	"ReadMemory\x12\x19.ssi.v1.ReadMemoryRequest\x1a\x1a.ssi.v1.ReadMemoryResponse\x12F\n" +
+	"\vWriteMemory\x12\x1a.ssi.v1.WriteMemoryRequest\x1a\x1b.ssi.v1.WriteMemoryResponse\x12H\n" +
+	"\vWatchFaults\x12\x1a.ssi.v1.WatchFaultsRequest\x1a\x1b.ssi.v1.WatchFaultsResponse0\x01\x12Q\n" +
+	"\x0eWatchDecisions\x12\x1d.ssi.v1.WatchDecisionsRequest\x1a\x1e.ssi.v1.WatchDecisionsResponse0\x01B-Z+github.com/ssisim/ssisim/proto/ssi/v1;ssiv1b\x06proto3"
 
 var (
 	file_ssi_v1_grid_proto_rawDescOnce sync.Once
@@ -591,51 +835,136 @@ func file_ssi_v1_grid_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_grid_proto_rawDescData
 }
 
-var file_ssi_v1_grid_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_ssi_v1_grid_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_ssi_v1_grid_proto_goTypes = []any{
-	(*RunRequest)(nil),         // 0: ssi.v1.RunRequest
-	(*JobSpec)(nil),            // 1: ssi.v1.JobSpec
-	(*RunResponse)(nil),        // 2: ssi.v1.RunResponse
-	(*Interrupted)(nil),        // 3: ssi.v1.Interrupted
-	(*ApplicationControl)(nil), // 4: ssi.v1.ApplicationControl
-	(*ApplicationSpec)(nil),    // 5: ssi.v1.ApplicationSpec
-	(*RestartSpec)(nil),        // 6: ssi.v1.RestartSpec
-	(*StressSpec)(nil),         // 7: ssi.v1.StressSpec
-	(*PlacementSpec)(nil),      // 8: ssi.v1.PlacementSpec
-	(*Started)(nil),            // 9: ssi.v1.Started
-	(*StreamOutput)(nil),       // 10: ssi.v1.StreamOutput
-	(*InputRequest)(nil),       // 11: ssi.v1.InputRequest
-	(*Progress)(nil),           // 12: ssi.v1.Progress
-	(*CheckpointOutcome)(nil),  // 13: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 14: ssi.v1.Ended
-	(*Failure)(nil),            // 15: ssi.v1.Failure
-	(*CallbackFailure)(nil),    // 16: ssi.v1.CallbackFailure
-	(*Migration)(nil),          // 17: ssi.v1.Migration
+	(*RunRequest)(nil),               // 0: ssi.v1.RunRequest
+	(*Attachment)(nil),               // 1: ssi.v1.Attachment
+	(*JobSpec)(nil),                  // 2: ssi.v1.JobSpec
+	(*RunResponse)(nil),              // 3: ssi.v1.RunResponse
+	(*Interrupted)(nil),              // 4: ssi.v1.Interrupted
+	(*SubmitRequest)(nil),            // 5: ssi.v1.SubmitRequest
+	(*SubmitResponse)(nil),           // 6: ssi.v1.SubmitResponse
+	(*ApplicationControl)(nil),       // 7: ssi.v1.ApplicationControl
+	(*ApplicationSpec)(nil),          // 8: ssi.v1.ApplicationSpec
+	(*RestartSpec)(nil),              // 9: ssi.v1.RestartSpec
+	(*StressSpec)(nil),               // 10: ssi.v1.StressSpec
+	(*PlacementSpec)(nil),            // 11: ssi.v1.PlacementSpec
+	(*Started)(nil),                  // 12: ssi.v1.Started
+	(*StreamOutput)(nil),             // 13: ssi.v1.StreamOutput
+	(*InputRequest)(nil),             // 14: ssi.v1.InputRequest
+	(*Progress)(nil),                 // 15: ssi.v1.Progress
+	(*CheckpointOutcome)(nil),        // 16: ssi.v1.CheckpointOutcome
+	(*Ended)(nil),                    // 17: ssi.v1.Ended
+	(*Failure)(nil),                  // 18: ssi.v1.Failure
+	(*CallbackFailure)(nil),          // 19: ssi.v1.CallbackFailure
+	(*Migration)(nil),                // 20: ssi.v1.Migration
+	(*ApplicationInfo)(nil),          // 21: ssi.v1.ApplicationInfo
+	(*LogsRequest)(nil),              // 22: ssi.v1.LogsRequest
+	(*WaitRequest)(nil),              // 23: ssi.v1.WaitRequest
+	(*KillRequest)(nil),              // 24: ssi.v1.KillRequest
+	(*ListApplicationsRequest)(nil),  // 25: ssi.v1.ListApplicationsRequest
+	(*ListNodesRequest)(nil),         // 26: ssi.v1.ListNodesRequest
+	(*CheckpointRequest)(nil),        // 27: ssi.v1.CheckpointRequest
+	(*FreezeRequest)(nil),            // 28: ssi.v1.FreezeRequest
+	(*UnfreezeRequest)(nil),          // 29: ssi.v1.UnfreezeRequest
+	(*MigrateRequest)(nil),           // 30: ssi.v1.MigrateRequest
+	(*DrainRequest)(nil),             // 31: ssi.v1.DrainRequest
+	(*UndrainRequest)(nil),           // 32: ssi.v1.UndrainRequest
+	(*MapsRequest)(nil),              // 33: ssi.v1.MapsRequest
+	(*MapMemoryRequest)(nil),         // 34: ssi.v1.MapMemoryRequest
+	(*UnmapMemoryRequest)(nil),       // 35: ssi.v1.UnmapMemoryRequest
+	(*ProtectMemoryRequest)(nil),     // 36: ssi.v1.ProtectMemoryRequest
+	(*ReadMemoryRequest)(nil),        // 37: ssi.v1.ReadMemoryRequest
+	(*WriteMemoryRequest)(nil),       // 38: ssi.v1.WriteMemoryRequest
+	(*WatchFaultsRequest)(nil),       // 39: ssi.v1.WatchFaultsRequest
+	(*WatchDecisionsRequest)(nil),    // 40: ssi.v1.WatchDecisionsRequest
+	(*LogsResponse)(nil),             // 41: ssi.v1.LogsResponse
+	(*WaitResponse)(nil),             // 42: ssi.v1.WaitResponse
+	(*KillResponse)(nil),             // 43: ssi.v1.KillResponse
+	(*ListApplicationsResponse)(nil), // 44: ssi.v1.ListApplicationsResponse
+	(*ListNodesResponse)(nil),        // 45: ssi.v1.ListNodesResponse
+	(*CheckpointResponse)(nil),       // 46: ssi.v1.CheckpointResponse
+	(*FreezeResponse)(nil),           // 47: ssi.v1.FreezeResponse
+	(*UnfreezeResponse)(nil),         // 48: ssi.v1.UnfreezeResponse
+	(*MigrateResponse)(nil),          // 49: ssi.v1.MigrateResponse
+	(*DrainResponse)(nil),            // 50: ssi.v1.DrainResponse
+	(*UndrainResponse)(nil),          // 51: ssi.v1.UndrainResponse
+	(*MapsResponse)(nil),             // 52: ssi.v1.MapsResponse
+	(*MapMemoryResponse)(nil),        // 53: ssi.v1.MapMemoryResponse
+	(*UnmapMemoryResponse)(nil),      // 54: ssi.v1.UnmapMemoryResponse
+	(*ProtectMemoryResponse)(nil),    // 55: ssi.v1.ProtectMemoryResponse
+	(*ReadMemoryResponse)(nil),       // 56: ssi.v1.ReadMemoryResponse
+	(*WriteMemoryResponse)(nil),      // 57: ssi.v1.WriteMemoryResponse
+	(*WatchFaultsResponse)(nil),      // 58: ssi.v1.WatchFaultsResponse
+	(*WatchDecisionsResponse)(nil),   // 59: ssi.v1.WatchDecisionsResponse
 }
 var file_ssi_v1_grid_proto_depIdxs = []int32{
-	1,  // 0: ssi.v1.RunRequest.job:type_name -> ssi.v1.JobSpec
-	4,  // 1: ssi.v1.RunRequest.control:type_name -> ssi.v1.ApplicationControl
-	5,  // 2: ssi.v1.JobSpec.start:type_name -> ssi.v1.ApplicationSpec
-	6,  // 3: ssi.v1.JobSpec.restart:type_name -> ssi.v1.RestartSpec
-	7,  // 4: ssi.v1.JobSpec.stress:type_name -> ssi.v1.StressSpec
-	8,  // 5: ssi.v1.JobSpec.placement:type_name -> ssi.v1.PlacementSpec
-	9,  // 6: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
-	10, // 7: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
-	11, // 8: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
-	12, // 9: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
-	13, // 10: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	3,  // 11: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
-	14, // 12: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
-	15, // 13: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
-	16, // 14: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	17, // 15: ssi.v1.RunResponse.migration:type_name -> ssi.v1.Migration
-	0,  // 16: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
-	2,  // 17: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
-	17, // [17:18] is the sub-list for method output_type
-	16, // [16:17] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	2,  // 0: ssi.v1.RunRequest.job:type_name -> ssi.v1.JobSpec
+	7,  // 1: ssi.v1.RunRequest.control:type_name -> ssi.v1.ApplicationControl
+	1,  // 2: ssi.v1.RunRequest.attach:type_name -> ssi.v1.Attachment
+	8,  // 3: ssi.v1.JobSpec.start:type_name -> ssi.v1.ApplicationSpec
+	9,  // 4: ssi.v1.JobSpec.restart:type_name -> ssi.v1.RestartSpec
+	10, // 5: ssi.v1.JobSpec.stress:type_name -> ssi.v1.StressSpec
+	11, // 6: ssi.v1.JobSpec.placement:type_name -> ssi.v1.PlacementSpec
+	12, // 7: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
+	13, // 8: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
+	14, // 9: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
+	15, // 10: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
+	16, // 11: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	4,  // 12: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
+	17, // 13: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
+	18, // 14: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
+	19, // 15: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	20, // 16: ssi.v1.RunResponse.migration:type_name -> ssi.v1.Migration
+	2,  // 17: ssi.v1.SubmitRequest.applications:type_name -> ssi.v1.JobSpec
+	21, // 18: ssi.v1.SubmitResponse.applications:type_name -> ssi.v1.ApplicationInfo
+	0,  // 19: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
+	5,  // 20: ssi.v1.GridService.Submit:input_type -> ssi.v1.SubmitRequest
+	22, // 21: ssi.v1.GridService.Logs:input_type -> ssi.v1.LogsRequest
+	23, // 22: ssi.v1.GridService.Wait:input_type -> ssi.v1.WaitRequest
+	24, // 23: ssi.v1.GridService.Kill:input_type -> ssi.v1.KillRequest
+	25, // 24: ssi.v1.GridService.ListApplications:input_type -> ssi.v1.ListApplicationsRequest
+	26, // 25: ssi.v1.GridService.ListNodes:input_type -> ssi.v1.ListNodesRequest
+	27, // 26: ssi.v1.GridService.Checkpoint:input_type -> ssi.v1.CheckpointRequest
+	28, // 27: ssi.v1.GridService.Freeze:input_type -> ssi.v1.FreezeRequest
+	29, // 28: ssi.v1.GridService.Unfreeze:input_type -> ssi.v1.UnfreezeRequest
+	30, // 29: ssi.v1.GridService.Migrate:input_type -> ssi.v1.MigrateRequest
+	31, // 30: ssi.v1.GridService.Drain:input_type -> ssi.v1.DrainRequest
+	32, // 31: ssi.v1.GridService.Undrain:input_type -> ssi.v1.UndrainRequest
+	33, // 32: ssi.v1.GridService.Maps:input_type -> ssi.v1.MapsRequest
+	34, // 33: ssi.v1.GridService.MapMemory:input_type -> ssi.v1.MapMemoryRequest
+	35, // 34: ssi.v1.GridService.UnmapMemory:input_type -> ssi.v1.UnmapMemoryRequest
+	36, // 35: ssi.v1.GridService.ProtectMemory:input_type -> ssi.v1.ProtectMemoryRequest
+	37, // 36: ssi.v1.GridService.ReadMemory:input_type -> ssi.v1.ReadMemoryRequest
+	38, // 37: ssi.v1.GridService.WriteMemory:input_type -> ssi.v1.WriteMemoryRequest
+	39, // 38: ssi.v1.GridService.WatchFaults:input_type -> ssi.v1.WatchFaultsRequest
+	40, // 39: ssi.v1.GridService.WatchDecisions:input_type -> ssi.v1.WatchDecisionsRequest
+	3,  // 40: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
+	6,  // 41: ssi.v1.GridService.Submit:output_type -> ssi.v1.SubmitResponse
+	41, // 42: ssi.v1.GridService.Logs:output_type -> ssi.v1.LogsResponse
+	42, // 43: ssi.v1.GridService.Wait:output_type -> ssi.v1.WaitResponse
+	43, // 44: ssi.v1.GridService.Kill:output_type -> ssi.v1.KillResponse
+	44, // 45: ssi.v1.GridService.ListApplications:output_type -> ssi.v1.ListApplicationsResponse
+	45, // 46: ssi.v1.GridService.ListNodes:output_type -> ssi.v1.ListNodesResponse
+	46, // 47: ssi.v1.GridService.Checkpoint:output_type -> ssi.v1.CheckpointResponse
+	47, // 48: ssi.v1.GridService.Freeze:output_type -> ssi.v1.FreezeResponse
+	48, // 49: ssi.v1.GridService.Unfreeze:output_type -> ssi.v1.UnfreezeResponse
+	49, // 50: ssi.v1.GridService.Migrate:output_type -> ssi.v1.MigrateResponse
+	50, // 51: ssi.v1.GridService.Drain:output_type -> ssi.v1.DrainResponse
+	51, // 52: ssi.v1.GridService.Undrain:output_type -> ssi.v1.UndrainResponse
+	52, // 53: ssi.v1.GridService.Maps:output_type -> ssi.v1.MapsResponse
+	53, // 54: ssi.v1.GridService.MapMemory:output_type -> ssi.v1.MapMemoryResponse
+	54, // 55: ssi.v1.GridService.UnmapMemory:output_type -> ssi.v1.UnmapMemoryResponse
+	55, // 56: ssi.v1.GridService.ProtectMemory:output_type -> ssi.v1.ProtectMemoryResponse
+	56, // 57: ssi.v1.GridService.ReadMemory:output_type -> ssi.v1.ReadMemoryResponse
+	57, // 58: ssi.v1.GridService.WriteMemory:output_type -> ssi.v1.WriteMemoryResponse
+	58, // 59: ssi.v1.GridService.WatchFaults:output_type -> ssi.v1.WatchFaultsResponse
+	59, // 60: ssi.v1.GridService.WatchDecisions:output_type -> ssi.v1.WatchDecisionsResponse
+	40, // [40:61] is the sub-list for method output_type
+	19, // [19:40] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_grid_proto_init() }
@@ -645,16 +974,20 @@ func file_ssi_v1_grid_proto_init() {
 	}
 	file_ssi_v1_application_proto_init()
 	file_ssi_v1_events_proto_init()
+	file_ssi_v1_manage_proto_init()
+	file_ssi_v1_memory_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_grid_proto_msgTypes[0].OneofWrappers = []any{
 		(*RunRequest_Job)(nil),
 		(*RunRequest_Control)(nil),
+		(*RunRequest_Attach)(nil),
+		(*RunRequest_Delivered)(nil),
 	}
-	file_ssi_v1_grid_proto_msgTypes[1].OneofWrappers = []any{
+	file_ssi_v1_grid_proto_msgTypes[2].OneofWrappers = []any{
 		(*JobSpec_Start)(nil),
 		(*JobSpec_Restart)(nil),
 	}
-	file_ssi_v1_grid_proto_msgTypes[2].OneofWrappers = []any{
+	file_ssi_v1_grid_proto_msgTypes[3].OneofWrappers = []any{
 		(*RunResponse_Started)(nil),
 		(*RunResponse_Output)(nil),
 		(*RunResponse_InputRequest)(nil),
@@ -672,7 +1005,7 @@ func file_ssi_v1_grid_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_grid_proto_rawDesc), len(file_ssi_v1_grid_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,7 +19,27 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	GridService_Run_FullMethodName = "/ssi.v1.GridService/Run"
+	GridService_Run_FullMethodName              = "/ssi.v1.GridService/Run"
+	GridService_Submit_FullMethodName           = "/ssi.v1.GridService/Submit"
+	GridService_Logs_FullMethodName             = "/ssi.v1.GridService/Logs"
+	GridService_Wait_FullMethodName             = "/ssi.v1.GridService/Wait"
+	GridService_Kill_FullMethodName             = "/ssi.v1.GridService/Kill"
+	GridService_ListApplications_FullMethodName = "/ssi.v1.GridService/ListApplications"
+	GridService_ListNodes_FullMethodName        = "/ssi.v1.GridService/ListNodes"
+	GridService_Checkpoint_FullMethodName       = "/ssi.v1.GridService/Checkpoint"
+	GridService_Freeze_FullMethodName           = "/ssi.v1.GridService/Freeze"
+	GridService_Unfreeze_FullMethodName         = "/ssi.v1.GridService/Unfreeze"
+	GridService_Migrate_FullMethodName          = "/ssi.v1.GridService/Migrate"
+	GridService_Drain_FullMethodName            = "/ssi.v1.GridService/Drain"
+	GridService_Undrain_FullMethodName          = "/ssi.v1.GridService/Undrain"
+	GridService_Maps_FullMethodName             = "/ssi.v1.GridService/Maps"
+	GridService_MapMemory_FullMethodName        = "/ssi.v1.GridService/MapMemory"
+	GridService_UnmapMemory_FullMethodName      = "/ssi.v1.GridService/UnmapMemory"
+	GridService_ProtectMemory_FullMethodName    = "/ssi.v1.GridService/ProtectMemory"
+	GridService_ReadMemory_FullMethodName       = "/ssi.v1.GridService/ReadMemory"
+	GridService_WriteMemory_FullMethodName      = "/ssi.v1.GridService/WriteMemory"
+	GridService_WatchFaults_FullMethodName      = "/ssi.v1.GridService/WatchFaults"
+	GridService_WatchDecisions_FullMethodName   = "/ssi.v1.GridService/WatchDecisions"
 )
 
 // GridServiceClient is the client API for GridService service.
@@ -27,10 +47,54 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // GridService runs applications, checkpoints them and restarts them when their node dies.
+//
+// An application's id is the pid of its root process and a multiple of 10000, and its other pids
+// follow it. Where a request has a pid, any of the application's will do unless it says otherwise.
+// A call about an application that is between two nodes waits for it, up to the call's deadline.
 type GridServiceClient interface {
-	// Run runs one application. The first request is a job, and the last response is ended or
-	// failure. The application ends with the stream.
+	// Run starts, restarts or attaches to an application and carries its standard streams. The last
+	// response is ended or failure. On a cluster of daemons the application outlives the stream.
 	Run(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RunRequest, RunResponse], error)
+	// Submit starts or restarts applications without a client, and returns once they run.
+	Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (*SubmitResponse, error)
+	// Logs streams what the service has kept of an application's output.
+	Logs(ctx context.Context, in *LogsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LogsResponse], error)
+	// Wait returns once an application has ended or failed.
+	Wait(ctx context.Context, in *WaitRequest, opts ...grpc.CallOption) (*WaitResponse, error)
+	// Kill sends a signal to a process, or ends an application.
+	Kill(ctx context.Context, in *KillRequest, opts ...grpc.CallOption) (*KillResponse, error)
+	// ListApplications lists the applications that run, and those that ended last.
+	ListApplications(ctx context.Context, in *ListApplicationsRequest, opts ...grpc.CallOption) (*ListApplicationsResponse, error)
+	// ListNodes lists the live nodes.
+	ListNodes(ctx context.Context, in *ListNodesRequest, opts ...grpc.CallOption) (*ListNodesResponse, error)
+	// Checkpoint saves an application, and the others of its job, and returns once that is durable.
+	Checkpoint(ctx context.Context, in *CheckpointRequest, opts ...grpc.CallOption) (*CheckpointResponse, error)
+	// Freeze runs the checkpoint callbacks and holds an application, and the others of its job.
+	Freeze(ctx context.Context, in *FreezeRequest, opts ...grpc.CallOption) (*FreezeResponse, error)
+	// Unfreeze lets them go on, with their continue or restart callbacks.
+	Unfreeze(ctx context.Context, in *UnfreezeRequest, opts ...grpc.CallOption) (*UnfreezeResponse, error)
+	// Migrate moves one process to another node.
+	Migrate(ctx context.Context, in *MigrateRequest, opts ...grpc.CallOption) (*MigrateResponse, error)
+	// Drain moves everything off a node, and returns once no application needs it.
+	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error)
+	// Undrain lets a node have processes again.
+	Undrain(ctx context.Context, in *UndrainRequest, opts ...grpc.CallOption) (*UndrainResponse, error)
+	// Maps describes the memory of one process.
+	Maps(ctx context.Context, in *MapsRequest, opts ...grpc.CallOption) (*MapsResponse, error)
+	// MapMemory gives one process private anonymous memory.
+	MapMemory(ctx context.Context, in *MapMemoryRequest, opts ...grpc.CallOption) (*MapMemoryResponse, error)
+	// UnmapMemory is munmap for one process.
+	UnmapMemory(ctx context.Context, in *UnmapMemoryRequest, opts ...grpc.CallOption) (*UnmapMemoryResponse, error)
+	// ProtectMemory is mprotect for one process.
+	ProtectMemory(ctx context.Context, in *ProtectMemoryRequest, opts ...grpc.CallOption) (*ProtectMemoryResponse, error)
+	// ReadMemory reads as the process would, with its rights and its page faults.
+	ReadMemory(ctx context.Context, in *ReadMemoryRequest, opts ...grpc.CallOption) (*ReadMemoryResponse, error)
+	// WriteMemory writes likewise.
+	WriteMemory(ctx context.Context, in *WriteMemoryRequest, opts ...grpc.CallOption) (*WriteMemoryResponse, error)
+	// WatchFaults streams page-fault counts. A slow reader gets fewer messages, and loses nothing.
+	WatchFaults(ctx context.Context, in *WatchFaultsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchFaultsResponse], error)
+	// WatchDecisions streams checkpoints, each with the decision about it, from now on.
+	WatchDecisions(ctx context.Context, in *WatchDecisionsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchDecisionsResponse], error)
 }
 
 type gridServiceClient struct {
@@ -54,15 +118,286 @@ func (c *gridServiceClient) Run(ctx context.Context, opts ...grpc.CallOption) (g
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GridService_RunClient = grpc.BidiStreamingClient[RunRequest, RunResponse]
 
+func (c *gridServiceClient) Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (*SubmitResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SubmitResponse)
+	err := c.cc.Invoke(ctx, GridService_Submit_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Logs(ctx context.Context, in *LogsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LogsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GridService_ServiceDesc.Streams[1], GridService_Logs_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[LogsRequest, LogsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_LogsClient = grpc.ServerStreamingClient[LogsResponse]
+
+func (c *gridServiceClient) Wait(ctx context.Context, in *WaitRequest, opts ...grpc.CallOption) (*WaitResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WaitResponse)
+	err := c.cc.Invoke(ctx, GridService_Wait_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Kill(ctx context.Context, in *KillRequest, opts ...grpc.CallOption) (*KillResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(KillResponse)
+	err := c.cc.Invoke(ctx, GridService_Kill_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) ListApplications(ctx context.Context, in *ListApplicationsRequest, opts ...grpc.CallOption) (*ListApplicationsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListApplicationsResponse)
+	err := c.cc.Invoke(ctx, GridService_ListApplications_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) ListNodes(ctx context.Context, in *ListNodesRequest, opts ...grpc.CallOption) (*ListNodesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListNodesResponse)
+	err := c.cc.Invoke(ctx, GridService_ListNodes_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Checkpoint(ctx context.Context, in *CheckpointRequest, opts ...grpc.CallOption) (*CheckpointResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckpointResponse)
+	err := c.cc.Invoke(ctx, GridService_Checkpoint_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Freeze(ctx context.Context, in *FreezeRequest, opts ...grpc.CallOption) (*FreezeResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(FreezeResponse)
+	err := c.cc.Invoke(ctx, GridService_Freeze_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Unfreeze(ctx context.Context, in *UnfreezeRequest, opts ...grpc.CallOption) (*UnfreezeResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UnfreezeResponse)
+	err := c.cc.Invoke(ctx, GridService_Unfreeze_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Migrate(ctx context.Context, in *MigrateRequest, opts ...grpc.CallOption) (*MigrateResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(MigrateResponse)
+	err := c.cc.Invoke(ctx, GridService_Migrate_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DrainResponse)
+	err := c.cc.Invoke(ctx, GridService_Drain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Undrain(ctx context.Context, in *UndrainRequest, opts ...grpc.CallOption) (*UndrainResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UndrainResponse)
+	err := c.cc.Invoke(ctx, GridService_Undrain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) Maps(ctx context.Context, in *MapsRequest, opts ...grpc.CallOption) (*MapsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(MapsResponse)
+	err := c.cc.Invoke(ctx, GridService_Maps_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) MapMemory(ctx context.Context, in *MapMemoryRequest, opts ...grpc.CallOption) (*MapMemoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(MapMemoryResponse)
+	err := c.cc.Invoke(ctx, GridService_MapMemory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) UnmapMemory(ctx context.Context, in *UnmapMemoryRequest, opts ...grpc.CallOption) (*UnmapMemoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UnmapMemoryResponse)
+	err := c.cc.Invoke(ctx, GridService_UnmapMemory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) ProtectMemory(ctx context.Context, in *ProtectMemoryRequest, opts ...grpc.CallOption) (*ProtectMemoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ProtectMemoryResponse)
+	err := c.cc.Invoke(ctx, GridService_ProtectMemory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) ReadMemory(ctx context.Context, in *ReadMemoryRequest, opts ...grpc.CallOption) (*ReadMemoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReadMemoryResponse)
+	err := c.cc.Invoke(ctx, GridService_ReadMemory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) WriteMemory(ctx context.Context, in *WriteMemoryRequest, opts ...grpc.CallOption) (*WriteMemoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WriteMemoryResponse)
+	err := c.cc.Invoke(ctx, GridService_WriteMemory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *gridServiceClient) WatchFaults(ctx context.Context, in *WatchFaultsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchFaultsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GridService_ServiceDesc.Streams[2], GridService_WatchFaults_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchFaultsRequest, WatchFaultsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_WatchFaultsClient = grpc.ServerStreamingClient[WatchFaultsResponse]
+
+func (c *gridServiceClient) WatchDecisions(ctx context.Context, in *WatchDecisionsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchDecisionsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GridService_ServiceDesc.Streams[3], GridService_WatchDecisions_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchDecisionsRequest, WatchDecisionsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_WatchDecisionsClient = grpc.ServerStreamingClient[WatchDecisionsResponse]
+
 // GridServiceServer is the server API for GridService service.
 // All implementations must embed UnimplementedGridServiceServer
 // for forward compatibility.
 //
 // GridService runs applications, checkpoints them and restarts them when their node dies.
+//
+// An application's id is the pid of its root process and a multiple of 10000, and its other pids
+// follow it. Where a request has a pid, any of the application's will do unless it says otherwise.
+// A call about an application that is between two nodes waits for it, up to the call's deadline.
 type GridServiceServer interface {
-	// Run runs one application. The first request is a job, and the last response is ended or
-	// failure. The application ends with the stream.
+	// Run starts, restarts or attaches to an application and carries its standard streams. The last
+	// response is ended or failure. On a cluster of daemons the application outlives the stream.
 	Run(grpc.BidiStreamingServer[RunRequest, RunResponse]) error
+	// Submit starts or restarts applications without a client, and returns once they run.
+	Submit(context.Context, *SubmitRequest) (*SubmitResponse, error)
+	// Logs streams what the service has kept of an application's output.
+	Logs(*LogsRequest, grpc.ServerStreamingServer[LogsResponse]) error
+	// Wait returns once an application has ended or failed.
+	Wait(context.Context, *WaitRequest) (*WaitResponse, error)
+	// Kill sends a signal to a process, or ends an application.
+	Kill(context.Context, *KillRequest) (*KillResponse, error)
+	// ListApplications lists the applications that run, and those that ended last.
+	ListApplications(context.Context, *ListApplicationsRequest) (*ListApplicationsResponse, error)
+	// ListNodes lists the live nodes.
+	ListNodes(context.Context, *ListNodesRequest) (*ListNodesResponse, error)
+	// Checkpoint saves an application, and the others of its job, and returns once that is durable.
+	Checkpoint(context.Context, *CheckpointRequest) (*CheckpointResponse, error)
+	// Freeze runs the checkpoint callbacks and holds an application, and the others of its job.
+	Freeze(context.Context, *FreezeRequest) (*FreezeResponse, error)
+	// Unfreeze lets them go on, with their continue or restart callbacks.
+	Unfreeze(context.Context, *UnfreezeRequest) (*UnfreezeResponse, error)
+	// Migrate moves one process to another node.
+	Migrate(context.Context, *MigrateRequest) (*MigrateResponse, error)
+	// Drain moves everything off a node, and returns once no application needs it.
+	Drain(context.Context, *DrainRequest) (*DrainResponse, error)
+	// Undrain lets a node have processes again.
+	Undrain(context.Context, *UndrainRequest) (*UndrainResponse, error)
+	// Maps describes the memory of one process.
+	Maps(context.Context, *MapsRequest) (*MapsResponse, error)
+	// MapMemory gives one process private anonymous memory.
+	MapMemory(context.Context, *MapMemoryRequest) (*MapMemoryResponse, error)
+	// UnmapMemory is munmap for one process.
+	UnmapMemory(context.Context, *UnmapMemoryRequest) (*UnmapMemoryResponse, error)
+	// ProtectMemory is mprotect for one process.
+	ProtectMemory(context.Context, *ProtectMemoryRequest) (*ProtectMemoryResponse, error)
+	// ReadMemory reads as the process would, with its rights and its page faults.
+	ReadMemory(context.Context, *ReadMemoryRequest) (*ReadMemoryResponse, error)
+	// WriteMemory writes likewise.
+	WriteMemory(context.Context, *WriteMemoryRequest) (*WriteMemoryResponse, error)
+	// WatchFaults streams page-fault counts. A slow reader gets fewer messages, and loses nothing.
+	WatchFaults(*WatchFaultsRequest, grpc.ServerStreamingServer[WatchFaultsResponse]) error
+	// WatchDecisions streams checkpoints, each with the decision about it, from now on.
+	WatchDecisions(*WatchDecisionsRequest, grpc.ServerStreamingServer[WatchDecisionsResponse]) error
 	mustEmbedUnimplementedGridServiceServer()
 }
 
@@ -75,6 +410,66 @@ type UnimplementedGridServiceServer struct{}
 
 func (UnimplementedGridServiceServer) Run(grpc.BidiStreamingServer[RunRequest, RunResponse]) error {
 	return status.Error(codes.Unimplemented, "method Run not implemented")
+}
+func (UnimplementedGridServiceServer) Submit(context.Context, *SubmitRequest) (*SubmitResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Submit not implemented")
+}
+func (UnimplementedGridServiceServer) Logs(*LogsRequest, grpc.ServerStreamingServer[LogsResponse]) error {
+	return status.Error(codes.Unimplemented, "method Logs not implemented")
+}
+func (UnimplementedGridServiceServer) Wait(context.Context, *WaitRequest) (*WaitResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Wait not implemented")
+}
+func (UnimplementedGridServiceServer) Kill(context.Context, *KillRequest) (*KillResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Kill not implemented")
+}
+func (UnimplementedGridServiceServer) ListApplications(context.Context, *ListApplicationsRequest) (*ListApplicationsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListApplications not implemented")
+}
+func (UnimplementedGridServiceServer) ListNodes(context.Context, *ListNodesRequest) (*ListNodesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListNodes not implemented")
+}
+func (UnimplementedGridServiceServer) Checkpoint(context.Context, *CheckpointRequest) (*CheckpointResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Checkpoint not implemented")
+}
+func (UnimplementedGridServiceServer) Freeze(context.Context, *FreezeRequest) (*FreezeResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Freeze not implemented")
+}
+func (UnimplementedGridServiceServer) Unfreeze(context.Context, *UnfreezeRequest) (*UnfreezeResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Unfreeze not implemented")
+}
+func (UnimplementedGridServiceServer) Migrate(context.Context, *MigrateRequest) (*MigrateResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Migrate not implemented")
+}
+func (UnimplementedGridServiceServer) Drain(context.Context, *DrainRequest) (*DrainResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
+}
+func (UnimplementedGridServiceServer) Undrain(context.Context, *UndrainRequest) (*UndrainResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Undrain not implemented")
+}
+func (UnimplementedGridServiceServer) Maps(context.Context, *MapsRequest) (*MapsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Maps not implemented")
+}
+func (UnimplementedGridServiceServer) MapMemory(context.Context, *MapMemoryRequest) (*MapMemoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method MapMemory not implemented")
+}
+func (UnimplementedGridServiceServer) UnmapMemory(context.Context, *UnmapMemoryRequest) (*UnmapMemoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method UnmapMemory not implemented")
+}
+func (UnimplementedGridServiceServer) ProtectMemory(context.Context, *ProtectMemoryRequest) (*ProtectMemoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ProtectMemory not implemented")
+}
+func (UnimplementedGridServiceServer) ReadMemory(context.Context, *ReadMemoryRequest) (*ReadMemoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReadMemory not implemented")
+}
+func (UnimplementedGridServiceServer) WriteMemory(context.Context, *WriteMemoryRequest) (*WriteMemoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method WriteMemory not implemented")
+}
+func (UnimplementedGridServiceServer) WatchFaults(*WatchFaultsRequest, grpc.ServerStreamingServer[WatchFaultsResponse]) error {
+	return status.Error(codes.Unimplemented, "method WatchFaults not implemented")
+}
+func (UnimplementedGridServiceServer) WatchDecisions(*WatchDecisionsRequest, grpc.ServerStreamingServer[WatchDecisionsResponse]) error {
+	return status.Error(codes.Unimplemented, "method WatchDecisions not implemented")
 }
 func (UnimplementedGridServiceServer) mustEmbedUnimplementedGridServiceServer() {}
 func (UnimplementedGridServiceServer) testEmbeddedByValue()                     {}
@@ -104,19 +499,442 @@ func _GridService_Run_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GridService_RunServer = grpc.BidiStreamingServer[RunRequest, RunResponse]
 
+func _GridService_Submit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SubmitRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Submit(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Submit_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Submit(ctx, req.(*SubmitRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Logs_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(LogsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GridServiceServer).Logs(m, &grpc.GenericServerStream[LogsRequest, LogsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_LogsServer = grpc.ServerStreamingServer[LogsResponse]
+
+func _GridService_Wait_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WaitRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Wait(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Wait_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Wait(ctx, req.(*WaitRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Kill_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(KillRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Kill(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Kill_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Kill(ctx, req.(*KillRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_ListApplications_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListApplicationsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).ListApplications(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_ListApplications_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).ListApplications(ctx, req.(*ListApplicationsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_ListNodes_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListNodesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).ListNodes(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_ListNodes_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).ListNodes(ctx, req.(*ListNodesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Checkpoint_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckpointRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Checkpoint(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Checkpoint_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Checkpoint(ctx, req.(*CheckpointRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Freeze_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(FreezeRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Freeze(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Freeze_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Freeze(ctx, req.(*FreezeRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Unfreeze_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UnfreezeRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Unfreeze(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Unfreeze_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Unfreeze(ctx, req.(*UnfreezeRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Migrate_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MigrateRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Migrate(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Migrate_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Migrate(ctx, req.(*MigrateRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Drain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DrainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Drain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Drain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Drain(ctx, req.(*DrainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Undrain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UndrainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Undrain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Undrain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Undrain(ctx, req.(*UndrainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_Maps_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MapsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).Maps(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_Maps_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).Maps(ctx, req.(*MapsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_MapMemory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MapMemoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).MapMemory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_MapMemory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).MapMemory(ctx, req.(*MapMemoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_UnmapMemory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UnmapMemoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).UnmapMemory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_UnmapMemory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).UnmapMemory(ctx, req.(*UnmapMemoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_ProtectMemory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ProtectMemoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).ProtectMemory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_ProtectMemory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).ProtectMemory(ctx, req.(*ProtectMemoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_ReadMemory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReadMemoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).ReadMemory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_ReadMemory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).ReadMemory(ctx, req.(*ReadMemoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_WriteMemory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WriteMemoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GridServiceServer).WriteMemory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GridService_WriteMemory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GridServiceServer).WriteMemory(ctx, req.(*WriteMemoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GridService_WatchFaults_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchFaultsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GridServiceServer).WatchFaults(m, &grpc.GenericServerStream[WatchFaultsRequest, WatchFaultsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_WatchFaultsServer = grpc.ServerStreamingServer[WatchFaultsResponse]
+
+func _GridService_WatchDecisions_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchDecisionsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GridServiceServer).WatchDecisions(m, &grpc.GenericServerStream[WatchDecisionsRequest, WatchDecisionsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GridService_WatchDecisionsServer = grpc.ServerStreamingServer[WatchDecisionsResponse]
+
 // GridService_ServiceDesc is the grpc.ServiceDesc for GridService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var GridService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "ssi.v1.GridService",
 	HandlerType: (*GridServiceServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Submit",
+			Handler:    _GridService_Submit_Handler,
+		},
+		{
+			MethodName: "Wait",
+			Handler:    _GridService_Wait_Handler,
+		},
+		{
+			MethodName: "Kill",
+			Handler:    _GridService_Kill_Handler,
+		},
+		{
+			MethodName: "ListApplications",
+			Handler:    _GridService_ListApplications_Handler,
+		},
+		{
+			MethodName: "ListNodes",
+			Handler:    _GridService_ListNodes_Handler,
+		},
+		{
+			MethodName: "Checkpoint",
+			Handler:    _GridService_Checkpoint_Handler,
+		},
+		{
+			MethodName: "Freeze",
+			Handler:    _GridService_Freeze_Handler,
+		},
+		{
+			MethodName: "Unfreeze",
+			Handler:    _GridService_Unfreeze_Handler,
+		},
+		{
+			MethodName: "Migrate",
+			Handler:    _GridService_Migrate_Handler,
+		},
+		{
+			MethodName: "Drain",
+			Handler:    _GridService_Drain_Handler,
+		},
+		{
+			MethodName: "Undrain",
+			Handler:    _GridService_Undrain_Handler,
+		},
+		{
+			MethodName: "Maps",
+			Handler:    _GridService_Maps_Handler,
+		},
+		{
+			MethodName: "MapMemory",
+			Handler:    _GridService_MapMemory_Handler,
+		},
+		{
+			MethodName: "UnmapMemory",
+			Handler:    _GridService_UnmapMemory_Handler,
+		},
+		{
+			MethodName: "ProtectMemory",
+			Handler:    _GridService_ProtectMemory_Handler,
+		},
+		{
+			MethodName: "ReadMemory",
+			Handler:    _GridService_ReadMemory_Handler,
+		},
+		{
+			MethodName: "WriteMemory",
+			Handler:    _GridService_WriteMemory_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Run",
 			Handler:       _GridService_Run_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "Logs",
+			Handler:       _GridService_Logs_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "WatchFaults",
+			Handler:       _GridService_WatchFaults_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "WatchDecisions",
+			Handler:       _GridService_WatchDecisions_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "ssi/v1/grid.proto",
