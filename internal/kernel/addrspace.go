@@ -28,16 +28,16 @@ type layout struct {
 	auxv                        []byte
 }
 
-func newAddressSpace(space *vmm.Space, l layout) *addressSpace {
-	return &addressSpace{space: space, home: space, code: cpu.NewCode(space), layout: l}
+func (a *App) newAddressSpace(space *vmm.Space, l layout) *addressSpace {
+	return &addressSpace{space: space, home: space, code: a.decoder.NewCode(space), layout: l}
 }
 
-func (mm *addressSpace) fork() (*addressSpace, error) {
+func (a *App) forkAddressSpace(mm *addressSpace) (*addressSpace, error) {
 	space, err := mm.space.Fork()
 	if err != nil {
 		return nil, err
 	}
-	return newAddressSpace(space, mm.layout), nil
+	return a.newAddressSpace(space, mm.layout), nil
 }
 
 func (p *Process) enter(mm *addressSpace) {

@@ -16,6 +16,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -58,6 +59,7 @@ type App struct {
 	machine machine
 	creds   credentials
 	group   *vmm.Group
+	decoder cpu.Decoder
 	clock   clock
 	random  random
 	scheduler

@@ -105,7 +105,7 @@ func (t *Task) forkProcess(pid PID, request abi.CloneArgs) (*Process, error) {
 	mm := parent.mm
 	if flags&abi.CLONE_VM == 0 {
 		var err error
-		if mm, err = mm.fork(); err != nil {
+		if mm, err = t.app.forkAddressSpace(mm); err != nil {
 			return nil, err
 		}
 		t.app.locate(mm)

@@ -20,7 +20,7 @@ func SyscallsExcept(names ...string) (numbers []abi.Syscall) {
 
 // notDumped are the fields that a restart makes anew, and those that other tests cover.
 var notDumped = []string{
-	"App.group", "App.files", "App.ipc", "App.streams", "scheduler.round", "outcome.pastFaults", "outcome.crashes",
+	"App.group", "App.decoder", "App.files", "App.ipc", "App.streams", "scheduler.round", "outcome.pastFaults", "outcome.crashes",
 	"Process.files", "Process.pastFaults", "Task.cpu", "addressSpace.space", "addressSpace.code",
 }
 

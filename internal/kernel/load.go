@@ -96,7 +96,7 @@ func (a *App) loadSpaces(list []*ssiv1.AddressSpaceState) (map[uint64]*addressSp
 			!slices.IsSorted([]vmm.Addr{userSpace.Start, l.mapTop, l.argsStart, l.envStart, l.envEnd, stackTop}):
 			return nil, fmt.Errorf("address space %d has an impossible layout", s.GetId())
 		}
-		spaces[s.GetId()] = newAddressSpace(space, l)
+		spaces[s.GetId()] = a.newAddressSpace(space, l)
 	}
 	return spaces, nil
 }

@@ -3,13 +3,14 @@ package kernel
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/cpu"
 )
 
-// turnLength is how many instructions a task runs before the next one that is ready.
+// turnLength is the most instructions that a task runs before the next one that is ready.
 const turnLength = 200_000
 
 // scheduler is round robin. A thread of a stopped process is not ready, but may be waiting.
@@ -232,7 +233,13 @@ func (t *Task) charge(executed uint64) {
 func (a *App) endTurn() {
 	running := a.ready[0]
 	a.ready[copy(a.ready, a.ready[1:])] = running
-	a.turnUsed = 0
+	a.startTurn()
+}
+
+// startTurn cuts the next turn short by up to half. With equal turns, a loop could be stopped at
+// the same place for ever, say holding a lock that another task wants.
+func (a *App) startTurn() {
+	a.turnUsed = rand.NewPCG(a.random.seed, a.clock.instructions).Uint64() % (turnLength / 2)
 }
 
 func (a *App) makeReady(t *Task) {
@@ -243,7 +250,7 @@ func (a *App) makeReady(t *Task) {
 
 func (a *App) unready(t *Task) {
 	if len(a.ready) > 0 && a.ready[0] == t {
-		a.turnUsed = 0
+		a.startTurn()
 	}
 	a.ready = without(a.ready, t)
 }

@@ -62,6 +62,17 @@ TEST(spinning_thread_is_preempted) {
 	while (!total) {}
 }
 
+static void *flicker(void *unused) {
+	asm volatile("1: movq $1, %0; nop; movq $0, %0; jmp 1b" : "=m"(total));
+	return unused;
+}
+
+TEST(loop_is_not_always_preempted_at_the_same_place) {
+	start(flicker, NULL);
+	while (!total) sched_yield();
+	while (total) sched_yield();
+}
+
 TEST(timed_waits_last) {
 	pthread_cond_t never = PTHREAD_COND_INITIALIZER;
 	struct timespec timeout = {0, 5 * MS};
