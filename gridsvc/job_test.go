@@ -20,7 +20,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const token = "secret"
+var access = rpc.Access{Token: "secret"}
 
 func must[T any](t *testing.T, value T, err error) T {
 	t.Helper()
@@ -31,7 +31,7 @@ func must[T any](t *testing.T, value T, err error) T {
 }
 
 func serve(t *testing.T, register func(*grpc.Server)) string {
-	server, err := rpc.NewServer(token)
+	server, err := access.NewServer()
 	register(must(t, server, err))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, listener, err)
@@ -115,9 +115,9 @@ type stage struct {
 func newStage(t *testing.T) *stage {
 	s := &stage{T: t, view: &gossip{changed: make(chan struct{})}}
 	s.first, s.second = s.addPuppet("node1"), s.addPuppet("node2")
-	nodes := newRoster(s.view, token)
+	nodes := newRoster(s.view, access)
 	t.Cleanup(nodes.close)
-	conn, err := rpc.Dial(serve(t, func(g *grpc.Server) { ssiv1.RegisterGridServiceServer(g, &gridServer{nodes: nodes}) }), token)
+	conn, err := access.Dial(serve(t, func(g *grpc.Server) { ssiv1.RegisterGridServiceServer(g, &gridServer{nodes: nodes}) }))
 	must(t, conn, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	s.client, err = ssiv1.NewGridServiceClient(conn).Run(t.Context())

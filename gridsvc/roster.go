@@ -28,8 +28,8 @@ type nodeView interface {
 
 // A roster knows the nodes, what has been placed on them, and how to reach them.
 type roster struct {
-	view  nodeView
-	token string
+	view   nodeView
+	access rpc.Access
 
 	mu    sync.Mutex
 	peers map[membership.Node]*peer
@@ -43,8 +43,8 @@ type peer struct {
 	load int // incarnations placed on it; guarded by roster.mu
 }
 
-func newRoster(view nodeView, token string) *roster {
-	return &roster{view: view, token: token, peers: map[membership.Node]*peer{}}
+func newRoster(view nodeView, access rpc.Access) *roster {
+	return &roster{view: view, access: access, peers: map[membership.Node]*peer{}}
 }
 
 // place chooses a node for an incarnation, which must later be released from it.
@@ -93,7 +93,7 @@ func (r *roster) placeOn(name string) (*peer, error) {
 
 // call lends a connection to a node, which does not count as load.
 func (r *roster) call(node membership.Node, use func(*peer) error) error {
-	conn, err := rpc.Dial(node.Address, r.token)
+	conn, err := r.access.Dial(node.Address)
 	if err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (r *roster) call(node membership.Node, use func(*peer) error) error {
 // hold is for the holder of mu.
 func (r *roster) hold(node membership.Node) (*peer, error) {
 	if r.peers[node] == nil {
-		conn, err := rpc.Dial(node.Address, r.token)
+		conn, err := r.access.Dial(node.Address)
 		if err != nil {
 			return nil, err
 		}

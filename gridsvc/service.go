@@ -12,18 +12,13 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/internal/membership"
-	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // Config describes the service.
 type Config struct {
-	// IP is the one address on which the service listens and gossips, on free ports.
-	IP netip.Addr
-	// Token must accompany every call to the service, and is what it presents to nodes.
-	Token string
-	// GossipKey has 16, 24 or 32 bytes.
-	GossipKey []byte
+	// Network says where the service listens and whom it admits. It presents the same token to nodes.
+	Network membership.Network
 }
 
 // A Service serves ssiv1.GridService.
@@ -33,24 +28,24 @@ type Service struct {
 	views    *views
 	server   *grpc.Server
 	listener net.Listener
+	address  string
 	serving  sync.WaitGroup
 }
 
 // Start starts a service, which nodes can then join.
 func Start(config Config) (*Service, error) {
-	server, err := rpc.NewServer(config.Token)
+	server, err := config.Network.NewServer()
 	if err != nil {
 		return nil, err
 	}
-	anyPort := netip.AddrPortFrom(config.IP, 0)
-	member, err := membership.Listen(membership.Config{Name: "grid", Address: anyPort, Key: config.GossipKey})
+	member, err := membership.Listen("grid", config.Network)
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{member: member, nodes: newRoster(member.View(), config.Token), server: server}
+	s := &Service{member: member, nodes: newRoster(member.View(), config.Network.Access), server: server}
 	s.views = newViews(s.nodes)
 	if err = member.Boot(&ssiv1.MemberInfo{BootId: membership.NewBootID()}); err == nil {
-		s.listener, err = net.Listen("tcp", anyPort.String())
+		s.listener, s.address, err = member.ListenRPC()
 	}
 	if err != nil {
 		member.Close()
@@ -62,7 +57,7 @@ func Start(config Config) (*Service, error) {
 }
 
 // Address is where the service serves gRPC.
-func (s *Service) Address() string { return s.listener.Addr().String() }
+func (s *Service) Address() string { return s.address }
 
 // GossipAddress is where nodes join the cluster.
 func (s *Service) GossipAddress() netip.AddrPort { return s.member.Address() }

@@ -3,15 +3,12 @@ package node
 import (
 	"context"
 	"errors"
-	"net"
-	"net/netip"
 	"sync"
 
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/remote"
-	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -37,7 +34,7 @@ type boot struct {
 }
 
 func (n *Node) boot() (*boot, error) {
-	server, err := rpc.NewServer(n.config.Token)
+	server, err := n.config.Network.NewServer()
 	if err != nil {
 		return nil, err
 	}
@@ -58,16 +55,16 @@ func (n *Node) boot() (*boot, error) {
 }
 
 func (b *boot) goOnline() error {
-	listener, err := net.Listen("tcp", netip.AddrPortFrom(b.node.config.IP, 0).String())
+	listener, address, err := b.node.member.ListenRPC()
 	if err != nil {
 		return err
 	}
-	if err := b.openSite(listener.Addr().String()); err != nil {
+	if err := b.openSite(address); err != nil {
 		return errors.Join(err, listener.Close())
 	}
 	ssiv1.RegisterNodeServiceServer(b.server, &nodeServer{boot: b})
 	b.serving.Go(func() { _ = b.server.Serve(listener) }) // ends with powerOff
-	return b.node.member.Boot(&ssiv1.MemberInfo{BootId: b.id, NodeAddress: listener.Addr().String()})
+	return b.node.member.Boot(&ssiv1.MemberInfo{BootId: b.id, NodeAddress: address})
 }
 
 // powerOff tells nobody anything. The incarnations go first, so that by the time a peer sees its

@@ -8,7 +8,6 @@ package node
 
 import (
 	"fmt"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -23,14 +22,8 @@ type Config struct {
 	// Store is the directory for images, which all nodes share. Guests cannot see it.
 	Store string
 
-	// IP is the one address on which the node listens and gossips, on free ports.
-	IP netip.Addr
-	// Seeds are the gossip addresses of members to join.
-	Seeds []netip.AddrPort
-	// Token must accompany every call to the node.
-	Token string
-	// GossipKey has 16, 24 or 32 bytes.
-	GossipKey []byte
+	// Network says where the node listens, whom it joins and whom it admits.
+	Network membership.Network
 	// DecisionTimeout is how long an application is held for the service's choice before it goes
 	// on without that checkpoint. With 0 it is held for as long as the service stays connected,
 	// so that a slow host cannot make two runs differ.
@@ -71,10 +64,7 @@ func (n *Node) powerOn() (first *boot, err error) {
 	if n.store, err = checkpointer.Open(n.config.Store, checkpointer.Options{}); err != nil {
 		return nil, err
 	}
-	n.member, err = membership.Listen(membership.Config{
-		Name: n.config.Name, Address: netip.AddrPortFrom(n.config.IP, 0), Key: n.config.GossipKey, Seeds: n.config.Seeds,
-	})
-	if err != nil {
+	if n.member, err = membership.Listen(n.config.Name, n.config.Network); err != nil {
 		return nil, err
 	}
 	if first, err = n.boot(); err != nil {

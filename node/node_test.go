@@ -29,8 +29,8 @@ type bench struct {
 func newBench(t *testing.T, decisionTimeout time.Duration) *bench {
 	b := &bench{T: t}
 	n := &Node{config: Config{
-		Name: "node1", Store: t.TempDir(), IP: netip.MustParseAddr("127.0.0.1"), Token: "secret",
-		GossipKey: make([]byte, 16), DecisionTimeout: decisionTimeout, MemoryBytes: 64 << 20,
+		Name: "node1", Store: t.TempDir(), DecisionTimeout: decisionTimeout, MemoryBytes: 64 << 20,
+		Network: membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Access: rpc.Access{Open: true}},
 	}}
 	var err error
 	b.boot, err = n.powerOn()
@@ -52,7 +52,7 @@ func newBench(t *testing.T, decisionTimeout time.Duration) *bench {
 }
 
 func (b *bench) connect(node membership.Node) {
-	conn, err := rpc.Dial(node.Address, "secret")
+	conn, err := rpc.Access{}.Dial(node.Address)
 	b.check(err)
 	b.Cleanup(func() { _ = conn.Close() })
 	b.client = ssiv1.NewNodeServiceClient(conn)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/ssisim/ssisim/internal/link"
 	"github.com/ssisim/ssisim/internal/remote"
-	"github.com/ssisim/ssisim/internal/rpc"
 	"github.com/ssisim/ssisim/kddm"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -22,7 +21,7 @@ func (b *boot) openSite(address string) (err error) {
 	b.site, err = remote.NewSite(remote.Config{
 		Self:   remote.Peer{Name: config.Name, ID: kddmID(b.id), Address: address},
 		Memory: b.memory, Post: b.loop.post, LinkBytesPerSecond: config.LinkBytesPerSecond,
-		DialOptions: append(rpc.DialOptions(config.Token), grpc.WithContextDialer(network.Dial)),
+		DialOptions: append(config.Network.DialOptions(), grpc.WithContextDialer(network.Dial)),
 	}, b.server)
 	if err == nil {
 		b.loop.adopt(b.site)

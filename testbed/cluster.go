@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/gridsvc"
+	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/rpc"
 	"github.com/ssisim/ssisim/node"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -43,15 +44,16 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	if config.Nodes < 1 || config.Nodes > maxNodes {
 		return nil, fmt.Errorf("an embedded cluster has 1 to %d nodes, not %d", maxNodes, config.Nodes)
 	}
-	access := gridsvc.Config{IP: netip.MustParseAddr("127.0.0.1"), Token: rand.Text(), GossipKey: make([]byte, 32)}
-	_, _ = rand.Read(access.GossipKey) // never fails
-	service, err := gridsvc.Start(access)
+	network := membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Access: rpc.Access{Token: rand.Text()}, GossipKey: make([]byte, 32)}
+	_, _ = rand.Read(network.GossipKey) // never fails
+	service, err := gridsvc.Start(gridsvc.Config{Network: network})
 	if err != nil {
 		return nil, err
 	}
 	c := &Cluster{service: service}
-	if err = c.startNodes(ctx, config, access); err == nil {
-		c.conn, err = rpc.Dial(service.Address(), access.Token)
+	network.Seeds = []string{service.GossipAddress().String()}
+	if err = c.startNodes(ctx, config, network); err == nil {
+		c.conn, err = network.Dial(service.Address())
 	}
 	if err != nil {
 		c.Close()
@@ -60,7 +62,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	return c, nil
 }
 
-func (c *Cluster) startNodes(ctx context.Context, config Config, access gridsvc.Config) error {
+func (c *Cluster) startNodes(ctx context.Context, config Config, network membership.Network) error {
 	link := config.Profile
 	if config.UnlimitedLink {
 		link = Profile{}
@@ -71,9 +73,7 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, access gridsvc.
 	for i := range c.nodes {
 		starting.Go(func() (err error) {
 			c.nodes[i], err = node.Start(node.Config{
-				Name: fmt.Sprintf("node%d", i+1), Store: config.Store,
-				IP: access.IP, Token: access.Token, GossipKey: access.GossipKey,
-				Seeds:   []netip.AddrPort{c.service.GossipAddress()},
+				Name: fmt.Sprintf("node%d", i+1), Store: config.Store, Network: network,
 				ClockHz: config.Profile.ClockHz, Cores: config.Profile.Cores, MemoryBytes: config.Profile.MemoryBytes,
 				LinkBytesPerSecond: link.LinkBytesPerSecond, LinkRoundTrip: link.LinkRoundTrip,
 			})

@@ -3,10 +3,10 @@ package membership
 
 import (
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
 	"log"
+	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -20,28 +20,21 @@ import (
 
 // rejoinInterval is how often a member looks for seeds that it has lost: after a long partition
 // each side has forgotten the other, and only another join heals that.
-const rejoinInterval = 5 * time.Second
+const rejoinInterval = time.Second
+
+// farewellTimeout bounds the wait for a leaving member's last word to be sent.
+const farewellTimeout = 2 * time.Second
 
 // reclaimTime is how soon a dead member may come back at another address. Unset, it never may.
 const reclaimTime = time.Millisecond
 
-// Config says where and with whom a member gossips.
-type Config struct {
-	// Name is unique in the cluster.
-	Name string
-	// Address is both bound and advertised, so it cannot be a wildcard. Port 0 picks a free port.
-	Address netip.AddrPort
-	// Key encrypts the gossip. It has 16, 24 or 32 bytes.
-	Key []byte
-	// Seeds are members to join. The first member has none.
-	Seeds []netip.AddrPort
-}
-
 // A Member is this process's place in the cluster. Its address outlasts its boots.
 type Member struct {
-	config Config
-	link   *link
-	view   *View
+	name    string
+	network Network
+	address netip.AddrPort // advertised for gossip
+	link    *link
+	view    *View
 
 	list       *memberlist.Memberlist // nil between boots
 	stopRejoin chan struct{}
@@ -53,20 +46,35 @@ type link struct{ *memberlist.NetTransport }
 
 func (*link) Shutdown() error { return nil }
 
-// Listen binds the member's ports. The member is silent until Boot.
-func Listen(config Config) (*Member, error) {
-	if ip := config.Address.Addr(); !ip.IsValid() || ip.IsUnspecified() {
-		return nil, errors.New("gossip needs the IP address of one interface")
+// Listen binds the gossip ports of the member with the given name, which is unique in the cluster.
+// The member is silent until Boot.
+func Listen(name string, network Network) (*Member, error) {
+	for _, seed := range network.Seeds {
+		if _, _, err := splitSeed(seed); err != nil {
+			return nil, err
+		}
 	}
-	if err := memberlist.ValidateKey(config.Key); err != nil {
+	if err := memberlist.ValidateKey(network.GossipKey); err != nil && (!network.Open || len(network.GossipKey) > 0) {
 		return nil, fmt.Errorf("gossip key: %w", err)
 	}
-	transport, err := bind(config.Address)
+	ip, err := network.advertisedIP()
+	if err != nil {
+		return nil, err
+	}
+	transport, err := bind(netip.AddrPortFrom(network.Listen.Addr(), network.GossipPort))
 	if err != nil {
 		return nil, fmt.Errorf("gossip: %w", err)
 	}
-	config.Address = netip.AddrPortFrom(config.Address.Addr(), uint16(transport.GetAutoBindPort()))
-	return &Member{config: config, link: &link{NetTransport: transport}, view: newView()}, nil
+	address := netip.AddrPortFrom(ip, uint16(transport.GetAutoBindPort()))
+	return &Member{name: name, network: network, address: address, link: &link{NetTransport: transport}, view: newView()}, nil
+}
+
+// ListenRPC binds the member's address for gRPC, and returns it as the others must dial it.
+func (m *Member) ListenRPC() (listener net.Listener, address string, err error) {
+	if listener, err = net.Listen("tcp", m.network.Listen.String()); err != nil {
+		return nil, "", err
+	}
+	return listener, netip.AddrPortFrom(m.address.Addr(), listener.Addr().(*net.TCPAddr).AddrPort().Port()).String(), nil
 }
 
 // bind tries several free TCP ports, because the UDP port of the same number may be taken.
@@ -88,7 +96,7 @@ func bind(address netip.AddrPort) (transport *memberlist.NetTransport, err error
 func NewBootID() string { return rand.Text() }
 
 // Address is where other members can join this one.
-func (m *Member) Address() netip.AddrPort { return m.config.Address }
+func (m *Member) Address() netip.AddrPort { return m.address }
 
 // View is what this member knows of the cluster's nodes.
 func (m *Member) View() *View { return m.view }
@@ -104,44 +112,53 @@ func (m *Member) Boot(info *ssiv1.MemberInfo) error {
 		return fmt.Errorf("gossip: %w", err)
 	}
 	m.stopRejoin = make(chan struct{})
-	if len(m.config.Seeds) == 0 {
+	if len(m.network.Seeds) == 0 {
 		return nil
 	}
 	m.rejoining.Go(m.rejoin)
 	// The seeds prefer what they know of an earlier boot. The first exchange makes us refute
 	// that, and the second brings them the refutation without waiting for a round of gossip.
-	for range 2 {
-		if err := m.join(m.config.Seeds); err != nil {
-			return err
-		}
+	seeds := resolve(m.network.Seeds)
+	if joined := m.join(seeds) && m.join(seeds); !joined && !m.network.Daemon {
+		return fmt.Errorf("no member of the cluster answers at %v", m.network.Seeds)
 	}
 	return nil
 }
 
 func (m *Member) listConfig(meta []byte) *memberlist.Config {
 	c := memberlist.DefaultLANConfig()
-	c.Name = m.config.Name
+	c.Name = m.name
 	c.Transport = m.link
-	c.BindAddr, c.BindPort = m.config.Address.Addr().String(), int(m.config.Address.Port())
-	c.AdvertiseAddr, c.AdvertisePort = c.BindAddr, c.BindPort
-	c.SecretKey = m.config.Key
+	c.BindAddr, c.BindPort = m.network.Listen.Addr().String(), int(m.address.Port())
+	c.AdvertiseAddr, c.AdvertisePort = m.address.Addr().String(), c.BindPort
+	c.SecretKey = m.network.GossipKey
 	c.Delegate = metadata(meta)
 	c.Events = events{m.view}
 	c.DeadNodeReclaimTime = reclaimTime
 	c.EnableCompression = false
 	c.LogOutput = io.Discard
+	if m.network.Daemon {
+		quicken(c)
+	}
 	return c
 }
 
-func (m *Member) join(seeds []netip.AddrPort) error {
+// quicken gives a silent member up after about three seconds, and lets one that has lost its
+// memory, but kept its address, learn of the others within about one.
+func quicken(c *memberlist.Config) {
+	c.ProbeInterval, c.ProbeTimeout = 500*time.Millisecond, 250*time.Millisecond
+	c.SuspicionMaxTimeoutMult, c.AwarenessMaxMultiplier = 2, 4
+	c.GossipInterval, c.PushPullInterval, c.TCPTimeout = 100*time.Millisecond, time.Second, 2*time.Second
+}
+
+// join reports whether any of the seeds answered.
+func (m *Member) join(seeds []netip.AddrPort) bool {
 	addresses := make([]string, len(seeds))
 	for i, seed := range seeds {
 		addresses[i] = seed.String()
 	}
-	if _, err := m.list.Join(addresses); err != nil {
-		return fmt.Errorf("no member of the cluster answers at %v", addresses)
-	}
-	return nil
+	answers, _ := m.list.Join(addresses) // fails only without answers
+	return answers > 0
 }
 
 func (m *Member) rejoin() {
@@ -152,11 +169,17 @@ func (m *Member) rejoin() {
 		case <-m.stopRejoin:
 			return
 		case <-ticker.C:
-			if lost := slices.DeleteFunc(slices.Clone(m.config.Seeds), m.view.gossipsAt); len(lost) > 0 {
-				_ = m.join(lost) // the next tick tries again
-			}
+			m.join(slices.DeleteFunc(resolve(m.network.Seeds), m.view.gossipsAt))
 		}
 	}
+}
+
+// Leave tells the others that the member goes, which spares them finding out, and halts it.
+func (m *Member) Leave() {
+	if m.list != nil {
+		_ = m.list.Leave(farewellTimeout) // unheard, it is a death
+	}
+	m.Halt()
 }
 
 // Halt falls silent without a farewell, as a machine that loses power does. Boot may follow.

@@ -2,6 +2,7 @@ package membership
 
 import (
 	"bytes"
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -24,7 +25,16 @@ var (
 
 func listen(t *testing.T, name string, key []byte, seeds ...netip.AddrPort) *Member {
 	t.Helper()
-	m, err := Listen(Config{Name: name, Address: loopback, Key: key, Seeds: seeds})
+	network := Network{Listen: loopback, GossipKey: key}
+	for _, seed := range seeds {
+		network.Seeds = append(network.Seeds, seed.String())
+	}
+	return listenOn(t, name, network)
+}
+
+func listenOn(t *testing.T, name string, network Network) *Member {
+	t.Helper()
+	m, err := Listen(name, network)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,7 +48,7 @@ func boot(t *testing.T, m *Member, nodeAddress string) Node {
 	if err := m.Boot(info); err != nil {
 		t.Fatal(err)
 	}
-	return Node{m.config.Name, info.BootId, nodeAddress}
+	return Node{m.name, info.BootId, nodeAddress}
 }
 
 func awaitNodes(t *testing.T, m *Member, want ...Node) {
@@ -51,7 +61,7 @@ func awaitNodes(t *testing.T, m *Member, want ...Node) {
 		select {
 		case <-changed:
 		case <-timeout:
-			t.Fatalf("%s sees %v, want %v", m.config.Name, nodes, want)
+			t.Fatalf("%s sees %v, want %v", m.name, nodes, want)
 		}
 	}
 }
@@ -88,16 +98,56 @@ func TestDeadNodeMayReturnAtAnotherAddress(t *testing.T) {
 	awaitNodes(t, seed, boot(t, listen(t, "node1", key, seed.Address()), "new"))
 }
 
-func TestStrangersAndWildcardsAreRefused(t *testing.T) {
+func TestStrangersAndBadNetworksAreRefused(t *testing.T) {
 	seed := listen(t, "grid", key)
 	boot(t, seed, "")
 	stranger := listen(t, "node1", bytes.Repeat([]byte{2}, 16), seed.Address())
 	if stranger.Boot(&ssiv1.MemberInfo{NodeAddress: "a"}) == nil {
 		t.Error("a member with another key joined")
 	}
-	for _, config := range []Config{{Key: key}, {Address: loopback}} {
-		if _, err := Listen(config); err == nil {
-			t.Errorf("%+v was accepted", config)
+	for _, network := range []Network{
+		{GossipKey: key},
+		{Listen: loopback},
+		{Listen: loopback, GossipKey: key, Advertise: netip.IPv4Unspecified()},
+		{Listen: loopback, GossipKey: key, Seeds: []string{"no-port"}},
+	} {
+		if _, err := Listen("node2", network); err == nil {
+			t.Errorf("%+v was accepted", network)
 		}
+	}
+}
+
+func TestWildcardAdvertisesTheWayToTheSeeds(t *testing.T) {
+	network := Network{Listen: netip.MustParseAddrPort("0.0.0.0:0"), Seeds: []string{"127.0.0.1:7946"}}
+	if ip, err := network.advertisedIP(); err != nil || ip != loopback.Addr() {
+		t.Errorf("advertises %v (%v)", ip, err)
+	}
+}
+
+func TestDaemonFindsItsSeedByNameWheneverThatStarts(t *testing.T) {
+	seed := listen(t, "grid", key)
+	port := seed.Address().Port()
+	node := listenOn(t, "node1", Network{Listen: loopback, GossipKey: key, Seeds: []string{fmt.Sprint("localhost:", port)}, Daemon: true})
+	booted := boot(t, node, "an address")
+	for range 2 {
+		boot(t, seed, "")
+		awaitNodes(t, seed, booted)
+		seed.Halt()
+	}
+}
+
+func TestFarewellIsHeardWithoutProbing(t *testing.T) {
+	seed := listen(t, "grid", key)
+	boot(t, seed, "")
+	node := listen(t, "node1", key, seed.Address())
+	awaitNodes(t, seed, boot(t, node, "an address"))
+	_, changed := seed.View().Nodes()
+	node.Leave()
+	select {
+	case <-changed:
+	case <-time.After(farewellTimeout): // suspicion alone takes twice as long
+	}
+	if nodes, _ := seed.View().Nodes(); len(nodes) > 0 {
+		t.Errorf("the seed still sees %v", nodes)
 	}
 }

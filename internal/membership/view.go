@@ -51,6 +51,13 @@ func (v *View) Nodes() ([]Node, <-chan struct{}) {
 	return nodes, v.changed
 }
 
+// Size returns the number of live members, nodes or not.
+func (v *View) Size() int {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return len(v.members)
+}
+
 // CompareNames orders node2 before node10.
 func CompareNames(a, b string) int {
 	return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b))

@@ -53,9 +53,9 @@ func newSites(tb testing.TB, memory uint64, names ...string) (sites []*testSite)
 	for i, name := range names {
 		listener := must(net.Listen("tcp", "127.0.0.1:0"))
 		peers = append(peers, Peer{Name: name, ID: kddm.NodeID(i + 1), Address: listener.Addr().String()})
-		s := &testSite{server: must(rpc.NewServer(token)), work: make(chan func(), 1<<16)}
+		s := &testSite{server: must(rpc.Access{Token: token}.NewServer()), work: make(chan func(), 1<<16)}
 		mem := must(vmm.NewMemory(memory))
-		s.Site = must(NewSite(Config{Self: peers[i], Memory: mem, Post: s.post, DialOptions: rpc.DialOptions(token)}, s.server))
+		s.Site = must(NewSite(Config{Self: peers[i], Memory: mem, Post: s.post, DialOptions: rpc.Access{Token: token}.DialOptions()}, s.server))
 		s.group = mem.NewGroup()
 		s.home = s.NewHome(s.group)
 		stopped := make(chan struct{})

@@ -1,20 +1,17 @@
 // Package rpc makes the gRPC servers and connections of a cluster, so that both ends agree on
-// the token and on the limits.
+// who is admitted and on the limits.
 package rpc
 
 import (
 	"context"
-	"crypto/subtle"
-	"errors"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/health"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/reflection"
 )
 
 const (
@@ -27,60 +24,55 @@ const (
 	pingInterval = time.Minute
 	// maxBackoff replaces gRPC's two minutes between attempts to reach a peer.
 	maxBackoff = time.Second
-
-	tokenHeader = "authorization"
-	tokenScheme = "Bearer "
+	// defaultDeadline ends a unary call whose client has set none.
+	defaultDeadline = 10 * time.Minute
 )
 
-// NewServer returns a server that refuses every call without the token.
+// NewServer returns a server with reflection and the health service, which refuses every call
+// that a does not admit. Interceptors among the options see the refused calls too.
 // Its Stop returns only when all handlers have.
-func NewServer(token string) (*grpc.Server, error) {
-	if token == "" {
-		return nil, errors.New("the cluster's token is empty")
+func (a Access) NewServer(options ...grpc.ServerOption) (*grpc.Server, error) {
+	if err := a.check(); err != nil {
+		return nil, err
 	}
-	return grpc.NewServer(
+	server := grpc.NewServer(append(options[:len(options):len(options)],
+		grpc.Creds(a.transport()),
 		grpc.WaitForHandlers(true),
 		grpc.MaxRecvMsgSize(maxMessage),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(4*window),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: pingInterval, Timeout: pingInterval}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingInterval / 2}),
-		grpc.UnaryInterceptor(func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
-			if err := authorize(ctx, token); err != nil {
-				return nil, err
-			}
-			return next(ctx, request)
-		}),
-		grpc.StreamInterceptor(func(server any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, next grpc.StreamHandler) error {
-			if err := authorize(stream.Context(), token); err != nil {
-				return err
-			}
-			return next(server, stream)
-		}),
-	), nil
+		grpc.ChainUnaryInterceptor(a.admitCall, limitCall),
+		grpc.ChainStreamInterceptor(a.admitStream),
+	)...)
+	healthpb.RegisterHealthServer(server, health.NewServer())
+	reflection.Register(server)
+	return server, nil
 }
 
-func authorize(ctx context.Context, token string) error {
-	for _, given := range metadata.ValueFromIncomingContext(ctx, tokenHeader) {
-		if subtle.ConstantTimeCompare([]byte(given), []byte(tokenScheme+token)) == 1 {
-			return nil
-		}
+func limitCall(ctx context.Context, request any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
+	if _, set := ctx.Deadline(); !set {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, defaultDeadline)
+		defer cancel()
 	}
-	return status.Error(codes.Unauthenticated, "the cluster's token is missing or wrong")
+	return next(ctx, request)
 }
 
 // Dial returns a connection that presents the token. It connects on first use, never through a proxy.
-func Dial(address, token string) (*grpc.ClientConn, error) {
-	return grpc.NewClient("passthrough:///"+address, DialOptions(token)...)
+func (a Access) Dial(address string) (*grpc.ClientConn, error) {
+	return grpc.NewClient("passthrough:///"+address, a.DialOptions()...)
 }
 
-// DialOptions returns the options of [Dial].
-func DialOptions(token string) []grpc.DialOption {
+// DialOptions returns the options of [Access.Dial].
+func (a Access) DialOptions() []grpc.DialOption {
 	retry := backoff.DefaultConfig
 	retry.BaseDelay, retry.MaxDelay = maxBackoff/20, maxBackoff
 	return []grpc.DialOption{
 		grpc.WithNoProxy(),
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithPerRPCCredentials(bearer(token)),
+		grpc.WithTransportCredentials(a.transport()),
+		grpc.WithPerRPCCredentials(bearer(a.Token)),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
 		grpc.WithStaticStreamWindowSize(window),
 		grpc.WithStaticConnWindowSize(4 * window),
@@ -88,11 +80,3 @@ func DialOptions(token string) []grpc.DialOption {
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: 20 * time.Second}),
 	}
 }
-
-type bearer string
-
-func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
-	return map[string]string{tokenHeader: tokenScheme + string(b)}, nil
-}
-
-func (bearer) RequireTransportSecurity() bool { return false }

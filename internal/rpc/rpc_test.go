@@ -9,7 +9,6 @@ import (
 	"go.uber.org/goleak"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 )
@@ -18,7 +17,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func serveHealth(t *testing.T, token string) string {
 	t.Helper()
-	server, err := NewServer(token)
+	server, err := Access{Token: token}.NewServer()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -26,7 +25,6 @@ func serveHealth(t *testing.T, token string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	healthpb.RegisterHealthServer(server, health.NewServer())
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
 	return listener.Addr().String()
@@ -34,7 +32,7 @@ func serveHealth(t *testing.T, token string) string {
 
 func dial(t *testing.T, address, token string) *grpc.ClientConn {
 	t.Helper()
-	conn, err := Dial(address, token)
+	conn, err := Access{Token: token}.Dial(address)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -57,7 +55,7 @@ func TestOnlyTheTokenIsAdmitted(t *testing.T) {
 			t.Errorf("stream with token %q: %v, want %v", token, err, want)
 		}
 	}
-	if _, err := NewServer(""); err == nil {
+	if _, err := (Access{}).NewServer(); err == nil {
 		t.Error("a server without a token was made")
 	}
 }

@@ -41,7 +41,7 @@ func New(tb testing.TB, content []byte) *Client {
 	call := func(_ any, _ context.Context, decode func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 		return wrapperspb.Bytes(content[:pageSize]), decode(new(wrapperspb.UInt64Value))
 	}
-	server, err := rpc.NewServer(token)
+	server, err := rpc.Access{Token: token}.NewServer()
 	c.check(err)
 	server.RegisterService(&grpc.ServiceDesc{
 		ServiceName: "Bare", Methods: []grpc.MethodDesc{{MethodName: "Call", Handler: call}}, Streams: []grpc.StreamDesc{c.stream},
@@ -50,7 +50,7 @@ func New(tb testing.TB, content []byte) *Client {
 	c.check(err)
 	go func() { _ = server.Serve(listener) }() // ends with Stop
 	tb.Cleanup(server.Stop)
-	c.conn, err = rpc.Dial(listener.Addr().String(), token)
+	c.conn, err = rpc.Access{Token: token}.Dial(listener.Addr().String())
 	c.check(err)
 	tb.Cleanup(func() { c.check(c.conn.Close()) })
 	return c
