@@ -1,40 +1,47 @@
 package testbed
 
-import "time"
+import (
+	_ "embed"
+	"time"
+)
 
 // A Profile describes the hardware of a cluster whose images go over a link to one disk.
 type Profile struct {
-	Name string
+	Name string `json:"name"`
 	// ClockHz is also a core's instructions per second.
-	ClockHz     uint64
-	Cores       int
-	MemoryBytes uint64
+	ClockHz     uint64 `json:"clock_hz"`
+	Cores       int    `json:"cores"`
+	MemoryBytes uint64 `json:"memory_bytes"`
 
-	LinkBytesPerSecond float64
-	LinkRoundTrip      time.Duration
-	DiskBytesPerSecond float64
-	DiskAccess         time.Duration
+	LinkBytesPerSecond float64       `json:"link_bytes_per_second"`
+	LinkRoundTrip      time.Duration `json:"link_round_trip_nanos"`
+	DiskBytesPerSecond float64       `json:"disk_bytes_per_second"`
+	DiskAccess         time.Duration `json:"disk_access_nanos"`
 }
 
+//go:embed profiles/paper.yaml
+var paperYAML string
+
+// PaperProfileYAML returns the file that [PaperProfile] is read from, for a user to copy and change.
+func PaperProfileYAML() string { return paperYAML }
+
 // PaperProfile returns the paper's testbed: Core 2 Duo E6850 nodes with 2048 MB, on gigabit
-// Ethernet, with the images on NFS. The paper gives neither the link's latency nor the disk, so
-// those are round figures for a switched LAN and a 7200 rpm desktop disk of its time.
+// Ethernet, with the images on NFS.
 func PaperProfile() Profile {
-	return Profile{
-		Name:               "Core 2 Duo E6850, gigabit NFS",
-		ClockHz:            3e9,
-		Cores:              2,
-		MemoryBytes:        2048 << 20,
-		LinkBytesPerSecond: 1e9 / 8,
-		LinkRoundTrip:      200 * time.Microsecond,
-		DiskBytesPerSecond: 80e6,
-		DiskAccess:         12 * time.Millisecond,
+	profile, err := ParseProfile([]byte(paperYAML))
+	if err != nil {
+		panic(err)
 	}
+	return profile
 }
 
 // WriteTime models how long an image of the given size takes to be durable: one round trip, one
 // disk access, and its bytes at the rate of the slower of link and disk, which work side by side.
-func (p Profile) WriteTime(bytes uint64) time.Duration {
+func (p Profile) WriteTime(bytes uint64) time.Duration { return p.ReadTime(bytes, 1) }
+
+// ReadTime models how long a restart takes to read bytes that lie in the files of so many versions.
+// Each version costs a round trip and a disk access.
+func (p Profile) ReadTime(bytes uint64, versions int) time.Duration {
 	transfer := float64(bytes) / min(p.LinkBytesPerSecond, p.DiskBytesPerSecond)
-	return p.LinkRoundTrip + p.DiskAccess + time.Duration(transfer*float64(time.Second))
+	return time.Duration(versions)*(p.LinkRoundTrip+p.DiskAccess) + time.Duration(transfer*float64(time.Second))
 }
