@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/ssisim/ssisim/internal/policy"
 	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -188,7 +189,9 @@ func (j *job) noteCheckpoint(checkpoint *ssiv1.CheckpointOutcome) {
 
 func (j *job) answer(question *ssiv1.CheckpointQuestion) *ssiv1.CheckpointAnswer {
 	j.progress = question.GetProgress()
-	decision := decide(policyFor(j.settings), question, j.faultsAtImage)
+	decision := policy.For(j.settings).Decide(policy.Interval{
+		WriteFaults: j.progress.GetFaults().GetWrite() - j.faultsAtImage, FullPages: question.GetFullPages(), ParentProblem: question.GetParentProblem(),
+	})
 	decision.Stop = question.GetStress() || j.committed+1 == j.spec.GetStopAfter()
 	return &ssiv1.CheckpointAnswer{Sequence: question.GetSequence(), Decision: decision}
 }

@@ -5,6 +5,7 @@ package gridsvc
 
 import (
 	"context"
+	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
@@ -19,6 +20,16 @@ import (
 type Config struct {
 	// Network says where the service listens and whom it admits. It presents the same token to nodes.
 	Network membership.Network
+
+	// StateDir holds the database by which jobs outlive their clients and the service itself.
+	// Without one the service is embedded: a job ends with its client's stream.
+	StateDir string
+	// Balancer is the load balancer's policy for the jobs that name none; empty for none.
+	Balancer string
+	// Logger may be nil.
+	Logger *slog.Logger
+	// Observe sees all that happens to applications, from several goroutines. It must not block.
+	Observe func(app int32, event *ssiv1.RunResponse)
 }
 
 // A Service serves ssiv1.GridService.

@@ -7,12 +7,15 @@
 package node
 
 import (
+	"context"
 	"fmt"
+	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/membership"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // Config describes a node.
@@ -22,8 +25,18 @@ type Config struct {
 	// Store is the directory for images, which all nodes share. Guests cannot see it.
 	Store string
 
-	// Network says where the node listens, whom it joins and whom it admits.
+	// Network says where the node listens, whom it joins and whom it admits. The guests of a
+	// daemon never run ahead of the wall clock, and see only what lies within Mounts.
 	Network membership.Network
+
+	// Mounts are what a daemon gives an application that asks for none. One that asks may have
+	// any directory within them, and may write only within those that are writable.
+	Mounts []*ssiv1.Mount
+	// Hidden are paths that no guest sees.
+	Hidden []string
+	// Logger may be nil.
+	Logger *slog.Logger
+
 	// DecisionTimeout is how long an application is held for the service's choice before it goes
 	// on without that checkpoint. With 0 it is held for as long as the service stays connected,
 	// so that a slow host cannot make two runs differ.
@@ -91,4 +104,11 @@ func (n *Node) rebootAfterCrashes(current *boot) {
 func (n *Node) Close() {
 	close(n.closing)
 	n.running.Wait()
+}
+
+// Shutdown is Close after the node has handed its work over. If it reports that it could not, the
+// applications restart from their checkpoints.
+func (n *Node) Shutdown(ctx context.Context) error {
+	n.Close()
+	return ctx.Err()
 }

@@ -29,6 +29,7 @@ func (a *application) progress() *ssiv1.Progress {
 	p.Traffic.PagesReceived += a.earlierTraffic.GetPagesReceived()
 	for _, process := range a.guest.Processes() {
 		info := &ssiv1.ProcessFaults{Pid: int32(process.PID), Faults: addFaults(nil, process.Faults), Runnable: uint32(process.Runnable)}
+		info.Parent, info.Name, info.State, info.Threads = int32(process.Parent), process.Name, string(process.State), uint32(process.Threads)
 		if process.Space != 0 {
 			info.Node = a.home.Absolute(process.Node)
 		}

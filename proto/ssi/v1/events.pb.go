@@ -155,7 +155,12 @@ type ProcessFaults struct {
 	// Where it runs; empty for a zombie.
 	Node string `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
 	// Its threads that are ready to run.
-	Runnable      uint32 `protobuf:"varint,4,opt,name=runnable,proto3" json:"runnable,omitempty"`
+	Runnable uint32 `protobuf:"varint,4,opt,name=runnable,proto3" json:"runnable,omitempty"`
+	Parent   int32  `protobuf:"varint,5,opt,name=parent,proto3" json:"parent,omitempty"`
+	Name     string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
+	// As in ps: R, S, T or Z.
+	State         string `protobuf:"bytes,7,opt,name=state,proto3" json:"state,omitempty"`
+	Threads       uint32 `protobuf:"varint,8,opt,name=threads,proto3" json:"threads,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,6 +219,34 @@ func (x *ProcessFaults) GetNode() string {
 func (x *ProcessFaults) GetRunnable() uint32 {
 	if x != nil {
 		return x.Runnable
+	}
+	return 0
+}
+
+func (x *ProcessFaults) GetParent() int32 {
+	if x != nil {
+		return x.Parent
+	}
+	return 0
+}
+
+func (x *ProcessFaults) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ProcessFaults) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *ProcessFaults) GetThreads() uint32 {
+	if x != nil {
+		return x.Threads
 	}
 	return 0
 }
@@ -1094,12 +1127,16 @@ const file_ssi_v1_events_proto_rawDesc = "" +
 	"\vFaultCounts\x12\x12\n" +
 	"\x04read\x18\x01 \x01(\x04R\x04read\x12\x14\n" +
 	"\x05write\x18\x02 \x01(\x04R\x05write\x12\x14\n" +
-	"\x05fetch\x18\x03 \x01(\x04R\x05fetch\"~\n" +
+	"\x05fetch\x18\x03 \x01(\x04R\x05fetch\"\xda\x01\n" +
 	"\rProcessFaults\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12+\n" +
 	"\x06faults\x18\x02 \x01(\v2\x13.ssi.v1.FaultCountsR\x06faults\x12\x12\n" +
 	"\x04node\x18\x03 \x01(\tR\x04node\x12\x1a\n" +
-	"\brunnable\x18\x04 \x01(\rR\brunnable\"\xe0\x01\n" +
+	"\brunnable\x18\x04 \x01(\rR\brunnable\x12\x16\n" +
+	"\x06parent\x18\x05 \x01(\x05R\x06parent\x12\x12\n" +
+	"\x04name\x18\x06 \x01(\tR\x04name\x12\x14\n" +
+	"\x05state\x18\a \x01(\tR\x05state\x12\x18\n" +
+	"\athreads\x18\b \x01(\rR\athreads\"\xe0\x01\n" +
 	"\bProgress\x12\x1f\n" +
 	"\vguest_nanos\x18\x01 \x01(\x03R\n" +
 	"guestNanos\x12\"\n" +
