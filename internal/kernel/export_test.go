@@ -18,11 +18,8 @@ func SyscallsExcept(names ...string) (numbers []abi.Syscall) {
 	return numbers
 }
 
-// notDumped are the fields that a restart makes anew, and those that other tests cover.
-var notDumped = []string{
-	"App.group", "App.decoder", "App.files", "App.ipc", "App.streams", "scheduler.round", "outcome.pastFaults", "outcome.crashes",
-	"Process.files", "Process.pastFaults", "Task.cpu", "addressSpace.space", "addressSpace.code",
-}
+// notDumped are scratch space and the parts that other tests cover.
+var notDumped = []string{"App.files", "App.ipc", "App.spreading", "scheduler.round", "Process.files"}
 
 // Dump returns a line for every value that the application holds. It finds them by reflection,
 // and so also those that Save does not know of.
@@ -37,6 +34,15 @@ func (a *App) Dump() []string {
 	return d.lines
 }
 
+// foreign reports whether a value is another package's machinery, such as memory or a CPU.
+func foreign(t reflect.Type) bool {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	ours := t.PkgPath() == reflect.TypeFor[App]().PkgPath() || t.PkgPath() == reflect.TypeFor[abi.Errno]().PkgPath()
+	return t.Kind() == reflect.Interface || t.Kind() == reflect.Struct && !ours
+}
+
 type dumper struct {
 	lines []string
 	seen  map[any]string // where each pointer was first met
@@ -44,7 +50,7 @@ type dumper struct {
 
 func (d *dumper) walk(path string, v reflect.Value) {
 	switch {
-	case v.IsZero():
+	case v.IsZero(), foreign(v.Type()):
 	case v.Kind() == reflect.Pointer && d.seen[v.UnsafePointer()] != "":
 		d.lines = append(d.lines, path+" = "+d.seen[v.UnsafePointer()])
 	case v.Kind() == reflect.Pointer:
