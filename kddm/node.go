@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"google.golang.org/grpc"
 
@@ -24,6 +25,16 @@ type Config struct {
 	// callbacks then run inside work, so that a program with an event loop needs no locks.
 	// Without it they run on any goroutine, but still one at a time.
 	Loop func(work func())
+	// Observer may be nil.
+	Observer Observer
+}
+
+// An Observer measures a node's work. Its methods must not block.
+type Observer interface {
+	// SentMessages counts protocol messages.
+	SentMessages(count int)
+	// FinishedOperation has the time from the request for an object to the result.
+	FinishedOperation(took time.Duration)
 }
 
 // Node is one member of a cluster. It is safe for concurrent use.
@@ -99,6 +110,9 @@ func (n *Node) dispatch() {
 	}
 	if len(n.messages) > 0 {
 		n.sent.Add(uint64(len(n.messages)))
+		if observer := n.config.Observer; observer != nil {
+			observer.SentMessages(len(n.messages))
+		}
 		for _, l := range n.links {
 			l.push()
 		}
@@ -109,6 +123,17 @@ func (n *Node) dispatch() {
 	clear(n.messages)
 	clear(n.results)
 	n.notifyWatchers()
+}
+
+// observe has the observer told how long op takes from now.
+func (n *Node) observe(op *protocol.Op) {
+	if observer := n.config.Observer; observer != nil {
+		began, report := time.Now(), op.Done
+		op.Done = func(err error) {
+			observer.FinishedOperation(time.Since(began))
+			report(err)
+		}
+	}
 }
 
 // await runs op and returns its result. If ctx ends first, so does op, with the context's error.

@@ -93,6 +93,7 @@ func (s *Set[T]) submit(op *protocol.Op) {
 	case s.node.leaving:
 		op.Done(ErrClosed)
 	default:
+		s.node.observe(op)
 		s.node.machine.Submit(op)
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/membership"
+	"github.com/ssisim/ssisim/internal/metrics"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -36,6 +37,8 @@ type Config struct {
 	Hidden []string
 	// Logger may be nil.
 	Logger *slog.Logger
+	// Metrics may be nil.
+	Metrics *metrics.Node
 
 	// DecisionTimeout is how long an application is held for the service's choice before it goes
 	// on without that checkpoint. With 0 it is held for as long as the service stays connected,

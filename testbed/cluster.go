@@ -30,6 +30,8 @@ type Config struct {
 	UnlimitedLink bool
 	// Store is the directory for images.
 	Store string
+	// Hidden are further paths that no guest sees.
+	Hidden []string
 }
 
 // A Cluster is an embedded cluster. Its nodes are named node1, node2 and so on.
@@ -63,20 +65,15 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 }
 
 func (c *Cluster) startNodes(ctx context.Context, config Config, network membership.Network) error {
-	link := config.Profile
-	if config.UnlimitedLink {
-		link = Profile{}
-	}
 	c.nodes = make([]*node.Node, config.Nodes)
 	var starting errgroup.Group
 	starting.SetLimit(16)
 	for i := range c.nodes {
 		starting.Go(func() (err error) {
-			c.nodes[i], err = node.Start(node.Config{
-				Name: fmt.Sprintf("node%d", i+1), Store: config.Store, Network: network,
-				ClockHz: config.Profile.ClockHz, Cores: config.Profile.Cores, MemoryBytes: config.Profile.MemoryBytes,
-				LinkBytesPerSecond: link.LinkBytesPerSecond, LinkRoundTrip: link.LinkRoundTrip,
-			})
+			settings := config.Profile.NodeConfig(config.UnlimitedLink)
+			settings.Name, settings.Network = fmt.Sprintf("node%d", i+1), network
+			settings.Store, settings.Hidden = config.Store, config.Hidden
+			c.nodes[i], err = node.Start(settings)
 			return err
 		})
 	}
@@ -84,6 +81,15 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, network members
 		return err
 	}
 	return c.service.AwaitNodes(ctx, config.Nodes)
+}
+
+// NodeConfig returns that of a node with the profile's hardware.
+func (p Profile) NodeConfig(unlimitedLink bool) node.Config {
+	config := node.Config{ClockHz: p.ClockHz, Cores: p.Cores, MemoryBytes: p.MemoryBytes}
+	if !unlimitedLink {
+		config.LinkBytesPerSecond, config.LinkRoundTrip = p.LinkBytesPerSecond, p.LinkRoundTrip
+	}
+	return config
 }
 
 // Grid returns a client of the cluster's grid service.

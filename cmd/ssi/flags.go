@@ -1,10 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
@@ -13,13 +18,15 @@ import (
 
 // jobFlags are the flags that run, restart and demo share.
 type jobFlags struct {
-	nodes         int
-	store         string
-	report        string
-	quiet         bool
-	unlimitedLink bool
-	settings      ssiv1.CheckpointSettings // has only what a flag or a default set
-	job           ssiv1.JobSpec
+	nodes    int
+	store    string
+	report   string
+	quiet    bool
+	detach   bool
+	hardware hardwareFlags
+	cluster  clusterFlags             // has no address for an embedded cluster
+	settings ssiv1.CheckpointSettings // has only what a flag or a default set
+	job      ssiv1.JobSpec
 }
 
 // runDefaults are the settings of a new application, by flag.
@@ -47,6 +54,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	s := &f.settings
 	parsedFlag(flags, "checkpoint-every", "DUR", "guest time between checkpoints; 0 for none", into(&s.IntervalNanos, parseGuestNanos))
+	parsedFlag(flags, "mtbf", "DUR", "choose the interval from this mean time between failures and the checkpoints' cost", into(&s.MtbfNanos, parseGuestNanos))
 	parsedFlag(flags, "policy", "P", "adaptive, full or incremental", into(&s.Policy, parsePolicy))
 	parsedFlag(flags, "threshold", "X", "write faults in an interval, as a count or a share of pages, above which adaptive goes full",
 		func(text string) error { return parseThreshold(text, s) })
@@ -57,6 +65,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	parsedFlag(flags, "stop-after", "N", "stop at the Nth checkpoint with status 75, for a later ssi restart", f.setStopAfter)
 	flags.BoolVar(&f.job.LeaveFiles, "leave-files", false, "do not roll the application's files back at a restart")
 	f.declarePlacement(flags)
+	f.hardware.declare(flags)
 	flags.IntVar(&f.nodes, "nodes", 2, "run an embedded cluster of `N` nodes")
 	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
 	flags.StringVar(&f.report, "report", "", "write the run report to `FILE`, which ends in .json or .html")
@@ -67,6 +76,36 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 			return err
 		})
 	switchFlag(flags, "no-region-monitor", "for experiments only: makes incremental images wrong when mappings change", &s.WithoutRegionMonitor)
+}
+
+// embeddedOnlyFlags describe what a cluster of daemons has settled for itself.
+var embeddedOnlyFlags = []string{"nodes", "unlimited-link"}
+
+// declareCluster lets a command run its job on a cluster of daemons.
+func (f *jobFlags) declareCluster(command *cobra.Command) {
+	flags := command.Flags()
+	f.cluster.declare(command, "an embedded cluster")
+	flags.BoolVarP(&f.detach, "detach", "d", false, "print the application's id and leave it running on the cluster")
+	command.MarkFlagsMutuallyExclusive("detach", "report")
+	readEnvironment := command.PreRunE
+	command.PreRunE = func(command *cobra.Command, args []string) error {
+		if err := readEnvironment(command, args); err != nil {
+			return err
+		}
+		if f.detach {
+			f.cluster.address = cmp.Or(f.cluster.address, defaultGridAddress)
+		}
+		if f.cluster.address == "" {
+			return nil
+		}
+		if f.cluster.secrets == "" && f.store != "" {
+			f.cluster.secrets = filepath.Join(f.store, secretsDirName)
+		}
+		if i := slices.IndexFunc(embeddedOnlyFlags, flags.Changed); i >= 0 {
+			return fmt.Errorf("--%s is for an embedded cluster, not for the one at %s", embeddedOnlyFlags[i], f.cluster.address)
+		}
+		return nil
+	}
 }
 
 func (f *jobFlags) addCrashTimes(list string) error {

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -140,16 +139,6 @@ func parseAppVersions(args []string) (checkpointer.AppID, []checkpointer.Version
 	return id, versions, nil
 }
 
-// imagesArgs is [cobra.RangeArgs] with the usage in its error.
-func imagesArgs(fewest, most int) cobra.PositionalArgs {
-	return func(command *cobra.Command, args []string) error {
-		if len(args) < fewest || len(args) > most {
-			return fmt.Errorf("wrong number of arguments (usage: %s)", command.UseLine())
-		}
-		return nil
-	}
-}
-
 func imagesSize(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 
 func imagesCount[N int | uint64](n N, noun string) string {
@@ -177,14 +166,4 @@ func imagesVersions(versions []checkpointer.Version) string {
 		ranges, versions = append(ranges, text), versions[n:]
 	}
 	return strings.Join(ranges, ",")
-}
-
-// imagesText keeps text from a guest or an image from breaking a table or driving the terminal.
-func imagesText(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
 }

@@ -16,7 +16,7 @@ func imagesDiffCommand(f *imagesFlags) *cobra.Command {
 		Long: `Show the regions and pages that differ between two versions. Pages are compared by content,
 so one that was saved again unchanged is no difference.`,
 		Example: "  ssi images diff 10000 2 3",
-		Args:    imagesArgs(3, 3),
+		Args:    argumentCount(3, 3),
 		RunE: f.run(func(s imagesSession, args []string) error {
 			id, versions, err := parseAppVersions(args)
 			if err != nil {
@@ -45,7 +45,7 @@ func imagesShowDiff(w io.Writer, diff checkpointer.Diff) {
 		imagesDiffRegions(w, "mapped", m.AddedRegions)
 		for _, p := range m.Pages {
 			total[p.Change] += p.Pages()
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, imagesRange(p.Start, p.End), imagesCount(p.Pages(), "page"), imagesText(p.Region))
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, imagesRange(p.Start, p.End), imagesCount(p.Pages(), "page"), printable(p.Region))
 		}
 	}
 	state := "is the same"
@@ -58,6 +58,6 @@ func imagesShowDiff(w io.Writer, diff checkpointer.Diff) {
 
 func imagesDiffRegions(w io.Writer, verb string, regions []checkpointer.Region) {
 	for _, r := range regions {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, imagesRange(r.Start, r.End), r.Rights, imagesText(r.Name))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, imagesRange(r.Start, r.End), r.Rights, printable(r.Name))
 	}
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -38,7 +37,6 @@ func imagesLsCommand(f *imagesFlags) *cobra.Command {
 }
 
 func imagesListApps(w io.Writer, apps []checkpointer.App) {
-	const commandWidth = 60
 	fmt.Fprintln(w, "APP\tSTATE\tVERSIONS\tSIZE\tLAST CHECKPOINT\tCOMMAND")
 	for _, app := range apps {
 		var versions []checkpointer.Version
@@ -48,12 +46,8 @@ func imagesListApps(w io.Writer, apps []checkpointer.App) {
 				last = entry.Created.Format(time.DateTime)
 			}
 		}
-		command := []rune(imagesCommandLine(app))
-		if len(command) > commandWidth {
-			command = append(command[:commandWidth-1], '…')
-		}
 		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\n",
-			app.ID, imagesAppState(app), imagesVersions(versions), imagesSize(app.Bytes), last, string(command))
+			app.ID, imagesAppState(app), imagesVersions(versions), imagesSize(app.Bytes), last, shortCommand(app.Command))
 	}
 }
 
@@ -71,20 +65,12 @@ func imagesAppState(app checkpointer.App) string {
 	return state
 }
 
-func imagesCommandLine(app checkpointer.App) string {
-	words := make([]string, len(app.Command))
-	for i, word := range app.Command {
-		words[i] = shellWord(word)
-	}
-	return imagesText(strings.Join(words, " "))
-}
-
 func imagesListVersions(w io.Writer, apps []checkpointer.App) {
 	for i, app := range apps {
 		if i > 0 {
 			fmt.Fprintln(w)
 		}
-		fmt.Fprintf(w, "Application %d (%s, %s): %s\n", app.ID, imagesAppState(app), imagesSize(app.Bytes), imagesCommandLine(app))
+		fmt.Fprintf(w, "Application %d (%s, %s): %s\n", app.ID, imagesAppState(app), imagesSize(app.Bytes), commandLine(app.Command))
 		if app.Problem != "" {
 			fmt.Fprintln(w, "DAMAGED:", app.Problem)
 		}
@@ -95,11 +81,11 @@ func imagesListVersions(w io.Writer, apps []checkpointer.App) {
 				note = "DAMAGED: " + e.Problem
 			}
 			if e.Kind == "" {
-				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, imagesText(note))
+				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, printable(note))
 				continue
 			}
 			fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%s\t%s\n", e.Version, imagesParent(e.Image), e.Kind,
-				e.GuestTime, e.Pages, e.CarriedPages, imagesSize(e.Bytes), imagesText(note))
+				e.GuestTime, e.Pages, e.CarriedPages, imagesSize(e.Bytes), printable(note))
 		}
 	}
 }

@@ -25,7 +25,7 @@ which version holds how many of each region's pages. Pages of zeros are in no fi
 that are not listed were never touched.`,
 		Example: `  ssi images show 10000
   ssi images show --pages 10000 3`,
-		Args: imagesArgs(1, 2),
+		Args: argumentCount(1, 2),
 		RunE: f.run(func(s imagesSession, args []string) error {
 			id, versions, err := parseAppVersions(args)
 			if err != nil {
@@ -47,7 +47,7 @@ that are not listed were never touched.`,
 
 func imagesShowSummary(w io.Writer, d checkpointer.Detail) {
 	fmt.Fprintf(w, "Application %d, version %d\n", d.App, d.Version)
-	fmt.Fprintf(w, "Kind:\t%s (%s)\n", d.Kind, imagesText(d.Reason))
+	fmt.Fprintf(w, "Kind:\t%s (%s)\n", d.Kind, printable(d.Reason))
 	fmt.Fprintf(w, "Parent:\t%s\n", imagesParent(d.Image))
 	fmt.Fprintf(w, "Taken:\t%s, at guest time %v\n", d.Created.Format(time.DateTime), d.GuestTime)
 	fmt.Fprintf(w, "Wrote:\t%s: %s (%d of zeros), %d carried forward, %s of kernel state\n",
@@ -78,7 +78,7 @@ func imagesShowMemory(w io.Writer, d checkpointer.Detail, byPage bool) {
 			if isShared[r.Object] && len(r.Extents) == 0 {
 				holders = fmt.Sprint("see shared memory ", r.Object)
 			}
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", imagesRange(r.Start, r.End), r.Rights, imagesSize(int64(r.End-r.Start)), imagesText(r.Name), holders)
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", imagesRange(r.Start, r.End), r.Rights, imagesSize(int64(r.End-r.Start)), printable(r.Name), holders)
 			list(r.Extents)
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 	"time"
 
@@ -24,30 +23,40 @@ import (
 // execute runs the job, reports on it, and returns its exit status as an error.
 // If transcript is not nil, it gets a copy of the guest's standard output.
 func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
+	if f.detach {
+		return f.submit(ctx, &f.job)
+	}
 	store, err := f.prepare()
 	if err != nil {
 		return err
 	}
-	profile := testbed.PaperProfile()
+	profile := f.hardware.profile
 	n := &narrator{
 		console: console.New(os.Stdout, os.Stderr), report: report.New(profile.Name, profile.WriteTime),
 		quiet: f.quiet, typedInput: term.IsTerminal(int(os.Stdin.Fd())), began: time.Now(),
 	}
 	options := client.Options{
 		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
-		ReliableNodes: true,
+		ReliableNodes: store != nil,
 	}
 	if transcript != nil {
 		options.Stdout = io.MultiWriter(options.Stdout, transcript)
 	}
-	ended, err := runEmbedded(ctx, testbed.Config{Nodes: f.nodes, UnlimitedLink: f.unlimitedLink, Profile: profile, Store: store.Dir()}, &f.job, options)
+	var ended *ssiv1.Ended
+	if store == nil {
+		ended, err = f.runOnCluster(ctx, options)
+	} else {
+		config := testbed.Config{Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: profile, Store: store.Dir()}
+		config.Hidden = secretPaths(f.cluster.secrets)
+		ended, err = runEmbedded(ctx, config, &f.job, options)
+	}
 	if abandoned := (*client.Abandoned)(nil); errors.As(err, &abandoned) {
 		return &exitError{status: 128 + int(abandoned.Signal)}
 	}
 	return f.conclude(n, store, outcomeOf(ended, err))
 }
 
-// prepare refuses what would otherwise fail only after the run.
+// prepare refuses what would otherwise fail only after the run. A cluster of daemons has its own store.
 func (f *jobFlags) prepare() (store *checkpointer.Store, err error) {
 	if err := f.check(); err != nil {
 		return nil, err
@@ -56,6 +65,9 @@ func (f *jobFlags) prepare() (store *checkpointer.Store, err error) {
 		if err := report.CheckPath(f.report); err != nil {
 			return nil, err
 		}
+	}
+	if f.cluster.address != "" {
+		return nil, nil
 	}
 	dir := f.store
 	if dir == "" {
@@ -66,18 +78,32 @@ func (f *jobFlags) prepare() (store *checkpointer.Store, err error) {
 	return checkpointer.Open(dir, checkpointer.Options{})
 }
 
-func runEmbedded(ctx context.Context, config testbed.Config, job *ssiv1.JobSpec, options client.Options) (*ssiv1.Ended, error) {
+// catchSignals has the signals that would end ssi go to the application, until stop is called.
+func catchSignals(options *client.Options) (stop func()) {
 	signals := make(chan os.Signal, 8)
 	for _, s := range []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM} {
 		if !signal.Ignored(s) { // as under nohup
 			signal.Notify(signals, s)
 		}
 	}
-	defer signal.Stop(signals)
 	signal.Ignore(syscall.SIGPIPE) // a closed pipe is the guest's affair
 	options.Signals = signals
+	return func() { signal.Stop(signals) }
+}
 
-	if job.GetPlacement().GetDistantFork() {
+func (f *jobFlags) runOnCluster(ctx context.Context, options client.Options) (*ssiv1.Ended, error) {
+	conn, err := f.cluster.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = conn.Close() }() // fails only if closed already
+	defer catchSignals(&options)()
+	return client.Run(ctx, ssiv1.NewGridServiceClient(conn), &f.job, options)
+}
+
+func runEmbedded(ctx context.Context, config testbed.Config, job *ssiv1.JobSpec, options client.Options) (*ssiv1.Ended, error) {
+	defer catchSignals(&options)()
+	if placement := job.GetPlacement(); placement.GetDistantFork() || placement.GetBalancer() != "" {
 		leaveRoomForNetwork(config.Nodes)
 	}
 	cluster, err := testbed.Start(ctx, config)
@@ -106,14 +132,22 @@ func outcomeOf(ended *ssiv1.Ended, err error) *exitError {
 	return &exitError{exitFailure, err.Error()}
 }
 
+func outcomeOfApplication(app *ssiv1.ApplicationInfo) *exitError {
+	if failure := app.GetFailure(); failure != nil {
+		return outcomeOf(nil, &client.Failure{Kind: failure.GetKind(), Message: printable(failure.GetMessage())})
+	}
+	return outcomeOf(app.GetEnded(), nil)
+}
+
 // conclude prints the summary and writes the report, unless the application never started.
 func (f *jobFlags) conclude(n *narrator, store *checkpointer.Store, outcome *exitError) error {
 	r := n.report
 	if r.AppID == 0 {
 		return outcome
 	}
-	r.ExitCode, r.Error, r.WallSeconds, r.Store = outcome.status, outcome.message, time.Since(n.began).Seconds(), store.Dir()
-	if !f.quiet || f.report != "" {
+	r.ExitCode, r.Error, r.WallSeconds = outcome.status, outcome.message, time.Since(n.began).Seconds()
+	if store != nil && (!f.quiet || f.report != "") {
+		r.Store = store.Dir()
 		if size, err := store.Size(); err != nil {
 			n.console.Notice("cannot measure the store: " + err.Error())
 		} else {
@@ -130,15 +164,11 @@ func (f *jobFlags) conclude(n *narrator, store *checkpointer.Store, outcome *exi
 }
 
 func (f *jobFlags) restartCommand(id int32) string {
+	if f.cluster.address != "" {
+		return fmt.Sprintf("ssi restart --cluster %s %d", shellWord(f.cluster.address), id)
+	}
 	if f.store == "" {
 		return fmt.Sprintf("ssi restart %d", id)
 	}
 	return fmt.Sprintf("ssi restart --store %s %d", shellWord(f.store), id)
-}
-
-func shellWord(text string) string {
-	if strings.ContainsAny(text, " \t\n'\"\\$`*?[]{}()<>|&;#~!") {
-		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
-	}
-	return text
 }

@@ -66,8 +66,20 @@ It takes full and incremental checkpoints, and restarts a program whose node is 
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, command.CommandPath())
 	})
-	root.AddCommand(newDemoCommand(), newRunCommand(), newRestartCommand(), newImagesCommand())
+	addGroup(root, "Programs and images", newDemoCommand(), newRunCommand(), newRestartCommand(), newImagesCommand())
+	addGroup(root, "Daemons", newUpCommand(), newGridCommand(), newNodeCommand(), newSecretsCommand(), newHealthCommand())
+	addGroup(root, "On a cluster of daemons", newSubmitCommand(), newPsCommand(), newLogsCommand(), newWaitCommand(), newKillCommand(),
+		newCheckpointCommand(), newMigrateCommand(), newNodesCommand(), newMapsCommand())
+	root.AddCommand(newVersionCommand())
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, command := range commands {
+		command.GroupID = title
+		root.AddCommand(command)
+	}
 }
 
 func version() string {

@@ -8,6 +8,8 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
+const balancerUsage = "balance the load by `POLICY`: none, round-robin or mosix"
+
 func (f *jobFlags) declarePlacement(flags *pflag.FlagSet) {
 	p := &ssiv1.PlacementSpec{}
 	f.job.Placement = p
@@ -17,7 +19,7 @@ func (f *jobFlags) declarePlacement(flags *pflag.FlagSet) {
 			return err
 		})
 	flags.BoolVar(&p.DistantFork, "distant-fork", false, "place child processes on the nodes in turn")
-	flags.BoolVar(&f.unlimitedLink, "unlimited-link", false, "do not slow the embedded nodes' traffic to the profile's link")
+	flags.StringVar(&p.Balancer, "balancer", "", balancerUsage)
 }
 
 // leaveRoomForNetwork keeps busy nodes from taking all of Go's processors. With none idle, Go looks

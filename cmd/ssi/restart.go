@@ -3,11 +3,9 @@ package main
 import (
 	"cmp"
 	"errors"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
-	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -20,27 +18,30 @@ func newRestartCommand() *cobra.Command {
 		Long: `Continue an application from one of its images, by default the newest sound one.
 
 The application's files are rolled back to that image first. It keeps the mounts and the
-checkpoint settings of its run, unless flags override them. The exit status is as for ssi run.`,
+checkpoint settings of its run, unless flags override them. The exit status is as for ssi run.
+An application that is still running is refused.`,
 		Example: `  ssi run --stop-after 3 -- xz -c in.txt > in.txt.xz   # the summary names the application
-  ssi restart 10000 >> in.txt.xz`,
+  ssi restart 10000 >> in.txt.xz
+  ssi restart --cluster 127.0.0.1:7070 --detach 10000 2`,
 		RunE: func(command *cobra.Command, args []string) error {
 			spec, err := parseImageName(args)
 			if err != nil {
 				return err
 			}
-			spec.Overrides, spec.LeaveFiles, spec.Mounts = &f.settings, f.job.LeaveFiles, mounts.extra
-			if mounts.root != "" {
-				root, err := filepath.Abs(mounts.root)
-				if err != nil {
-					return err
-				}
-				spec.Mounts = append(spec.Mounts, vfs.NewMount(root, "/", false))
+			if f.job.Frozen && f.cluster.address == "" {
+				return errors.New("--frozen needs a --cluster on which to unfreeze it")
+			}
+			spec.Overrides, spec.LeaveFiles = &f.settings, f.job.LeaveFiles
+			if spec.Mounts, err = mounts.named(); err != nil {
+				return err
 			}
 			f.job.Origin = &ssiv1.JobSpec_Restart{Restart: spec}
 			return f.execute(command.Context(), nil)
 		},
 	}
 	f.declare(command.Flags())
+	f.declareCluster(command)
+	command.Flags().BoolVarP(&f.job.Frozen, "frozen", "U", false, "leave it frozen, until ssi checkpoint -u")
 	mounts.declare(command.Flags())
 	return command
 }

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"syscall"
 	"time"
@@ -18,6 +20,7 @@ import (
 type runFlags struct {
 	jobFlags
 	mounts    mountFlags
+	workDir   string
 	seed      uint64
 	startDate *time.Time
 }
@@ -26,12 +29,14 @@ func newRunCommand() *cobra.Command {
 	var f runFlags
 	command := &cobra.Command{
 		Use:   "run [flags] -- PROGRAM [ARG...]",
-		Short: "Run a program on an embedded cluster, with checkpoints",
-		Long: `Run an x86-64 Linux program on an embedded cluster, with checkpoints.
+		Short: "Run a program with checkpoints, on an embedded cluster or on daemons",
+		Long: `Run an x86-64 Linux program with checkpoints, on an embedded cluster or on the one that --cluster
+or SSI_CLUSTER names.
 
 The program is found through PATH and has this environment, working directory and standard
 streams. It sees the host's files read-only, and can write to the working and temporary
-directories. Durations are in guest time.
+directories. On daemons it sees the nodes' mounts instead, or the part of them that --root and
+--mount name. Durations are in guest time.
 
 The exit status is the program's, or 128 plus the signal that killed it. 75 means stopped by
 --stop-after, 125 a failure of ssi, 126 a file that cannot be run, 127 a program not found.`,
@@ -39,11 +44,11 @@ The exit status is the program's, or 128 plus the signal that killed it. 75 mean
   ssi run --checkpoint-every 20ms --crash-at 90ms -- xz -c in.txt > in.txt.xz
 
   # What would checkpointing cost for this program?
-  ssi run --report run.html -- python3 simulate.py`,
+  ssi run --report run.html -- python3 simulate.py
+
+  # Leave it to a cluster of daemons
+  ssi run --cluster 127.0.0.1:7070 --detach --mtbf 1h -- python3 simulate.py`,
 		RunE: func(command *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return errors.New("no program to run (usage: ssi run [flags] -- PROGRAM [ARG...])")
-			}
 			spec, err := f.describe(args)
 			if err != nil {
 				return err
@@ -52,34 +57,50 @@ The exit status is the program's, or 128 plus the signal that killed it. 75 mean
 			return f.execute(command.Context(), nil)
 		},
 	}
+	f.declare(command)
+	return command
+}
+
+func (f *runFlags) declare(command *cobra.Command) {
 	flags := command.Flags()
 	flags.SetInterspersed(false)
-	f.declare(flags)
+	f.jobFlags.declare(flags)
+	f.declareCluster(command)
+	flags.StringVarP(&f.workDir, "workdir", "w", "", "start in the guest's directory `DIR` (default: this one)")
 	f.mounts.declare(flags)
 	flags.Uint64Var(&f.seed, "seed", 1, "seed the guest's randomness with `N`")
 	parsedFlag(flags, "start-date", "DATE", "the guest's date when it starts, such as 2009-05-01", into(&f.startDate, parseDate))
 	setDefaults(flags, runDefaults)
 	setDefaults(flags, map[string]string{"start-date": "now"})
-	return command
 }
 
 // describe returns the application that inherits this process's circumstances.
 func (f *runFlags) describe(args []string) (*ssiv1.ApplicationSpec, error) {
+	if len(args) == 0 {
+		return nil, errors.New("no program to run (usage: ssi run [flags] -- PROGRAM [ARG...])")
+	}
 	dir, err := os.Getwd()
 	if err != nil {
 		return nil, fmt.Errorf("no working directory: %w", err)
 	}
-	mounts := vfs.DefaultMounts(f.mounts.root, dir)
 	umask := syscall.Umask(0)
 	syscall.Umask(umask)
-	return &ssiv1.ApplicationSpec{
-		Settings: &f.settings, Mounts: append(mounts, f.mounts.extra...), InputFile: client.DescribeInputFile(os.Stdin),
-		Launch: &ssiv1.Launch{
-			Args: asBytes(args), Env: asBytes(os.Environ()), Dir: []byte(dir), Umask: uint32(umask),
-			Credentials: credentials(), Streams: stdio.Describe(os.Stdin, os.Stdout, os.Stderr),
-			Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
-		},
-	}, nil
+	spec := &ssiv1.ApplicationSpec{Settings: &f.settings, Launch: &ssiv1.Launch{
+		Args: asBytes(args), Env: asBytes(os.Environ()), Dir: []byte(cmp.Or(f.workDir, dir)), Umask: uint32(umask),
+		Credentials: credentials(), Streams: stdio.Describe(nil, io.Discard, io.Discard),
+		Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
+	}}
+	if !f.detach {
+		spec.InputFile, spec.Launch.Streams = client.DescribeInputFile(os.Stdin), stdio.Describe(os.Stdin, os.Stdout, os.Stderr)
+	}
+	switch {
+	case f.cluster.address == "":
+		spec.Mounts = append(vfs.DefaultMounts(f.mounts.root, dir), f.mounts.extra...)
+	case f.mounts.root != "" || len(f.mounts.extra) > 0:
+		f.mounts.root = cmp.Or(f.mounts.root, "/")
+		spec.Mounts, err = f.mounts.named()
+	}
+	return spec, err
 }
 
 func credentials() *ssiv1.Credentials {

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"time"
 
+	"google.golang.org/grpc"
+
 	"github.com/ssisim/ssisim/internal/rpc"
 )
 
@@ -30,10 +32,16 @@ type Network struct {
 	// GossipKey encrypts the gossip. It has 16, 24 or 32 bytes, or none if the access is open.
 	GossipKey []byte
 
+	// ServerOptions are for the gRPC server.
+	ServerOptions []grpc.ServerOption
+
 	// Daemon says that the members are processes of their own, which start in any order and really
 	// die. Such a member waits for seeds that do not answer, and notices a death in a few seconds.
 	Daemon bool
 }
+
+// NewServer returns a gRPC server for the member.
+func (n Network) NewServer() (*grpc.Server, error) { return n.Access.NewServer(n.ServerOptions...) }
 
 func (n Network) advertisedIP() (netip.Addr, error) {
 	switch ip := n.Listen.Addr(); {

@@ -51,11 +51,16 @@ func (v *View) Nodes() ([]Node, <-chan struct{}) {
 	return nodes, v.changed
 }
 
-// Size returns the number of live members, nodes or not.
-func (v *View) Size() int {
+// Count returns the number of live members, and that of the nodes among them.
+func (v *View) Count() (members, nodes int) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	return len(v.members)
+	for _, m := range v.members {
+		if m.Address != "" {
+			nodes++
+		}
+	}
+	return len(v.members), nodes
 }
 
 // CompareNames orders node2 before node10.

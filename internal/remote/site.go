@@ -32,6 +32,8 @@ type Config struct {
 	DialOptions []grpc.DialOption
 	// LinkBytesPerSecond is the rate of those connections, or 0 if they have none.
 	LinkBytesPerSecond float64
+	// Observer may be nil.
+	Observer kddm.Observer
 }
 
 // A Site is a node's part in the applications that span nodes, for one boot.
@@ -54,7 +56,7 @@ type Site struct {
 // NewSite returns a site that knows no other nodes, and adds its services to the server.
 // It is for any goroutine.
 func NewSite(config Config, server grpc.ServiceRegistrar) (*Site, error) {
-	node, err := kddm.NewNode(kddm.Config{ID: config.Self.ID, DialOptions: config.DialOptions, Loop: config.Post})
+	node, err := kddm.NewNode(kddm.Config{ID: config.Self.ID, DialOptions: config.DialOptions, Loop: config.Post, Observer: config.Observer})
 	if err != nil {
 		return nil, err
 	}

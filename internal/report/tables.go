@@ -108,7 +108,9 @@ func (r *Report) facts() []fact {
 	if len(r.Checkpoints) > 0 {
 		add("Model", r.Profile)
 	}
-	add("Store", fmt.Sprintf("%s (%s)", r.Store, size(r.StoreBytes)))
+	if r.Store != "" {
+		add("Store", fmt.Sprintf("%s (%s)", r.Store, size(r.StoreBytes)))
+	}
 	return facts
 }
 

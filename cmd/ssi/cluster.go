@@ -1,0 +1,183 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/internal/daemon"
+	"github.com/ssisim/ssisim/internal/rpc"
+	"github.com/ssisim/ssisim/internal/secrets"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// connectTimeout is how long a cluster may take to answer at all.
+const connectTimeout = 10 * time.Second
+
+// clusterFlags say how to reach a cluster of daemons.
+type clusterFlags struct {
+	address  string
+	secrets  string
+	insecure bool
+}
+
+func (f *clusterFlags) declare(command *cobra.Command, otherwise string) {
+	flags := command.Flags()
+	flags.StringVar(&f.address, "cluster", "", "use the grid service at `HOST:PORT` (SSI_CLUSTER; default: "+otherwise+")")
+	flags.StringVar(&f.secrets, "secrets", "", "its token and certificate are in `DIR` (SSI_SECRETS; default: secrets in the default store)")
+	flags.BoolVar(&f.insecure, "insecure", false, "talk to any address without TLS, with only what --secrets has (SSI_INSECURE)")
+	command.PreRunE = fromEnvironment("cluster", "secrets", "insecure")
+}
+
+func (f *clusterFlags) access() (rpc.Access, error) {
+	if f.insecure && f.secrets == "" {
+		return rpc.Access{}, nil
+	}
+	dir, err := stateDir(f.secrets, secretsDirName, "secrets")
+	if err != nil {
+		return rpc.Access{}, err
+	}
+	access, err := secrets.ForClient(dir)
+	if err == nil && access.TLS == nil && !f.insecure && !daemon.IsLoopback(f.address) {
+		err = fmt.Errorf("%s is not loopback, and %s has no %s; name the cluster's --secrets, or pass --insecure", f.address, dir, secrets.CertificateFile)
+	}
+	return access, err
+}
+
+// connect returns a connection on which the cluster has answered and admitted this client.
+func (f *clusterFlags) connect(ctx context.Context) (*grpc.ClientConn, error) {
+	f.address = cmp.Or(f.address, defaultGridAddress)
+	access, err := f.access()
+	if err != nil {
+		return nil, err
+	}
+	conn, err := access.Dial(f.address)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	if _, err = healthpb.NewHealthClient(conn).Check(ctx, &healthpb.HealthCheckRequest{}); err == nil {
+		return conn, nil
+	}
+	_ = conn.Close() // fails only if closed already
+	return nil, f.explain(status.Convert(err))
+}
+
+func (f *clusterFlags) explain(refusal *status.Status) error {
+	switch text := refusal.Message(); {
+	case refusal.Code() == codes.Unauthenticated:
+		return fmt.Errorf("%s: %s; name its directory with --secrets or SSI_SECRETS", f.address, printable(text))
+	case strings.Contains(text, "connection refused"):
+		return fmt.Errorf("no cluster listens at %s; start one with ssi up, or name another with --cluster", f.address)
+	case strings.Contains(text, "preface"):
+		return fmt.Errorf("%s does not speak plain gRPC; if it uses TLS, --secrets needs its %s", f.address, secrets.CertificateFile)
+	default:
+		return fmt.Errorf("cannot reach the cluster at %s: %s", f.address, printable(text))
+	}
+}
+
+// A clusterSession is one command at work on a running cluster.
+type clusterSession struct {
+	ssiv1.GridServiceClient
+	ctx  context.Context
+	json bool
+}
+
+// onCluster gives a command the flags for reaching a cluster, and action as its work.
+// A timeout of 0 is none.
+func onCluster(command *cobra.Command, timeout time.Duration, action func(s clusterSession, args []string) error) *cobra.Command {
+	var f clusterFlags
+	command.Flags().SortFlags = false
+	f.declare(command, defaultGridAddress)
+	command.Flags().DurationVar(&timeout, "timeout", timeout, "give up after this time on the wall; 0 for never")
+	command.RunE = func(command *cobra.Command, args []string) error {
+		ctx := command.Context()
+		if timeout > 0 {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, timeout)
+			defer cancel()
+		}
+		conn, err := f.connect(ctx)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = conn.Close() }()          // fails only if closed already
+		asJSON, _ := command.Flags().GetBool("json") // not every command has it
+		return inPlainWords(action(clusterSession{ssiv1.NewGridServiceClient(conn), ctx, asJSON}, args))
+	}
+	return command
+}
+
+func jsonFlag(flags *pflag.FlagSet) { flags.Bool("json", false, "print the API's answer as JSON") }
+
+func inPlainWords(err error) error {
+	switch s, isStatus := status.FromError(err); {
+	case err == nil || !isStatus:
+		return err
+	case s.Code() == codes.DeadlineExceeded:
+		return errors.New("no answer in time, though the cluster may still do it (see --timeout)")
+	default:
+		return errors.New(printable(s.Message()))
+	}
+}
+
+// print writes an answer as JSON, or else has it put into words. Tabs in the text align columns.
+func (s clusterSession) print(answer proto.Message, text func(w io.Writer)) error {
+	if s.json {
+		encoded, err := protojson.MarshalOptions{Indent: "  ", UseProtoNames: true, EmitDefaultValues: true}.Marshal(answer)
+		if err == nil {
+			_, err = fmt.Printf("%s\n", encoded)
+		}
+		return err
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	text(table)
+	return table.Flush()
+}
+
+// withPID adapts an action whose first argument is a pid.
+func withPID(action func(s clusterSession, pid int32, rest []string) error) func(clusterSession, []string) error {
+	return func(s clusterSession, args []string) error {
+		pid, err := strconv.ParseUint(args[0], 10, 31)
+		if err != nil || pid == 0 {
+			return fmt.Errorf("%q is not a pid; ssi ps lists them", args[0])
+		}
+		return action(s, int32(pid), args[1:])
+	}
+}
+
+// An argumentSource lists what the cluster has for an argument, as "value\tdescription".
+type argumentSource func(clusterSession) []string
+
+// completeFrom has the shell complete each argument from the cluster that the environment names.
+func completeFrom(sources ...argumentSource) cobra.CompletionFunc {
+	return func(command *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+		f := clusterFlags{address: os.Getenv("SSI_CLUSTER"), secrets: os.Getenv("SSI_SECRETS")}
+		ctx, cancel := context.WithTimeout(command.Context(), time.Second)
+		defer cancel()
+		if len(args) < len(sources) {
+			if conn, err := f.connect(ctx); err == nil {
+				defer func() { _ = conn.Close() }() // fails only if closed already
+				return sources[len(args)](clusterSession{GridServiceClient: ssiv1.NewGridServiceClient(conn), ctx: ctx}), cobra.ShellCompDirectiveNoFileComp
+			}
+		}
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+func newNodesCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "nodes",
+		Short: "List a cluster's nodes, or drain one",
+		Example: `  ssi nodes
+  ssi nodes drain node2`,
+		Args: cobra.NoArgs,
+	}
+	jsonFlag(command.Flags())
+	command.AddCommand(newDrainCommand(), newUndrainCommand())
+	return onCluster(command, lookTimeout, func(s clusterSession, _ []string) error {
+		answer, err := s.ListNodes(s.ctx, &ssiv1.ListNodesRequest{})
+		if err != nil {
+			return err
+		}
+		return s.print(answer, func(w io.Writer) { listNodes(w, answer.GetNodes()) })
+	})
+}
+
+func listNodes(w io.Writer, nodes []*ssiv1.NodeInfo) {
+	fmt.Fprintln(w, "NODE\tSTATE\tADDRESS\tAPPLICATIONS\tPROCESSES\tRUNNABLE\tCORES\tMEMORY")
+	for _, n := range nodes {
+		state := "ready"
+		if n.GetUnreachable() {
+			state = "unreachable"
+		} else if n.GetDraining() {
+			state = "drained"
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%d\t%d\t%d\t%s of %s\n", printable(n.GetName()), state, printable(n.GetAddress()),
+			len(n.GetApplications()), n.GetProcesses(), n.GetRunnable(), n.GetCores(),
+			humanize.IBytes(n.GetUsedBytes()), humanize.IBytes(n.GetMemoryBytes()))
+	}
+}
+
+func newDrainCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:               "drain NODE",
+		Short:             "Move everything off a node, and give it no more",
+		Example:           `  ssi nodes drain node2`,
+		Args:              argumentCount(1, 1),
+		ValidArgsFunction: completeFrom(liveNodes),
+	}
+	jsonFlag(command.Flags())
+	return onCluster(command, workTimeout, func(s clusterSession, args []string) error {
+		answer, err := s.Drain(s.ctx, &ssiv1.DrainRequest{Node: args[0]})
+		if err != nil {
+			return err
+		}
+		return s.print(answer, func(w io.Writer) {
+			listMigrations(w, answer.GetMigrations())
+			fmt.Fprintln(w, args[0], "is drained")
+		})
+	})
+}
+
+func newUndrainCommand() *cobra.Command {
+	return onCluster(&cobra.Command{
+		Use:               "undrain NODE",
+		Short:             "Let a drained node have processes again",
+		Example:           `  ssi nodes undrain node2`,
+		Args:              argumentCount(1, 1),
+		ValidArgsFunction: completeFrom(liveNodes),
+	}, lookTimeout, func(s clusterSession, args []string) error {
+		_, err := s.Undrain(s.ctx, &ssiv1.UndrainRequest{Node: args[0]})
+		return err
+	})
+}
+
+func newMigrateCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:               "migrate PID NODE",
+		Short:             "Move a process to another node",
+		Long:              `Move a process to another node. It pauses only while its state is sent; its pages follow.`,
+		Example:           `  ssi migrate 10000 node2`,
+		Args:              argumentCount(2, 2),
+		ValidArgsFunction: completeFrom(livePIDs, liveNodes),
+	}
+	jsonFlag(command.Flags())
+	return onCluster(command, workTimeout, withPID(func(s clusterSession, pid int32, rest []string) error {
+		answer, err := s.Migrate(s.ctx, &ssiv1.MigrateRequest{Pid: pid, Node: rest[0]})
+		if err != nil {
+			return err
+		}
+		return s.print(answer, func(w io.Writer) { listMigrations(w, answer.GetMigrations()) })
+	}))
+}
+
+func listMigrations(w io.Writer, migrations []*ssiv1.Migration) {
+	for _, m := range migrations {
+		if m.GetFailure() != "" {
+			fmt.Fprintf(w, "%d stays on %s: %s\n", m.GetPid(), printable(m.GetFromNode()), printable(m.GetFailure()))
+			continue
+		}
+		fmt.Fprintf(w, "%d moved from %s to %s (measured pause %v)\n", m.GetPid(), printable(m.GetFromNode()), printable(m.GetToNode()),
+			time.Duration(m.GetPauseNanos()).Round(time.Microsecond))
+	}
+}
+
+func liveNodes(s clusterSession) (choices []string) {
+	answer, _ := s.ListNodes(s.ctx, &ssiv1.ListNodesRequest{}) // without it there is nothing to offer
+	for _, n := range answer.GetNodes() {
+		choices = append(choices, printable(n.GetName()))
+	}
+	return choices
+}

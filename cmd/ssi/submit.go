@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// commandSeparator stands between the programs of one job.
+const commandSeparator = ":::"
+
+func newSubmitCommand() *cobra.Command {
+	var f runFlags
+	command := &cobra.Command{
+		Use:   "submit [flags] -- PROGRAM [ARG...] [::: PROGRAM [ARG...]]...",
+		Short: "Start a job of several applications on a cluster",
+		Long: `Start a job on a cluster, and print the id of each of its applications.
+
+They are checkpointed together, at the interval in wall time, and when one loses its node all go
+back to the last such cut. Their standard input is empty; ssi logs has their output.`,
+		Example: `  ssi submit --checkpoint-every 5s -- ./ocean 100 ::: ./atmosphere 100`,
+		RunE: func(command *cobra.Command, args []string) error {
+			jobs, err := f.describeEach(args)
+			if err != nil {
+				return err
+			}
+			return f.submit(command.Context(), jobs...)
+		},
+	}
+	f.declare(command)
+	f.detach = true
+	for _, needless := range append([]string{"detach", "report", "quiet"}, embeddedOnlyFlags...) {
+		command.Flags().Lookup(needless).Hidden = true
+	}
+	command.Flags().Lookup("cluster").Usage = "use the grid service at `HOST:PORT` (SSI_CLUSTER; default: " + defaultGridAddress + ")"
+	return command
+}
+
+func (f *runFlags) describeEach(args []string) (jobs []*ssiv1.JobSpec, err error) {
+	for args = append(slices.Clone(args), commandSeparator); len(args) > 0; {
+		end := slices.Index(args, commandSeparator)
+		spec, err := f.describe(args[:end])
+		if err != nil {
+			return nil, err
+		}
+		job := proto.CloneOf(&f.job)
+		job.Origin = &ssiv1.JobSpec_Start{Start: spec}
+		jobs, args = append(jobs, job), args[end+1:]
+	}
+	return jobs, nil
+}
+
+// submit starts applications that no client attends, and prints their ids.
+func (f *jobFlags) submit(ctx context.Context, jobs ...*ssiv1.JobSpec) error {
+	if err := f.check(); err != nil {
+		return err
+	}
+	conn, err := f.cluster.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }() // fails only if closed already
+	ctx, cancel := context.WithTimeout(ctx, workTimeout)
+	defer cancel()
+	answer, err := ssiv1.NewGridServiceClient(conn).Submit(ctx, &ssiv1.SubmitRequest{Applications: jobs})
+	if err != nil {
+		return inPlainWords(err)
+	}
+	for _, app := range answer.GetApplications() {
+		if app.GetFailure() != nil {
+			err = errors.Join(err, outcomeOfApplication(app))
+		} else {
+			fmt.Println(app.GetAppId())
+		}
+	}
+	return err
+}

@@ -1,0 +1,172 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/internal/daemon"
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+const (
+	maxLocalNodes = 64
+	// stopGrace is how long a daemon may take to shut down before it is killed.
+	stopGrace = 10 * time.Second
+)
+
+type upFlags struct {
+	logFlags
+	hardware        hardwareFlags
+	mounts          mountFlags
+	nodes           int
+	store, balancer string
+	listen, http    netip.AddrPort
+
+	daemons []*daemon.Process // the grid service, and then the nodes
+}
+
+func newUpCommand() *cobra.Command {
+	var f upFlags
+	command := &cobra.Command{
+		Use:   "up",
+		Short: "Run a local cluster of daemons, with its web page",
+		Long: `Run the grid service and some nodes as processes of their own on loopback, until Ctrl-C.
+
+Guests see the host's files read-only, and can write to this command's working directory and the
+temporary ones. The token and the database of jobs are in the store, which guests cannot see.
+Applications that have not ended go on from their last checkpoint at the next ssi up.
+Every flag can be a variable instead: --nodes is SSI_NODES.`,
+		Example: `  ssi up --nodes 3
+  SSI_CLUSTER=127.0.0.1:7070 ssi run -- xz -c in.txt > in.txt.xz   # in another terminal`,
+		Args:    cobra.NoArgs,
+		PreRunE: fromEnvironment(),
+		RunE:    func(command *cobra.Command, _ []string) error { return f.run(command.Context()) },
+	}
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&f.nodes, "nodes", 2, "run `N` nodes")
+	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
+	f.mounts.declare(flags)
+	f.hardware.declare(flags)
+	flags.StringVar(&f.balancer, "balancer", "", balancerUsage+", for jobs that name none")
+	addressFlag(flags, "listen", "serve gRPC at this loopback address; port 0 is any", &f.listen)
+	addressFlag(flags, "http", "serve the web page and the service's metrics at this loopback address", &f.http)
+	f.declare(flags)
+	setDefaults(flags, map[string]string{"listen": defaultGridAddress, "http": defaultGridHTTP})
+	return command
+}
+
+func (f *upFlags) run(ctx context.Context) (err error) {
+	if f.nodes < 1 || f.nodes > maxLocalNodes {
+		return fmt.Errorf("a local cluster has 1 to %d nodes, not %d", maxLocalNodes, f.nodes)
+	}
+	if !f.listen.Addr().IsLoopback() || !f.http.Addr().IsLoopback() {
+		return fmt.Errorf("ssi up listens on loopback only; use ssi grid and ssi node for %v and %v", f.listen, f.http)
+	}
+	if f.store, err = stateDir(f.store, "", "store"); err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	defer f.stopDaemons()
+	if err := f.startDaemons(); err != nil {
+		return err
+	}
+	f.explain()
+	for _, n := range f.daemons[1:] {
+		go f.mourn(ctx, n)
+	}
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-f.daemons[0].Exited:
+		return fmt.Errorf("the grid service has ended (%v); ssi up takes its jobs up again", f.daemons[0].Err)
+	}
+}
+
+func (f *upFlags) secretsDir() string { return filepath.Join(f.store, secretsDirName) }
+
+func (f *upFlags) startDaemons() error {
+	workDir, err := os.Getwd()
+	if err != nil {
+		return fmt.Errorf("no working directory: %w", err)
+	}
+	err = f.start("grid", "--listen", f.listen.String(), "--http", f.http.String(), "--gossip-port", "0",
+		"--state", filepath.Join(f.store, gridDirName), "--balancer", f.balancer)
+	if err != nil {
+		return err
+	}
+	// Nodes stop together, so none has another to hand its work to.
+	args := append([]string{"node", "--join", f.daemons[0].Gossip, "--store", f.store, "--handover-timeout", "0"}, f.hardware.args()...)
+	for _, mount := range append(vfs.DefaultMounts(f.mounts.root, workDir), f.mounts.extra...) {
+		args = append(args, "--mount", mountText(mount))
+	}
+	for i := 1; i <= f.nodes && err == nil; i++ {
+		err = f.start(append(args, "--name", fmt.Sprint("node", i))...)
+	}
+	return err
+}
+
+func mountText(mount *ssiv1.Mount) string {
+	text := string(mount.GetHost()) + ":" + string(mount.GetGuest())
+	if mount.GetWritable() {
+		text += ":rw"
+	}
+	return text
+}
+
+func (f *upFlags) start(args ...string) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	shared := []string{"--secrets", f.secretsDir(), "--log-level", f.level.String(), "--log-format", f.format}
+	started, err := daemon.Start(self, slices.Concat(args, shared), os.Stderr)
+	if err == nil {
+		f.daemons = append(f.daemons, started)
+	}
+	return err
+}
+
+func (f *upFlags) explain() {
+	var text strings.Builder
+	grid := f.daemons[0]
+	fmt.Fprintf(&text, "\nThe cluster is up. Its web page is http://%s/ and Ctrl-C stops it.\n\n", grid.HTTP)
+	for _, d := range f.daemons {
+		fmt.Fprintf(&text, "    %-7s pid %-8d http://%s/metrics\n", d.Name, d.Pid, d.HTTP)
+	}
+	fmt.Fprintf(&text, "\nIn another terminal:\n\n    export SSI_CLUSTER=%s SSI_SECRETS=%s\n", grid.GRPC, shellWord(f.secretsDir()))
+	text.WriteString("    ssi run --detach -- sh -c 'while date; do sleep 1; done'\n    ssi ps\n\n")
+	fmt.Print(text.String())
+}
+
+func (f *upFlags) mourn(ctx context.Context, n *daemon.Process) {
+	if <-n.Exited; ctx.Err() == nil {
+		f.logger().Warn("a node has ended", "node", n.Name, "error", n.Err)
+	}
+}
+
+// stopDaemons stops the service first, which would otherwise restart applications on dying nodes.
+func (f *upFlags) stopDaemons() {
+	if len(f.daemons) == 0 {
+		return
+	}
+	f.daemons[0].Stop(stopGrace)
+	var stopping sync.WaitGroup
+	for _, n := range f.daemons[1:] {
+		stopping.Go(func() { n.Stop(stopGrace) })
+	}
+	stopping.Wait()
+}
