@@ -8,6 +8,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -22,10 +23,10 @@ import (
 // The checksum is the CRC-32C of the other fields, XORed with the file's salt and the block's
 // offset. So a sound block in the wrong place, or from another file, fails it too.
 const (
-	blockHeaderSize = 16
+	blockHeaderSize = bookkeeping.BlockHeaderSize
 	checksumOffset  = 12
-	rawBlockSize    = blockHeaderSize + vmm.PageSize
-	pagesHeaderSize = recordOverhead + 16
+	rawBlockSize    = bookkeeping.RawBlockSize
+	pagesHeaderSize = bookkeeping.FileHeaderSize
 )
 
 // pagesFile identifies a pages_<version>.bin.
@@ -35,21 +36,10 @@ type pagesFile struct {
 	salt    uint32
 }
 
-// location is where a page's block is. The zero location stands for a page of zeros.
-type location struct {
-	version Version
-	offset  int64
-	size    int64
-}
+type location = bookkeeping.Location
 
-func (l location) isZero() bool { return l.version == 0 }
-func (l location) end() int64   { return l.offset + l.size }
-
-// after returns the location of the nth block of this size from l.
-func (l location) after(n uint64) location {
-	l.offset += int64(n) * l.size
-	return l
-}
+// key is the file's name in the bookkeeping.
+func (f pagesFile) key() bookkeeping.Version { return bookkeeping.Version(f.version) }
 
 func (f pagesFile) header(app AppID) []byte {
 	body := le.AppendUint32(nil, uint32(app))

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"sync"
+
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 )
 
 // Chain is the right to add versions to an application, which one incarnation holds at a time.
@@ -25,13 +27,13 @@ type head struct {
 	pin          *fileLock
 	manifestSize int64
 	files        []pagesFile
-	trees        bookkeeping
+	trees        bookkeeping.Trees
 	liveBytes    int64
 	damage       error // found in one of its files since
 }
 
-func newHead(m *manifest, pin *fileLock, trees bookkeeping, live usage) head {
-	_, liveBytes := live.total()
+func newHead(m *manifest, pin *fileLock, trees bookkeeping.Trees, live bookkeeping.Usage) head {
+	_, liveBytes := live.Total()
 	return head{version: m.Version, pin: pin, manifestSize: m.size(), files: m.files, trees: trees, liveBytes: liveBytes}
 }
 
@@ -146,7 +148,7 @@ func (c *Chain) loadHead() {
 	if m, pin, err := c.app.pin(c.resumed); err != nil {
 		c.moveHead(head{version: c.resumed, damage: err})
 	} else {
-		c.moveHead(newHead(m, pin, newBookkeeping(m.sets), usageOf(m.sets)))
+		c.moveHead(newHead(m, pin, bookkeeping.TreesOf(m.sets), bookkeeping.UsageOf(m.sets)))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/internal/radix"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -119,7 +120,7 @@ func changeOf(existed, exists bool) Change {
 }
 
 func diffPages(id vmm.ID, from, to *openVersion) (changes radix.Tree[Change], err error) {
-	old, current := from.trees.visible(id), to.trees.visible(id)
+	old, current := visiblePages(from.trees, id), visiblePages(to.trees, id)
 	for page := range old.All() {
 		if _, exists := current.Get(page); !exists {
 			changes.Set(page, Removed)
@@ -175,7 +176,7 @@ func (o owner) regionsNotIn(other owner) []Region {
 type openVersion struct {
 	*manifest
 	pin     *fileLock
-	trees   bookkeeping
+	trees   bookkeeping.Trees
 	owners  map[vmm.ID]owner
 	readers map[Version]*pageReader
 	buffers *readBuffers
@@ -197,7 +198,7 @@ func (a appDir) openVersion(v Version) (*openVersion, error) {
 		}
 		o.readers[f.version] = r
 	}
-	o.trees = newBookkeeping(m.sets)
+	o.trees = bookkeeping.TreesOf(m.sets)
 	for _, space := range m.layout.Spaces {
 		o.owners[space.ID] = owner{regions: space.Regions}
 	}
@@ -210,11 +211,11 @@ func (a appDir) openVersion(v Version) (*openVersion, error) {
 }
 
 func (o *openVersion) read(at location) error {
-	if at.isZero() {
+	if at.IsZero() {
 		o.page = zeroPage
 		return nil
 	}
-	return o.readers[at.version].readPages([]location{at}, [][]byte{o.page[:]}, o.buffers)
+	return o.readers[Version(at.Version)].readPages([]location{at}, [][]byte{o.page[:]}, o.buffers)
 }
 
 func (o *openVersion) close() {

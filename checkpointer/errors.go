@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+
+	"github.com/ssisim/ssisim/internal/envelope"
 )
 
 // Errors to test for with [errors.Is].
@@ -13,13 +15,13 @@ var (
 	ErrUnknownVersion = errors.New("no such version")
 	ErrRunning        = errors.New("it is running")
 	ErrNoImage        = errors.New("no sound version to restart from")
-	ErrNewerFormat    = errors.New("written by a newer ssi")
+	ErrNewerFormat    = envelope.ErrNewer
 )
 
 var (
 	errMissing  = errors.New("the file is missing")
-	errCut      = errors.New("the file is cut short")
-	errChecksum = errors.New("checksum mismatch")
+	errCut      = envelope.ErrCut
+	errChecksum = envelope.ErrChecksum
 	errClosed   = errors.New("the application's lock has been given up")
 )
 

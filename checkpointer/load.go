@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -16,9 +17,9 @@ type loader struct {
 	manifest *manifest
 	restorer *vmm.Restorer
 	readers  []*pageReader
-	live     usage
+	live     bookkeeping.Usage
 	loaded   map[Version]loadedFile
-	trees    bookkeeping
+	trees    bookkeeping.Trees
 }
 
 // loadedFile is a file's live blocks, and a frame for each.
@@ -64,7 +65,7 @@ func (l *loader) blameManifest(err error) error {
 
 // fill builds the page tables and the bookkeeping while workers read the pages.
 func (l *loader) fill(ctx context.Context) error {
-	l.live = usageOf(l.manifest.sets)
+	l.live = bookkeeping.UsageOf(l.manifest.sets)
 	jobs, err := l.allocate()
 	if err != nil {
 		return err
@@ -78,7 +79,7 @@ func (l *loader) fill(ctx context.Context) error {
 		if err := l.place(); err != nil {
 			return l.blameManifest(err)
 		}
-		l.trees = newBookkeeping(l.manifest.sets)
+		l.trees = bookkeeping.TreesOf(l.manifest.sets)
 		return nil
 	})
 	return group.Wait()
@@ -103,7 +104,7 @@ func (l *loader) allocate() ([]readJob, error) {
 	var jobs []readJob
 	l.loaded = make(map[Version]loadedFile, len(l.readers))
 	for _, r := range l.readers {
-		all := l.live.of(r.version).blocks(maxImagePages)
+		all := l.live.Of(r.key()).Blocks(bookkeeping.MaxPages)
 		frames := make([]vmm.Frame, 0, len(all))
 		for blocks := range slices.Chunk(all, batchPages) {
 			job := readJob{r, blocks, make([][]byte, len(blocks))}
@@ -123,8 +124,8 @@ func (l *loader) allocate() ([]readJob, error) {
 
 func (l *loader) place() error {
 	for _, set := range l.manifest.sets {
-		for _, r := range set.runs {
-			if err := l.placeRun(set.key, r); err != nil {
+		for _, r := range set.Runs {
+			if err := l.placeRun(set.Key, r); err != nil {
 				return err
 			}
 		}
@@ -133,15 +134,15 @@ func (l *loader) place() error {
 }
 
 // placeRun gives entries for one block the same frame, which shares it again.
-func (l *loader) placeRun(key vmm.SetKey, r run) error {
-	file := l.loaded[r.first.version]
-	first, _ := slices.BinarySearchFunc(file.blocks, r.first, compareOffsets)
-	for i := range r.length {
+func (l *loader) placeRun(key vmm.SetKey, r bookkeeping.Run) error {
+	file := l.loaded[Version(r.First.Version)]
+	first, _ := slices.BinarySearchFunc(file.blocks, r.First, bookkeeping.CompareOffsets)
+	for i := range r.Length {
 		var err error
-		switch page, block := vmm.PageAddr(r.page+i), first+int(i); {
-		case r.first.isZero():
+		switch page, block := vmm.PageAddr(r.Page+i), first+int(i); {
+		case r.First.IsZero():
 			err = l.restorer.PlaceZero(key, page)
-		case block < len(file.blocks) && file.blocks[block] == r.first.after(i):
+		case block < len(file.blocks) && file.blocks[block] == r.First.After(i):
 			err = l.restorer.Place(key, page, file.frames[block])
 		default:
 			err = errors.New("two blocks overlap")

@@ -5,24 +5,22 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// These bound what a manifest, in which a few bytes can stand for much, makes a restart allocate.
-const (
-	maxImagePages  = 1 << 25
-	maxImageSpaces = 2 * PIDsPerApp
-)
+// maxImageSpaces bounds what a manifest makes a restart allocate.
+const maxImageSpaces = 2 * PIDsPerApp
 
 // manifest is all of a version but the content of its pages.
 type manifest struct {
 	Image
 	state  []byte
 	layout vmm.Layout
-	files  []pagesFile // by rising version; the last is the version's own
-	sets   []pageSet   // by rising key
+	files  []pagesFile       // by rising version; the last is the version's own
+	sets   []bookkeeping.Set // by rising key
 }
 
 func (m *manifest) ownFile() pagesFile { return m.files[len(m.files)-1] }
@@ -33,8 +31,8 @@ func (m *manifest) size() int64 { return m.Bytes - m.ownFile().size }
 // tally fills in the figures that are not stored, given the size of the encoded manifest.
 func (m *manifest) tally(size int) error {
 	m.Bytes = int64(size) + m.ownFile().size
-	if m.TotalPages = countPages(m.sets); m.TotalPages > maxImagePages {
-		return fmt.Errorf("%d pages, and an image holds at most %d", m.TotalPages, maxImagePages)
+	if m.TotalPages = bookkeeping.CountPages(m.sets); m.TotalPages > bookkeeping.MaxPages {
+		return fmt.Errorf("%d pages, and an image holds at most %d", m.TotalPages, bookkeeping.MaxPages)
 	}
 	if spaces := len(m.layout.Spaces); spaces > maxImageSpaces {
 		return fmt.Errorf("%d address spaces, and an image holds at most %d", spaces, maxImageSpaces)
@@ -55,7 +53,7 @@ func (m *manifest) encode() ([]byte, error) {
 			&ssiv1.ImagePagesFile{Version: uint64(f.version), Size: uint64(f.size), Salt: f.salt})
 	}
 	for _, set := range m.sets {
-		message.Sets = append(message.Sets, set.encode())
+		message.Sets = append(message.Sets, set.Encode())
 	}
 	record, err := encodeRecord(manifestMagic, message)
 	if err != nil {
@@ -116,16 +114,16 @@ func (m *manifest) decodeFiles(files []*ssiv1.ImagePagesFile) error {
 }
 
 func (m *manifest) decodeSets(sets []*ssiv1.ImagePageSet) error {
-	sizes := map[Version]int64{}
+	sizes := map[bookkeeping.Version]int64{}
 	for _, f := range m.files {
-		sizes[f.version] = f.size
+		sizes[f.key()] = f.size
 	}
 	for i, message := range sets {
-		set, err := decodeSet(message, sizes)
+		set, err := bookkeeping.DecodeSet(message, sizes)
 		if err != nil {
 			return err
 		}
-		if i > 0 && compareKeys(m.sets[i-1].key, set.key) >= 0 {
+		if i > 0 && bookkeeping.CompareKeys(m.sets[i-1].Key, set.Key) >= 0 {
 			return errors.New("its sets of pages are out of order")
 		}
 		m.sets = append(m.sets, set)

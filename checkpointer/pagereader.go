@@ -111,7 +111,7 @@ var readBufferPool = sync.Pool{New: func() any { return new(readBuffers) }}
 func (r *pageReader) readPages(blocks []location, pages [][]byte, buffers *readBuffers) error {
 	for len(blocks) > 0 {
 		n := 1
-		for n < len(blocks) && blocks[n].offset-blocks[n-1].end() <= maxGap {
+		for n < len(blocks) && blocks[n].Offset-blocks[n-1].End() <= maxGap {
 			n++
 		}
 		if err := r.readNeighbours(blocks[:n], pages[:n], buffers); err != nil {
@@ -125,24 +125,24 @@ func (r *pageReader) readPages(blocks []location, pages [][]byte, buffers *readB
 // readNeighbours reads blocks with one call, which scatters uncompressed content into the pages.
 func (r *pageReader) readNeighbours(blocks []location, pages [][]byte, b *readBuffers) error {
 	b.vector, b.parts = b.vector[:0], b.parts[:0]
-	scratch, position := b.scratch[:], blocks[0].offset
+	scratch, position := b.scratch[:], blocks[0].Offset
 	for i, at := range blocks {
-		if gap := at.offset - position; gap > 0 {
+		if gap := at.Offset - position; gap > 0 {
 			b.vector = append(b.vector, b.dead[:gap])
 		}
 		header, content := scratch[:blockHeaderSize], pages[i]
-		if scratch = scratch[blockHeaderSize:]; at.size != rawBlockSize {
-			content, scratch = scratch[:at.size-blockHeaderSize], scratch[at.size-blockHeaderSize:]
+		if scratch = scratch[blockHeaderSize:]; at.Size != rawBlockSize {
+			content, scratch = scratch[:at.Size-blockHeaderSize], scratch[at.Size-blockHeaderSize:]
 		}
 		b.vector = append(b.vector, header, content)
 		b.parts = append(b.parts, blockParts{header, content})
-		position = at.end()
+		position = at.End()
 	}
-	if err := readVectorAt(r.in, b.vector, blocks[0].offset); err != nil {
+	if err := readVectorAt(r.in, b.vector, blocks[0].Offset); err != nil {
 		return err
 	}
 	for i, at := range blocks {
-		if err := r.unpackBlock(pages[i], b.parts[i].header, b.parts[i].content, at.offset); err != nil {
+		if err := r.unpackBlock(pages[i], b.parts[i].header, b.parts[i].content, at.Offset); err != nil {
 			return err
 		}
 	}
@@ -177,16 +177,16 @@ func (r *pageReader) readBatch(blocks []location) (*batch, error) {
 	b := newBatch()
 	for _, at := range blocks {
 		start := len(b.blocks)
-		b.blocks, b.sizes = b.blocks[:start+int(at.size)], append(b.sizes, at.size)
+		b.blocks, b.sizes = b.blocks[:start+int(at.Size)], append(b.sizes, at.Size)
 		block := b.blocks[start:]
-		_, err := r.in.ReadAt(block, at.offset)
+		_, err := r.in.ReadAt(block, at.Offset)
 		if err == nil {
-			err = r.checkBlock(block[:blockHeaderSize], block[blockHeaderSize:], at.offset)
+			err = r.checkBlock(block[:blockHeaderSize], block[blockHeaderSize:], at.Offset)
 		}
 		if err != nil {
 			return nil, r.blame(err)
 		}
-		r.toggleBinding(block, at.offset)
+		r.toggleBinding(block, at.Offset)
 	}
 	return b, nil
 }

@@ -60,7 +60,7 @@ func (w *pageWriter) writeBatch(stored []location, b *batch) ([]location, error)
 	for _, size := range b.sizes {
 		var at location
 		if size != 0 {
-			at = location{w.version, w.size, size}
+			at = location{Version: w.key(), Offset: w.size, Size: size}
 			w.toggleBinding(b.blocks[w.size-start:], w.size)
 			w.size += size
 		}

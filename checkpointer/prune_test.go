@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/internal/testenv"
 )
 
@@ -125,14 +126,14 @@ func TestIncrementalImagesAloneKeepTheStoreBounded(t *testing.T) {
 			r, d := newRig(t), newDirtier(t, total)
 			r.mapFilled(pages(0, total))
 			full := r.save(Full)
-			for round := range uint64(maxChainFiles + 20) {
+			for round := range uint64(bookkeeping.MaxChainFiles + 20) {
 				work(r, d, round)
 				r.save(Incremental)
 				if round%20 != 15 {
 					continue
 				}
 				r.prune(3)
-				if size, files := must(r.store.Size()), len(r.directories()); size > sparseShare*full.Bytes || files > maxChainFiles+3 {
+				if size, files := must(r.store.Size()), len(r.directories()); size > bookkeeping.SparseShare*full.Bytes || files > bookkeeping.MaxChainFiles+3 {
 					t.Fatalf("round %d: %d bytes in %d versions' files; a full image has %d", round, size, files, full.Bytes)
 				}
 			}
@@ -158,6 +159,6 @@ func TestEqualRunsWriteEqualCounts(t *testing.T) {
 		return images
 	}
 	first := run()
-	wantEqual(t, "pages carried", first[0].CarriedPages, minCarry)
+	wantEqual(t, "pages carried", first[0].CarriedPages, bookkeeping.MinCarry)
 	wantEqual(t, "second run", run(), first)
 }

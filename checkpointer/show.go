@@ -3,6 +3,7 @@ package checkpointer
 import (
 	"fmt"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -82,18 +83,18 @@ func (s *Store) Show(id AppID, v Version) (Detail, error) {
 	}
 	pin.unlock()
 	d := Detail{Image: m.Image, StateBytes: len(m.state), Spaces: []SpaceDetail{}, Objects: []ObjectDetail{}}
-	live := usageOf(m.sets)
+	live := bookkeeping.UsageOf(m.sets)
 	for _, f := range m.files {
-		used := live.of(f.version)
-		d.Files = append(d.Files, FileDetail{f.version, a.pagesPath(f.version), f.size, used.count, used.bytes})
+		used := live.Of(f.key())
+		d.Files = append(d.Files, FileDetail{f.version, a.pagesPath(f.version), f.size, used.Count, used.Bytes})
 	}
-	trees := newBookkeeping(m.sets)
+	trees := bookkeeping.TreesOf(m.sets)
 	for _, space := range m.layout.Spaces {
-		d.Spaces = append(d.Spaces, showSpace(space, trees.visible(space.ID)))
+		d.Spaces = append(d.Spaces, showSpace(space, visiblePages(trees, space.ID)))
 	}
 	for _, o := range m.layout.Objects {
 		if !o.IsFile {
-			d.Objects = append(d.Objects, ObjectDetail{o.ID, o.Size, extents(trees.visible(o.ID), 0, pageNumberLimit)})
+			d.Objects = append(d.Objects, ObjectDetail{o.ID, o.Size, extents(visiblePages(trees, o.ID), 0, bookkeeping.PageNumberLimit)})
 		}
 	}
 	return d, nil
@@ -110,9 +111,9 @@ func (a appDir) newest() (Version, error) {
 	return versions[len(versions)-1], nil
 }
 
-// visible returns the pages of a space or an object as a program sees them.
-func (b bookkeeping) visible(owner vmm.ID) *pageTree {
-	visible := &pageTree{}
+// visiblePages returns the pages of a space or an object as a program sees them.
+func visiblePages(b bookkeeping.Trees, owner vmm.ID) *bookkeeping.Tree {
+	visible := &bookkeeping.Tree{}
 	for _, layer := range []vmm.Layer{vmm.Shared, vmm.Mapped, vmm.Private} {
 		if tree := b[vmm.SetKey{Owner: owner, Layer: layer}]; tree != nil {
 			for page, at := range tree.All() {
@@ -123,7 +124,7 @@ func (b bookkeeping) visible(owner vmm.ID) *pageTree {
 	return visible
 }
 
-func showSpace(space vmm.SpaceLayout, pages *pageTree) SpaceDetail {
+func showSpace(space vmm.SpaceLayout, pages *bookkeeping.Tree) SpaceDetail {
 	detail := SpaceDetail{ID: space.ID, Regions: []RegionDetail{}}
 	for _, r := range space.Regions {
 		held := extents(pages, r.Start.PageNumber(), r.End.PageNumber())
@@ -140,12 +141,12 @@ func describeRegion(r vmm.Region) Region {
 	return Region{r.Start, r.End, r.Prot.String() + sharing, r.Object, r.Offset, r.Name}
 }
 
-func extents(pages *pageTree, first, end uint64) []Extent {
+func extents(pages *bookkeeping.Tree, first, end uint64) []Extent {
 	found := []Extent{}
 	for page, at := range pages.Range(first, end) {
 		start := vmm.PageAddr(page)
-		if n := len(found); n == 0 || found[n-1].End != start || found[n-1].Version != at.version {
-			found = append(found, Extent{Start: start, Version: at.version})
+		if n := len(found); n == 0 || found[n-1].End != start || found[n-1].Version != Version(at.Version) {
+			found = append(found, Extent{Start: start, Version: Version(at.Version)})
 		}
 		found[len(found)-1].End = start + vmm.PageSize
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/bookkeeping"
 	"github.com/ssisim/ssisim/internal/radix"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -62,8 +63,8 @@ type draft struct {
 	parent   head
 	snap     *vmm.Snapshot
 	compress bool
-	trees    bookkeeping
-	live     usage
+	trees    bookkeeping.Trees
+	live     bookkeeping.Usage
 }
 
 func (c *Chain) newDraft(snap *vmm.Snapshot, checkpoint Checkpoint) *draft {
@@ -153,24 +154,34 @@ func (d *draft) writeChanges(ctx context.Context, w *pageWriter) error {
 	w.startWriteBack(w.size)
 	d.Pages = uint64(len(stored))
 	for _, at := range stored {
-		if at.isZero() {
+		if at.IsZero() {
 			d.ZeroPages++
 		}
 	}
-	d.trees, err = d.parent.trees.next(d.snap, func(p vmm.Page) location { return stored[indexOf(p)] })
+	d.trees = make(bookkeeping.Trees, len(d.snap.Sets))
+	for _, set := range d.snap.Sets {
+		tree, err := d.parent.trees.Derive(set.Key, set.Base, set.Cleared, len(set.Pages) > 0)
+		if err != nil {
+			return err
+		}
+		for _, page := range set.Pages {
+			tree.Set(page.Addr.PageNumber(), stored[indexOf(page)])
+		}
+		d.trees[set.Key] = tree
+	}
 	d.index()
-	return err
+	return nil
 }
 
 // index brings the other views of the bookkeeping up to date with the trees.
 func (d *draft) index() {
-	d.sets = d.trees.runs()
-	d.live = usageOf(d.sets)
+	d.sets = d.trees.Sets()
+	d.live = bookkeeping.UsageOf(d.sets)
 }
 
 // olderFiles returns the parent's files that the draft reads.
 func (d *draft) olderFiles() []pagesFile {
-	return slices.DeleteFunc(slices.Clone(d.parent.files), func(f pagesFile) bool { return d.live[f.version] == nil })
+	return slices.DeleteFunc(slices.Clone(d.parent.files), func(f pagesFile) bool { return d.live[f.key()] == nil })
 }
 
 // distinctPages returns one page of each identity, and a way to find any page's index there.
