@@ -10,7 +10,8 @@ import (
 // Detail is a version's memory, and where its pages are.
 type Detail struct {
 	Image
-	// StateBytes is the size of [Checkpoint.State].
+	// State is [Checkpoint.State], and StateBytes its size.
+	State      []byte         `json:"-"`
 	StateBytes int            `json:"state_bytes"`
 	Files      []FileDetail   `json:"files"`
 	Spaces     []SpaceDetail  `json:"spaces"`
@@ -82,7 +83,7 @@ func (s *Store) Show(id AppID, v Version) (Detail, error) {
 		return Detail{}, err
 	}
 	pin.unlock()
-	d := Detail{Image: m.Image, StateBytes: len(m.state), Spaces: []SpaceDetail{}, Objects: []ObjectDetail{}}
+	d := Detail{Image: m.Image, State: m.state, StateBytes: len(m.state), Spaces: []SpaceDetail{}, Objects: []ObjectDetail{}}
 	live := bookkeeping.UsageOf(m.sets)
 	for _, f := range m.files {
 		used := live.Of(f.key())

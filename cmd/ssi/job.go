@@ -154,6 +154,11 @@ func (f *jobFlags) conclude(n *narrator, store *checkpointer.Store, outcome *exi
 			r.StoreBytes = uint64(size)
 		}
 	}
+	if report.HasPictures(f.report) {
+		if err := r.MapMemory(store); err != nil {
+			n.console.Notice("cannot draw the pages: " + err.Error())
+		}
+	}
 	n.finish(f.restartCommand(r.AppID))
 	if f.report != "" {
 		if err := r.WriteFile(f.report); err != nil && outcome.message == "" {

@@ -2,11 +2,9 @@ package report
 
 import (
 	"bytes"
-	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"html/template"
 	"io"
 	"io/fs"
 	"os"
@@ -14,13 +12,13 @@ import (
 	"strings"
 )
 
-//go:embed page.html
-var page string
-
 var formats = map[string]func(*Report, io.Writer) error{
 	".json": (*Report).writeJSON,
 	".html": (*Report).writeHTML,
 }
+
+// HasPictures says whether a report at path shows what [Report.MapMemory] draws.
+func HasPictures(path string) bool { return strings.EqualFold(filepath.Ext(path), ".html") }
 
 // CheckPath says whether [Report.WriteFile] could write to path, and leaves the path as it is.
 func CheckPath(path string) error {
@@ -59,14 +57,4 @@ func (r *Report) writeJSON(w io.Writer) error {
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(r)
-}
-
-func (r *Report) writeHTML(w io.Writer) error {
-	t, err := template.New("report").Parse(page)
-	if err != nil {
-		return err
-	}
-	return t.Execute(w, map[string]any{
-		"Headline": r.headline(), "Command": strings.Join(r.Command, " "), "Facts": r.facts(), "Tables": r.tables(),
-	})
 }

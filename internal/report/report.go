@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/plot"
+	"github.com/ssisim/ssisim/internal/policy"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -42,6 +44,8 @@ type Report struct {
 
 	writeTime   func(bytes uint64) time.Duration
 	interrupted *ssiv1.Interrupted // what the next restart makes good
+	nodeOf      map[int32]string   // by pid, at the last checkpoint
+	pageMaps    []plot.PageMap
 }
 
 // Faults counts page faults by the access that caused them.
@@ -66,6 +70,8 @@ type Checkpoint struct {
 	PauseSeconds    float64 `json:"pause_seconds"`
 	WallSeconds     float64 `json:"wall_seconds"`
 	ModelledSeconds float64 `json:"modelled_seconds"`
+	// ThresholdFaults is nil unless the adaptive policy chose the kind.
+	ThresholdFaults *uint64 `json:"threshold_faults,omitempty"`
 }
 
 // The kinds of checkpoint.
@@ -88,6 +94,8 @@ type Restart struct {
 	WallSeconds float64   `json:"wall_seconds"`
 	Reason      string    `json:"reason"`
 	Skipped     []Skipped `json:"skipped"`
+	// GuestSeconds is the guest time that it went on from.
+	GuestSeconds float64 `json:"guest_seconds"`
 }
 
 // Skipped is an unsound version that a restart passed over.
@@ -147,7 +155,7 @@ func (r *Report) noteStart(started *ssiv1.Started) {
 	}
 	restart := Restart{
 		FromVersion: started.GetFromVersion(), Node: started.GetNode(), WallSeconds: seconds(started.GetWallNanos()),
-		Reason: restartReason(r.interrupted), Skipped: []Skipped{},
+		Reason: restartReason(r.interrupted), Skipped: []Skipped{}, GuestSeconds: r.GuestSeconds,
 	}
 	for _, s := range started.GetSkipped() {
 		restart.Skipped = append(restart.Skipped, Skipped{s.GetVersion(), s.GetProblem()})
@@ -189,8 +197,21 @@ func (r *Report) noteCheckpoint(c *ssiv1.CheckpointOutcome) {
 		WriteFaults: decision.GetWriteFaults(), Pages: c.GetPages(), CarriedPages: c.GetCarriedPages(),
 		FullPages: c.GetFullPages(), Bytes: c.GetBytes(),
 		PauseSeconds: seconds(c.GetPauseNanos()), WallSeconds: seconds(c.GetWallNanos()),
-		ModelledSeconds: r.writeTime(c.GetBytes()).Seconds(),
+		ModelledSeconds: r.writeTime(c.GetBytes()).Seconds(), ThresholdFaults: thresholdOf(decision),
 	})
+	r.nodeOf = map[int32]string{}
+	for _, process := range c.GetProgress().GetProcesses() {
+		if process.GetNode() != "" {
+			r.nodeOf[process.GetPid()] = process.GetNode()
+		}
+	}
+}
+
+func thresholdOf(d *ssiv1.CheckpointDecision) *uint64 {
+	if faults := d.GetThresholdFaults(); faults > 0 || d.GetCause() == policy.AboveThreshold || d.GetCause() == policy.BelowThreshold {
+		return &faults
+	}
+	return nil
 }
 
 func (r *Report) noteEnd(ended *ssiv1.Ended) {
