@@ -2,7 +2,10 @@ package testbed
 
 import (
 	_ "embed"
+	"fmt"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 // A Profile describes the hardware of a cluster whose images go over a link to one disk.
@@ -33,6 +36,13 @@ func PaperProfile() Profile {
 		panic(err)
 	}
 	return profile
+}
+
+// String describes the profile in one line.
+func (p Profile) String() string {
+	return fmt.Sprintf("%s: nodes of %d × %g GHz with %s; a link of %g Mbit/s with a round trip of %v; a disk of %g MB/s with an access of %v",
+		p.Name, p.Cores, float64(p.ClockHz)/1e9, humanize.IBytes(p.MemoryBytes),
+		p.LinkBytesPerSecond*8/1e6, p.LinkRoundTrip, p.DiskBytesPerSecond/1e6, p.DiskAccess)
 }
 
 // WriteTime models how long an image of the given size takes to be durable: one round trip, one

@@ -93,6 +93,9 @@ func decodeText(content []byte) (string, error) {
 		if !utf8.Valid(line) {
 			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
 		}
+		if bytes.HasPrefix(line, []byte("```")) {
+			return "", fmt.Errorf("line %d is a Markdown fence; remove it", i+1)
+		}
 		if indent := line[:len(line)-len(bytes.TrimLeft(line, " \t"))]; bytes.ContainsRune(indent, '\t') && len(bytes.TrimSpace(line)) > 0 {
 			return "", fmt.Errorf("line %d is indented with a tab; YAML wants spaces", i+1)
 		}
@@ -146,7 +149,7 @@ func readMapping(mapping *yaml.Node, prefix string, keys []key) error {
 		}
 	}
 	if i := slices.Index(lines, 0); i >= 0 {
-		return fmt.Errorf("line %d: the keys that begin here lack %s", mapping.Line, names[i])
+		return fmt.Errorf("line %d: %s is missing", mapping.Line, names[i])
 	}
 	return nil
 }

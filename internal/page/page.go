@@ -88,6 +88,8 @@ type Column struct {
 	// Note stands below the name, such as whether a time is measured or modelled.
 	Note    string
 	Numeric bool
+	// Code sets the cells in letters of one width.
+	Code bool
 }
 
 // Details hides blocks until its summary is clicked.

@@ -1,5 +1,6 @@
 // Package paperapp carries the paper's test application, which writes a random integer into
-// one megabyte every millisecond. Its source is in guest/, and "make -C guest" rebuilds it.
+// one megabyte every millisecond, and a program for the experiments that go beyond the paper.
+// Their source is in guest/, and "make -C guest" rebuilds them.
 package paperapp
 
 import (
@@ -10,7 +11,7 @@ import (
 	"strings"
 )
 
-// A Build is one executable of the application. Its argument is the number of writes.
+// A Build is one executable. The application's argument is the number of writes.
 type Build struct {
 	Name        string
 	Description string
@@ -22,11 +23,15 @@ var (
 	glibc []byte
 	//go:embed guest/paperapp-freestanding
 	freestanding []byte
+	//go:embed guest/workload
+	workload []byte
 
 	// Glibc is linked as the paper's was, and needs an x86-64 glibc in the guest's root.
 	Glibc = Build{"paperapp-glibc", "linked dynamically against glibc, as the paper's was", glibc}
 	// Freestanding runs in any root.
 	Freestanding = Build{"paperapp-freestanding", "freestanding, without a C library", freestanding}
+	// Workload maps, writes and prints pages as its arguments say: see guest/workload.c.
+	Workload = Build{"workload", "a script of steps on memory", workload}
 )
 
 // Install writes the executable into dir and returns its path.

@@ -107,7 +107,7 @@ func (a Axis) fit(values []float64, ticks int, rounded bool) *scale {
 		s.low, s.high = 1, 1
 	}
 	switch {
-	case a.Categories != nil:
+	case len(a.Categories) > 0:
 		s.low, s.high = -0.5, float64(len(a.Categories))-0.5
 		for i, name := range a.Categories {
 			s.ticks = append(s.ticks, tick{float64(i), name})

@@ -18,8 +18,10 @@ const (
 	Requested      = "requested"
 )
 
+// DefaultThresholdPercent is of the pages that a full image would hold.
+const DefaultThresholdPercent = 50
+
 const (
-	defaultThresholdPercent = 50
 	// A chain is too wasteful if its dead bytes are more than deadPerLive times its live ones,
 	// and more than harmlessDeadBytes.
 	deadPerLive       = 2
@@ -54,7 +56,7 @@ func For(settings *ssiv1.CheckpointSettings) Policy {
 	case *ssiv1.CheckpointSettings_ThresholdPercent:
 		return orFullIfWasteful(fullAboveShare(threshold.ThresholdPercent))
 	default:
-		return orFullIfWasteful(fullAboveShare(defaultThresholdPercent))
+		return orFullIfWasteful(fullAboveShare(DefaultThresholdPercent))
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// The page maps are of the first processes, and of the regions of each that hold the most pages.
+// The page maps are of the first processes, and of the regions of each that have the most dirty and other pages.
 const maxMappedProcesses, maxMappedRegions = 4, 14
 
 // The keys of the view by dirtiness.
@@ -165,20 +165,23 @@ func (m memory) versionView() (plot.View, map[checkpointer.Version]int) {
 	return view, keyOf
 }
 
-// keepFullest drops the regions that hold the fewest pages, and says so.
+// keepFullest drops the regions with the fewest dirty pages, then with the fewest at all, and says so.
 func keepFullest(picture plot.PageMap) plot.PageMap {
 	all := picture.Regions
 	if len(all) <= maxMappedRegions {
 		return picture
 	}
-	held, order := make([]uint64, len(all)), make([]int, len(all))
+	held, changed, order := make([]uint64, len(all)), make([]uint64, len(all)), make([]int, len(all))
 	for i, region := range all {
 		order[i] = i
 		for _, run := range region.Runs {
 			held[i] += run.Pages
+			if run.Keys[0] == dirty {
+				changed[i] += run.Pages
+			}
 		}
 	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(held[b], held[a]) })
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Or(cmp.Compare(changed[b], changed[a]), cmp.Compare(held[b], held[a])) })
 	slices.Sort(order[:maxMappedRegions])
 	picture.Regions = nil
 	var omitted uint64
@@ -189,7 +192,7 @@ func keepFullest(picture plot.PageMap) plot.PageMap {
 			omitted += held[i]
 		}
 	}
-	picture.Note += fmt.Sprintf(" Not shown: %s with %s.", counted(len(all)-maxMappedRegions, "smaller region"), counted(omitted, "page"))
+	picture.Note += fmt.Sprintf(" Not shown: %s with %s.", counted(len(all)-maxMappedRegions, "other region"), counted(omitted, "page"))
 	return picture
 }
 

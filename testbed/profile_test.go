@@ -1,0 +1,82 @@
+package testbed
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+func edited(old, changed string) string { return strings.Replace(paperYAML, old, changed, 1) }
+
+func TestPaperProfileAndItsModel(t *testing.T) {
+	p := PaperProfile()
+	if want := (Profile{p.Name, 3e9, 2, 2 << 30, 125e6, 200 * time.Microsecond, 80e6, 12 * time.Millisecond}); p != want {
+		t.Errorf("got %v, want %v", p, want)
+	}
+	if got, want := p.WriteTime(8e6), 112200*time.Microsecond; got != want {
+		t.Errorf("writing 8 MB takes %v, want %v", got, want)
+	}
+	if got, want := p.ReadTime(8e6, 3), 136600*time.Microsecond; got != want {
+		t.Errorf("reading 8 MB from 3 versions takes %v, want %v", got, want)
+	}
+}
+
+func TestProfileAsPeopleSaveIt(t *testing.T) {
+	inUTF16 := func(order unicode.Endianness) string {
+		text, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(paperYAML)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return text
+	}
+	for i, text := range []string{
+		"\uFEFF" + paperYAML, inUTF16(unicode.LittleEndian), inUTF16(unicode.BigEndian),
+		strings.ReplaceAll(paperYAML, "\n", "\r\n"), strings.ReplaceAll(paperYAML, " ", "\u00a0"), "---\n" + paperYAML + "---\n",
+		edited("clock: 3 GHz", "Clock: 3000mhz"), edited("round_trip: 200 us", "Round-Trip: '0.2 MS'"), edited("200 us", "200µs"),
+		edited("2048 MB", "2GB"), edited("2048 MB", "2 GiB"), edited("2048 MB", "2g"), edited("1 Gbit/s", "1Gbps"), edited("1 Gbit/s", "125 MB/s"),
+	} {
+		if got, err := ParseProfile([]byte(text)); err != nil || got != PaperProfile() {
+			t.Errorf("variant %d: got %v (%v)", i, got, err)
+		}
+	}
+}
+
+func TestProfileErrorsNameLineAndCause(t *testing.T) {
+	for text, want := range map[string]string{
+		edited("cores: 2", "coers: 2"):     `line 7: unknown key "coers"; want name, clock, cores`,
+		edited("access:", "seek:"):         `line 17: unknown key "disk.seek"; want disk.rate, disk.access`,
+		edited("3 GHz", "3 GB"):            `line 6: clock is "3 GB": unknown unit "GB"`,
+		edited("3 GHz", "2,5 GHz"):         "line 6: clock is \"2,5 GHz\": a comma is ambiguous",
+		edited("2048 MB", "2048"):          `line 8: memory is "2048": it has no unit`,
+		edited("2048 MB", "-1 GB"):         "want 16 MiB to 1 TiB",
+		edited("cores: 2", "cores: 2.5"):   `line 7: cores is "2.5": want a whole number`,
+		edited("cores: 2", "cores: two"):   "does not begin with a number",
+		edited("cores: 2", "cores: [2]"):   "line 7: cores needs one value",
+		edited("1 Gbit/s", "1 Gb/s"):       `line 13: link.rate is "1 Gb/s": "Gb/s" could be bits or bytes`,
+		edited("80 MB/s", "0 MB/s"):        "line 16: disk.rate is",
+		edited("cores: 2\n", ""):           "cores is missing",
+		edited("  access", "\taccess"):     "line 17 is indented with a tab",
+		edited("gigabit NFS", "\xe9"):      "line 3 is not UTF-8",
+		paperYAML + "CORES: 4\n":           "line 18: cores was already given on line 7",
+		paperYAML + "---\nname: another\n": "line 18: a second document",
+		"link: &a {rate: *a}":              "line 1: link.rate needs one value",
+		"n\x00a\x00":                       "UTF-16 without a byte-order mark",
+		"# nothing\n":                      "it is empty",
+	} {
+		if _, err := ParseProfile([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func FuzzParseProfile(f *testing.F) {
+	f.Add([]byte(paperYAML))
+	f.Add([]byte(`{name: x, clock: 1e9Hz, cores: 1, memory: 1g, link: {rate: 1Mbps, round_trip: &t 0s}, disk: {rate: 1kB/s, access: *t}}`))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		if p, err := ParseProfile(content); err == nil && (p.Cores < 1 || p.ClockHz == 0 || p.MemoryBytes == 0 || p.WriteTime(1<<30) <= 0) {
+			t.Errorf("accepted %v", p)
+		}
+	})
+}
