@@ -154,7 +154,7 @@ func (f *jobFlags) conclude(n *narrator, store *checkpointer.Store, outcome *exi
 			r.StoreBytes = uint64(size)
 		}
 	}
-	if report.HasPictures(f.report) {
+	if store != nil && report.HasPictures(f.report) {
 		if err := r.MapMemory(store); err != nil {
 			n.console.Notice("cannot draw the pages: " + err.Error())
 		}
