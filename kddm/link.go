@@ -38,8 +38,16 @@ type link struct {
 	offset uint64 // of buffer
 
 	mu          sync.Mutex
-	unconfirmed []*ssiv1.CarryRequest
+	unconfirmed []chunk
+	confirmed   uint64
 }
+
+type chunk struct {
+	*ssiv1.CarryRequest
+	buffer *[chunkSize]byte // to reuse once it is confirmed, or nil
+}
+
+var buffers = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 
 // linkTo returns the link to a member, or nil.
 func (n *Node) linkTo(id NodeID) *link {
@@ -92,7 +100,7 @@ func (l *link) add(msg *protocol.Message, c *codec, addresses map[NodeID]string)
 		l.push()
 	}
 	if len(l.buffer) > chunkSize/16 && cap(l.buffer) < chunkSize {
-		l.buffer = slices.Grow(l.buffer, chunkSize-len(l.buffer)) // bulk: grow once
+		l.buffer = append(buffers.Get().(*[chunkSize]byte)[:0], l.buffer...)
 	}
 	l.buffer = c.append(l.buffer, msg, addresses)
 }
@@ -103,9 +111,12 @@ func (l *link) push() {
 		return
 	}
 	l.mu.Lock()
-	for chunk := range slices.Chunk(l.buffer, chunkSize) {
-		l.unconfirmed = append(l.unconfirmed, &ssiv1.CarryRequest{From: uint64(l.from), To: uint64(l.to), Offset: l.offset, Chunk: chunk})
-		l.offset += uint64(len(chunk))
+	for piece := range slices.Chunk(l.buffer, chunkSize) {
+		c := chunk{CarryRequest: &ssiv1.CarryRequest{From: uint64(l.from), To: uint64(l.to), Offset: l.offset, Chunk: piece}}
+		if cap(l.buffer) == chunkSize {
+			c.buffer = (*[chunkSize]byte)(l.buffer[:chunkSize])
+		}
+		l.unconfirmed, l.offset = append(l.unconfirmed, c), l.offset+uint64(len(piece))
 	}
 	l.mu.Unlock()
 	l.buffer = nil
@@ -148,7 +159,7 @@ func (l *link) carry(ctx context.Context, client ssiv1.KddmPeerServiceClient) {
 	})
 	for next := uint64(0); ; {
 		for _, chunk := range l.chunksFrom(next) {
-			if stream.Send(chunk) != nil {
+			if stream.Send(chunk.CarryRequest) != nil {
 				return
 			}
 			next = chunk.Offset + 1
@@ -166,14 +177,23 @@ func (l *link) firstAt(offset uint64) int {
 	return sort.Search(len(l.unconfirmed), func(i int) bool { return l.unconfirmed[i].Offset >= offset })
 }
 
-func (l *link) chunksFrom(offset uint64) []*ssiv1.CarryRequest {
+// chunksFrom also forgets those that are confirmed: only the goroutine that sends knows that it is
+// not reading them.
+func (l *link) chunksFrom(offset uint64) []chunk {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	done := l.firstAt(l.confirmed)
+	for _, c := range l.unconfirmed[:done] {
+		if c.buffer != nil {
+			buffers.Put(c.buffer)
+		}
+	}
+	l.unconfirmed = slices.Delete(l.unconfirmed, 0, done)
 	return slices.Clone(l.unconfirmed[l.firstAt(offset):])
 }
 
 func (l *link) confirm(received uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.unconfirmed = slices.Delete(l.unconfirmed, 0, l.firstAt(received))
+	l.confirmed = max(l.confirmed, received)
 }

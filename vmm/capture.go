@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// maxSnapshotPages is 128 GiB. It bounds what a guest can make us allocate by mapping a huge file.
+const maxSnapshotPages = 1 << 25
+
 // Snapshot captures all of the group's pages or, unless full, those that changed since the last
 // committed snapshot. It copies none of them. The previous snapshot must have been released.
 func (g *Group) Snapshot(full bool) (*Snapshot, error) {
@@ -33,6 +36,9 @@ func (g *Group) snapshotObjects(full bool) (*Snapshot, error) {
 			return nil, fmt.Errorf("write back a shared mapping: %w", err)
 		}
 	}
+	if pages := g.FullPages(); pages > maxSnapshotPages {
+		return nil, fmt.Errorf("its memory and mapped files have %d pages, and a snapshot at most %d", pages, maxSnapshotPages)
+	}
 	snap := &Snapshot{Full: full, Layout: Layout{NextID: g.nextID}, group: g}
 	for _, o := range objects {
 		o.history.seal(o.id)
@@ -53,8 +59,8 @@ func (g *Group) snapshotObjects(full bool) (*Snapshot, error) {
 
 // writeProtectAll clears every write bit. Only pages in the open record can have one.
 func (s *Space) writeProtectAll() {
-	for page := range s.history.open.writtenIn(wholeSpace) {
-		if e := s.tables.walk(page); e != nil {
+	for _, r := range s.Written() {
+		for _, e := range s.tables.entries(r) {
 			*e &^= writable
 		}
 	}
@@ -90,11 +96,11 @@ func (c *changes) each(r Range, visit func(Range)) {
 func (snap *Snapshot) privateSet(s *Space) Set {
 	set, changed := snap.newSet(SetKey{s.id, Private}, s.history.sealed, wholeSpace)
 	missing := Missing{Space: s.id}
+	expected := changed.written.Len()
 	if set.Base == 0 {
-		snap.reserve(&set, s.Resident(wholeSpace))
-	} else {
-		snap.reserve(&set, uint64(changed.written.Len()))
+		expected = int(s.Resident(wholeSpace))
 	}
+	set.Pages, snap.pinned = make([]Page, 0, expected), slices.Grow(snap.pinned, expected)
 	for _, region := range s.regions {
 		if region.Flags&(MapShared|Unsaved) != 0 {
 			continue
@@ -111,11 +117,6 @@ func (snap *Snapshot) privateSet(s *Space) Set {
 		snap.missing = append(snap.missing, missing)
 	}
 	return set
-}
-
-func (snap *Snapshot) reserve(set *Set, pages uint64) {
-	set.Pages = make([]Page, 0, pages)
-	snap.pinned = slices.Grow(snap.pinned, int(pages))
 }
 
 func (snap *Snapshot) addPrivate(set *Set, s *Space, r Range, prot Prot) {
@@ -161,10 +162,8 @@ func (snap *Snapshot) mappedSet(s *Space) Set {
 }
 
 func (snap *Snapshot) pin(frame Frame) source {
-	if frame != zeroFrame {
-		snap.group.mem.pin(frame)
-		snap.pinned = append(snap.pinned, frame)
-	}
+	snap.group.mem.pin(frame)
+	snap.pinned = append(snap.pinned, frame)
 	return source(frame)
 }
 

@@ -138,15 +138,11 @@ func (g *Group) unshare(f Frame) (Frame, error) {
 		return 0, err
 	}
 	g.frames++
-	g.releaseFrame(f)
+	g.releaseFrames(f)
 	return copied, nil
 }
 
-func (g *Group) releaseFrame(f Frame) {
-	if g.mem.release(f) {
-		g.frames--
-	}
-}
+func (g *Group) releaseFrames(frames ...Frame) { g.frames -= g.mem.release(frames...) }
 
 // inOrder returns the values by ascending id, so that runs repeat.
 func inOrder[V any](byID map[ID]V) []V {

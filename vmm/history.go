@@ -16,9 +16,7 @@ type changes struct {
 func (c *changes) markWritten(page Addr) { c.written.Set(page.PageNumber(), struct{}{}) }
 
 func (c *changes) markAllWritten(r Range) {
-	for page := r.Start; page < r.End; page += PageSize {
-		c.markWritten(page)
-	}
+	c.written.SetRange(r.Start.PageNumber(), r.End.PageNumber(), struct{}{})
 }
 
 func (c *changes) writtenIn(r Range) iter.Seq[Addr] {
@@ -32,8 +30,8 @@ func (c *changes) writtenIn(r Range) iter.Seq[Addr] {
 }
 
 func (c *changes) writtenRanges() (ranges []Range) {
-	for page := range c.writtenIn(allOffsets) {
-		ranges = appendRange(ranges, pageAt(page))
+	for start, end := range c.written.Runs() {
+		ranges = append(ranges, Range{PageAddr(start), PageAddr(end)})
 	}
 	return ranges
 }
@@ -53,8 +51,8 @@ func (h *history) seal(owner ID) {
 	if h.sealed == nil {
 		h.sealed = h.open
 	} else {
-		for number := range h.open.written.All() {
-			h.sealed.markWritten(PageAddr(number))
+		for _, r := range h.open.writtenRanges() {
+			h.sealed.markAllWritten(r)
 		}
 		for r := range h.open.replaced.all() {
 			h.sealed.replaced.add(r)

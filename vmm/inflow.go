@@ -43,17 +43,22 @@ func (s *Space) Expect(ranges []Range, demand func(index int)) (*Inflow, error) 
 func (s *Space) placeHollow(ranges []Range, frames []Frame) error {
 	index := 0
 	for _, r := range ranges {
-		for page := r.Start; page < r.End; page += PageSize {
-			e, err := s.tables.build(page)
+		for page := r.Start; page < r.End; {
+			entries, err := s.tables.buildRun(Range{page, r.End})
 			if err != nil {
 				return err
 			}
-			*e = (own | hollow).withFrame(frames[index])
-			if _, written := s.history.open.written.Get(page.PageNumber()); written {
-				*e |= writable // so that moving adds no write faults
+			for i := range entries {
+				entries[i] = (own | hollow).withFrame(frames[index])
+				s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
+				index++
 			}
-			s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
-			index++
+			page += PageAddr(uint64(len(entries)))
+		}
+	}
+	for _, r := range s.Written() {
+		for _, e := range s.tables.entries(r) {
+			*e |= writable // so that moving adds no write faults
 		}
 	}
 	return nil
@@ -108,7 +113,7 @@ func (f *Inflow) Fill(index int, content []byte) {
 func (f *Inflow) settle(index int) {
 	g := f.group
 	g.mem.state[f.frames[index]].awaits = 0
-	g.releaseFrame(f.frames[index])
+	g.releaseFrames(f.frames[index])
 	f.frames[index] = zeroFrame
 	if f.pending--; f.pending == 0 {
 		g.inflows = slices.DeleteFunc(g.inflows, func(other *Inflow) bool { return other == f })

@@ -101,7 +101,7 @@ func (o *Object) AllowWrite(offset Addr) { o.setRight(offset, readWrite) }
 // Revoke drops a page that another node is to write.
 func (o *Object) Revoke(offset Addr) {
 	o.setRight(offset, 0)
-	o.eachBorrower(offset, (*Space).dropEntry)
+	o.eachBorrower(offset, (*Space).clearEntry)
 	o.dropFrames(pageAt(offset))
 }
 

@@ -145,9 +145,19 @@ func (s *Space) empty(r Range) {
 }
 
 func (s *Space) dropEntries(r Range) {
+	var batch [256]Frame
+	owned := batch[:0]
 	for page, e := range s.tables.entries(r) {
-		s.dropEntry(page, e)
+		if len(owned) == len(batch) {
+			s.group.releaseFrames(owned...)
+			owned = owned[:0]
+		}
+		if *e&own != 0 {
+			owned = append(owned, e.frame())
+		}
+		s.clearEntry(page, e)
 	}
+	s.group.releaseFrames(owned...)
 	s.tables.prune(r)
 }
 

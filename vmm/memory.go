@@ -49,7 +49,7 @@ func NewMemory(size uint64) (*Memory, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reserve %d bytes for a node's memory: %w", size, err)
 	}
-	preferHugePages(arena[:frames*PageSize])
+	preferHugePages(arena)
 	state := unsafe.Slice((*frameState)(unsafe.Pointer(&arena[frames*PageSize])), frames)
 	return &Memory{arena: arena, state: state, limit: limit, fresh: zeroFrame + 1}, nil
 }
@@ -131,34 +131,43 @@ func (m *Memory) retain(f Frame) {
 	}
 }
 
-// release drops a reference and reports whether it was the last.
-func (m *Memory) release(f Frame) bool {
-	if f == zeroFrame {
-		return false
-	}
-	state := &m.state[f]
-	if state.refs--; state.refs > 0 {
-		return false
-	}
+// release drops a reference to each frame, and returns how many were the last.
+func (m *Memory) release(frames ...Frame) (ended uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.used--
-	if state.pins == 0 {
-		m.free = append(m.free, f)
+	for _, f := range frames {
+		if f == zeroFrame {
+			continue
+		}
+		state := &m.state[f]
+		if state.refs--; state.refs > 0 {
+			continue
+		}
+		if ended++; state.pins == 0 {
+			m.free = append(m.free, f)
+		}
 	}
-	return true
+	m.used -= ended
+	return ended
 }
 
 // exclusive reports whether a write to f would be seen by its one holder alone.
 func (m *Memory) exclusive(f Frame) bool { return m.state[f] == frameState{refs: 1} }
 
 // pin keeps the content of f as it is until a matching unpin.
-func (m *Memory) pin(f Frame) { m.state[f].pins++ }
+func (m *Memory) pin(f Frame) {
+	if f != zeroFrame {
+		m.state[f].pins++
+	}
+}
 
 func (m *Memory) unpin(frames []Frame) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, f := range frames {
+		if f == zeroFrame {
+			continue
+		}
 		state := &m.state[f]
 		if state.pins--; state.pins == 0 && state.refs == 0 {
 			m.free = append(m.free, f)

@@ -94,7 +94,7 @@ func (o *Object) Reload(size int64) {
 	for s, region := range o.regions() {
 		for page, e := range s.tables.entries(region.Range) {
 			if *e&own == 0 {
-				s.dropEntry(page, e)
+				s.clearEntry(page, e)
 			}
 		}
 	}
@@ -135,7 +135,7 @@ func pagesOf(offset, length int64) Range {
 
 func (o *Object) dropFrames(r Range) {
 	for _, frame := range o.frames.Range(r.Start.PageNumber(), r.End.PageNumber()) {
-		o.group.releaseFrame(frame)
+		o.group.releaseFrames(frame)
 	}
 	o.frames.DeleteRange(r.Start.PageNumber(), r.End.PageNumber())
 }
@@ -157,7 +157,7 @@ func (o *Object) frameAt(offset Addr) (Frame, error) {
 	}
 	if o.isFile {
 		if err := readPage(o.file, o.size, offset, o.group.mem.bytes(frame)); err != nil {
-			o.group.releaseFrame(frame)
+			o.group.releaseFrames(frame)
 			return 0, err
 		}
 	}

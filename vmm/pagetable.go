@@ -87,6 +87,16 @@ func (p pageTables) walk(a Addr) *entry {
 
 // build is walk, but adds the missing tables.
 func (p pageTables) build(a Addr) (*entry, error) {
+	entries, err := p.buildRun(pageAt(a))
+	if err != nil {
+		return nil, err
+	}
+	return &entries[0], nil
+}
+
+// buildRun is build for as many of the first pages of r as one table has.
+func (p pageTables) buildRun(r Range) ([]entry, error) {
+	a := r.Start
 	t := p.table(p.cr3)
 	for shift := topShift; shift > pageShift; shift -= levelBits {
 		e := t.entryFor(a, shift)
@@ -99,7 +109,8 @@ func (p pageTables) build(a Addr) (*entry, error) {
 		}
 		t = p.table(e.frame())
 	}
-	return t.entryFor(a, pageShift), nil
+	entries := t[a.PageNumber()%uint64(len(t)):]
+	return entries[:min(uint64(len(entries)), r.Len()/PageSize)], nil
 }
 
 // slots yields the non-zero entries of t, a table at the given level, that cover some of r. Each
@@ -122,12 +133,17 @@ func (p pageTables) entries(r Range) iter.Seq2[Addr, *entry] {
 }
 
 func (p pageTables) visit(f Frame, shift int, r Range, yield func(Addr, *entry) bool) bool {
-	for part, e := range p.table(f).slots(shift, r) {
-		if shift == pageShift {
-			if !yield(part.Start, e) {
+	t := p.table(f)
+	if shift == pageShift {
+		for page := r.Start; page < r.End; page += PageSize {
+			if e := t.entryFor(page, pageShift); *e != 0 && !yield(page, e) {
 				return false
 			}
-		} else if !p.visit(e.frame(), shift-levelBits, part, yield) {
+		}
+		return true
+	}
+	for part, e := range t.slots(shift, r) {
+		if !p.visit(e.frame(), shift-levelBits, part, yield) {
 			return false
 		}
 	}

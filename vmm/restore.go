@@ -113,9 +113,7 @@ func (o *Object) place(offset Addr, frame Frame) (err error) {
 
 // Finish returns the group. Its next incremental snapshot builds on the restored one.
 func (r *Restorer) Finish() *Group {
-	for _, frame := range r.frames {
-		r.group.releaseFrame(frame)
-	}
+	r.group.releaseFrames(r.frames...)
 	r.frames = nil
 	for id, s := range r.group.spaces {
 		s.history = history{open: &changes{base: id}}

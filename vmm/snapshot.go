@@ -16,7 +16,6 @@ type Snapshot struct {
 	filePages []*filePage
 	missing   []Missing
 	supplied  [][]byte
-	released  bool
 }
 
 // Layout is everything about a group but the content of its pages.
@@ -73,11 +72,11 @@ type Page struct {
 }
 
 // source is a frame or, with one of these bits set, an index in a slice of the snapshot.
-type source uint64
+type source uint32
 
 const (
-	inFile     source = 1 << 63
-	inSupplied source = 1 << 62
+	inFile     source = 1 << 31
+	inSupplied source = 1 << 30
 )
 
 // Identity is equal for those pages of one snapshot that are the same memory.
@@ -103,7 +102,7 @@ func (s *Snapshot) Content(p Page, scratch []byte) ([]byte, error) {
 // the next snapshot holds this one's changes too. Call it before Release.
 func (s *Snapshot) Commit() {
 	if s.group.snapshot != s {
-		panic("vmm: Commit of what is not the group's snapshot")
+		panic("vmm: Commit after Release")
 	}
 	for _, space := range s.group.spaces {
 		space.history.sealed = nil
@@ -115,13 +114,10 @@ func (s *Snapshot) Commit() {
 
 // Release frees what only the snapshot still needs. Further calls do nothing.
 func (s *Snapshot) Release() {
-	if s.released {
+	if s.group.snapshot != s {
 		return
 	}
-	s.released = true
-	if s.group.snapshot == s {
-		s.group.snapshot = nil
-	}
+	s.group.snapshot = nil
 	s.group.mem.unpin(s.pinned)
 	for _, o := range s.viewed {
 		o.view = nil

@@ -148,12 +148,10 @@ func (s *Space) evict(page Addr) {
 	s.tlbs.Write.Evict(uint64(page))
 }
 
-// dropEntry makes the page fault again, as if it had never been touched.
-func (s *Space) dropEntry(page Addr, e *entry) {
+// clearEntry makes the page fault again, as if it had never been touched. The caller releases the
+// frame if the entry owned it.
+func (s *Space) clearEntry(page Addr, e *entry) {
 	s.dropCode(page, e)
 	s.evict(page)
-	if *e&own != 0 {
-		s.group.releaseFrame(e.frame())
-	}
 	*e = 0
 }

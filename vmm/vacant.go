@@ -6,32 +6,46 @@ import "slices"
 // node. Whoever changes its regions does the same to its twin there, which has the pages, and
 // brings back the twin's reports.
 
-// Capture returns the private pages of the space in the ascending ranges, as a snapshot of one set
-// that is never committed. The group must be settled.
-func (s *Space) Capture(ranges ...Range) *Snapshot {
-	snap := &Snapshot{group: s.group}
-	set := Set{Key: SetKey{s.id, Private}}
+// Capture is some private pages of a space as they were at one instant.
+type Capture struct {
+	// Ranges says where they were. They are numbered from 0 in that order.
+	Ranges []Range
+
+	mem    *Memory
+	frames []Frame
+}
+
+// Capture keeps the private pages in the ascending ranges, copy on write. The group must be settled.
+func (s *Space) Capture(ranges ...Range) *Capture {
 	var pages uint64
 	for _, r := range ranges {
 		pages += s.Resident(r)
 	}
-	snap.reserve(&set, pages)
+	c := &Capture{mem: s.group.mem, frames: make([]Frame, 0, pages)}
 	s.writeProtectAll()
 	for _, r := range ranges {
-		for region := range s.regions.within(r) {
-			snap.addPrivate(&set, s, region.Range, region.Prot)
+		for page, e := range s.tables.entries(r.intersect(wholeSpace)) {
+			if *e&own != 0 {
+				c.mem.pin(e.frame())
+				c.frames, c.Ranges = append(c.frames, e.frame()), appendRange(c.Ranges, pageAt(page))
+			}
 		}
 	}
-	snap.Sets = []Set{set}
-	return snap
+	return c
 }
 
-// Ranges returns where the set's pages are.
-func (s Set) Ranges() (ranges []Range) {
-	for _, page := range s.Pages {
-		ranges = appendRange(ranges, pageAt(page.Addr))
+// Content returns the bytes of a page, which must not be changed, or nil if there is no such page.
+func (c *Capture) Content(index uint64) []byte {
+	if index >= uint64(len(c.frames)) {
+		return nil
 	}
-	return ranges
+	return c.mem.bytes(c.frames[index])[:]
+}
+
+// Release is for the goroutine that uses the group. It leaves the capture empty.
+func (c *Capture) Release() {
+	c.mem.unpin(c.frames)
+	c.frames = nil
 }
 
 // Vacate drops the pages of a space that has moved to another node, which is no change to it.

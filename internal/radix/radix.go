@@ -58,7 +58,21 @@ func (t *Tree[V]) Get(key uint64) (value V, ok bool) {
 }
 
 // Set stores value at key.
-func (t *Tree[V]) Set(key uint64, value V) {
+func (t *Tree[V]) Set(key uint64, value V) { t.put(t.leafFor(key), key, value) }
+
+// SetRange stores value at the keys in [start, end).
+func (t *Tree[V]) SetRange(start, end uint64, value V) {
+	var leaf *node[V]
+	for key := start; key < end; key++ {
+		if leaf == nil || key%fanout == 0 {
+			leaf = t.leafFor(key)
+		}
+		t.put(leaf, key, value)
+	}
+}
+
+// leafFor returns the leaf for key, which the caller must not leave empty.
+func (t *Tree[V]) leafFor(key uint64) *node[V] {
 	for key > t.maxKey() {
 		t.shift += levelBits
 		if old := t.root; old != nil {
@@ -78,6 +92,10 @@ func (t *Tree[V]) Set(key uint64, value V) {
 		}
 		n = n.children[slot]
 	}
+	return n
+}
+
+func (t *Tree[V]) put(n *node[V], key uint64, value V) {
 	slot := slotOf(key, 0)
 	if n.used&(1<<slot) == 0 {
 		n.used |= 1 << slot
@@ -161,6 +179,43 @@ func (n *node[V]) visit(base uint64, shift uint, first, last uint64, yield func(
 				return false
 			}
 		} else if !n.children[slot].visit(base|slot<<shift, shift-levelBits, first, last, yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// Runs yields the keys as ranges [start, end) of consecutive ones, in ascending order.
+func (t *Tree[V]) Runs() iter.Seq2[uint64, uint64] {
+	return func(yield func(start, end uint64) bool) {
+		var start, end uint64
+		more := t.root == nil || t.root.leaves(0, t.shift, func(base, used uint64) bool {
+			for used != 0 {
+				first := bits.TrailingZeros64(used)
+				count := bits.TrailingZeros64(^(used >> first))
+				if key := base + uint64(first); key != end {
+					if start != end && !yield(start, end) {
+						return false
+					}
+					start, end = key, key
+				}
+				end += uint64(count)
+				used &= math.MaxUint64 << (first + count)
+			}
+			return true
+		})
+		if more && start != end {
+			yield(start, end)
+		}
+	}
+}
+
+func (n *node[V]) leaves(base uint64, shift uint, yield func(base, used uint64) bool) bool {
+	if shift == 0 {
+		return yield(base, n.used)
+	}
+	for slot, child := range n.children {
+		if child != nil && !child.leaves(base|uint64(slot)<<shift, shift-levelBits, yield) {
 			return false
 		}
 	}

@@ -20,6 +20,28 @@ func TestTreeBehavesLikeASortedMap(t *testing.T) {
 				tree.Set(k, v)
 				model[k] = v
 			},
+			"set range": func(t *rapid.T) {
+				start := rapid.Uint64Range(0, 4200).Draw(t, "start")
+				end := start + rapid.Uint64Range(0, 150).Draw(t, "length")
+				tree.SetRange(start, end, 7)
+				for k := start; k < end; k++ {
+					model[k] = 7
+				}
+			},
+			"runs": func(t *rapid.T) {
+				var got []uint64
+				for start, end := range tree.Runs() {
+					if _, touches := model[start-1]; touches && start > 0 {
+						t.Fatalf("the run from %d is not whole", start)
+					}
+					for k := start; k != end; k++ {
+						got = append(got, k)
+					}
+				}
+				if want := slices.Sorted(maps.Keys(model)); !slices.Equal(got, want) {
+					t.Fatalf("the runs hold %v, want %v", got, want)
+				}
+			},
 			"delete": func(t *rapid.T) {
 				k := key.Draw(t, "key")
 				tree.Delete(k)

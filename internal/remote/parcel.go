@@ -60,23 +60,18 @@ func (s *Site) offer(content func(kddm.ObjectID) []byte, release func()) *ssiv1.
 }
 
 // offerPages makes a parcel of a capture, or returns nil if that is empty.
-func (s *Site) offerPages(captured *vmm.Snapshot) *ssiv1.Parcel {
-	set := captured.Sets[0]
-	if len(set.Pages) == 0 {
-		captured.Release()
+func (s *Site) offerPages(captured *vmm.Capture) *ssiv1.Parcel {
+	if len(captured.Ranges) == 0 {
 		return nil
 	}
 	offer := s.offer(func(id kddm.ObjectID) []byte {
-		if uint64(id) >= uint64(len(set.Pages)) {
-			return nil
-		}
-		content, _ := captured.Content(set.Pages[id], nil) // private pages are in memory
-		if *(*[vmm.PageSize]byte)(content) == [vmm.PageSize]byte{} {
+		content := captured.Content(uint64(id))
+		if content == nil || *(*[vmm.PageSize]byte)(content) == [vmm.PageSize]byte{} {
 			return nil
 		}
 		return content
 	}, captured.Release)
-	offer.Pages = encodeRanges(set.Ranges())
+	offer.Pages = encodeRanges(captured.Ranges)
 	return offer
 }
 
