@@ -10,14 +10,15 @@
  *     scatter PAGES COUNT       write a random word to COUNT different ones of the first PAGES pages
  *     show FIRST COUNT          print the first byte of each page, with '0' for zero
  *     sum FIRST COUNT           print a checksum of the first word of each page
- *     sleep SECONDS MILLISECONDS
+ *     sleep SECONDS MILLIS      wake that long after the last sleep ended, so that work adds no drift
  *
  * The exit status is 1 if a step fails.
  */
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { SYS_WRITE = 1, SYS_OPEN = 2, SYS_CLOSE = 3, SYS_MMAP = 9, SYS_MPROTECT = 10, SYS_MUNMAP = 11, SYS_NANOSLEEP = 35 };
+enum { SYS_WRITE = 1, SYS_OPEN = 2, SYS_CLOSE = 3, SYS_MMAP = 9, SYS_MPROTECT = 10, SYS_MUNMAP = 11 };
+enum { SYS_CLOCK_GETTIME = 228, SYS_CLOCK_NANOSLEEP = 230, MONOTONIC = 1, ABSOLUTE = 1 };
 enum { READ = 1, WRITE = 2, PRIVATE = 0x02, FIXED = 0x10, ANONYMOUS = 0x20 };
 enum { ARENA = 0x10000000, PAGE = 4096, MAX_SHOWN = 64 };
 
@@ -96,10 +97,12 @@ static bool sum(long first, long count)
 	return print_line(line, 16);
 }
 
-static bool sleep_for(long seconds, long milliseconds)
+static bool sleep_for(long seconds, long milliseconds, long wake[2])
 {
-	long interval[2] = {seconds, milliseconds * 1000000};
-	return system_call(SYS_NANOSLEEP, (long)interval, 0, 0, 0, 0) == 0;
+	long nanoseconds = wake[1] + milliseconds * 1000000;
+	wake[0] += seconds + nanoseconds / 1000000000;
+	wake[1] = nanoseconds % 1000000000;
+	return system_call(SYS_CLOCK_NANOSLEEP, MONOTONIC, ABSOLUTE, (long)wake, 0, 0) == 0;
 }
 
 static bool equal(const char *a, const char *b)
@@ -120,6 +123,8 @@ static long number(const char *digits)
 int main(int argc, char **argv)
 {
 	uint64_t random = 1;
+	long wake[2] = {0, 0};
+	system_call(SYS_CLOCK_GETTIME, MONOTONIC, (long)wake, 0, 0, 0);
 	char **word = argv + 1, **end = argv + argc;
 	for (bool done; end - word >= 3;) {
 		const char *step = *word++;
@@ -143,7 +148,7 @@ int main(int argc, char **argv)
 		else if (equal(step, "sum"))
 			done = sum(a, b);
 		else
-			done = equal(step, "sleep") && sleep_for(a, b);
+			done = equal(step, "sleep") && sleep_for(a, b, wake);
 		if (!done)
 			return 1;
 	}
