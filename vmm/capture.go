@@ -12,6 +12,9 @@ const maxSnapshotPages = 1 << 25
 // Snapshot captures all of the group's pages or, unless full, those that changed since the last
 // committed snapshot. It copies none of them. The previous snapshot must have been released.
 func (g *Group) Snapshot(full bool) (*Snapshot, error) {
+	if pages := g.FullPages(); pages > g.mem.limit {
+		return nil, fmt.Errorf("its memory and mapped files (%d MiB) would not fit in a node at a restart", pages*PageSize>>20)
+	}
 	snap, err := g.snapshotObjects(full)
 	if err != nil {
 		return nil, err

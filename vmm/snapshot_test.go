@@ -57,6 +57,17 @@ func TestSnapshotNeverCostsTheApplicationMemory(t *testing.T) {
 	}
 }
 
+func TestSnapshotThatCouldNotBeRestoredIsRefused(t *testing.T) {
+	g, s := newTestSpace(t, 8)
+	check(t, s.Map(Region{Range: pages(1, 1<<28), Prot: Read, Object: g.NewFileObject(&memoryFile{}, 1<<40).ID()}))
+	if _, err := g.Snapshot(true); err == nil || !strings.Contains(err.Error(), "would not fit") {
+		t.Errorf("Snapshot: %v", err)
+	}
+	if _, _, err := g.Handover(); err == nil {
+		t.Error("Handover listed a tebibyte of pages")
+	}
+}
+
 func TestSnapshotIsReadWhileTheGroupGoesOn(t *testing.T) {
 	const size = 64 * PageSize
 	g, s := newTestSpace(t, 256)

@@ -12,7 +12,6 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
-	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -213,7 +212,7 @@ func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
 	if !a.owns(t.id) || a.task(t.id) != nil || t.id != p.pid && a.process(t.id) != nil {
 		return errors.New("its id is taken or not the application's")
 	}
-	if err := wire.DecodeRegisters(saved.GetRegisters(), t.cpu); err != nil {
+	if err := DecodeRegisters(saved.GetRegisters(), t.cpu); err != nil {
 		return err
 	}
 	if saved.SavedMask != nil {

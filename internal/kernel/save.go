@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
-	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -129,7 +128,7 @@ func (tm *timer) save() *ssiv1.TimerState {
 func (t *Task) save() *ssiv1.ThreadState {
 	saved := &ssiv1.ThreadState{
 		Tid: int32(t.id), Name: []byte(t.name),
-		Registers:  wire.EncodeRegisters(t.cpu),
+		Registers:  EncodeRegisters(t.cpu),
 		SignalMask: uint64(t.mask), Pending: t.pending.save(),
 		StackBase: t.altStack.Base, StackSize: t.altStack.Size, StackFlags: t.altStack.Flags,
 		ClearTid: uint64(t.clearTID), RobustList: uint64(t.robustList), Cycles: t.cycles, Affinity: t.affinity,

@@ -142,7 +142,7 @@ func (t *twin) Start(s *kernel.Slice) {
 	t.running++
 	t.worker.slices[int32(s.Task)] = &sliceOut{s, t}
 	_ = t.tell(nil, &ssiv1.Order{Order: &ssiv1.Order_Start{Start: &ssiv1.Slice{
-		Task: int32(s.Task), Registers: wire.EncodeRegisters(s.CPU), Budget: s.Budget, TimeStamp: s.TimeStamp,
+		Task: int32(s.Task), Registers: kernel.EncodeRegisters(s.CPU), Budget: s.Budget, TimeStamp: s.TimeStamp,
 	}}})
 	t.worker.flush() // so that it runs beside what the home does next
 }

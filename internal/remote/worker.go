@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/ssisim/ssisim/internal/cpu"
+	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/rpc"
-	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -119,7 +119,7 @@ func (w *worker) start(space *workerSpace, m *ssiv1.Slice) error {
 	s := &workerSlice{task: m.GetTask(), space: space, cpu: cpu.New(space.code), budget: m.GetBudget()}
 	s.cpu.SetTimeStamp(m.GetTimeStamp())
 	w.slices = append(w.slices, s)
-	return wire.DecodeRegisters(m.GetRegisters(), s.cpu)
+	return kernel.DecodeRegisters(m.GetRegisters(), s.cpu)
 }
 
 // run gives a slice a turn, and reports whether that ended it.
@@ -131,7 +131,7 @@ func (w *worker) run(s *workerSlice) bool {
 		return false
 	}
 	w.respond(&ssiv1.WorkResponse{Response: &ssiv1.WorkResponse_Slice{Slice: &ssiv1.SliceEnd{
-		Task: s.task, Registers: wire.EncodeRegisters(s.cpu), Executed: s.executed,
+		Task: s.task, Registers: kernel.EncodeRegisters(s.cpu), Executed: s.executed,
 		Reason: uint32(stop.Reason), Fault: encodeFault(stop.Fault), Instruction: stop.Bytes, Disassembly: stop.Disassembly,
 	}}}, false, s.space)
 	return true

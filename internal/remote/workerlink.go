@@ -7,7 +7,6 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/rpc"
-	"github.com/ssisim/ssisim/internal/wire"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -97,7 +96,7 @@ func (w *workerLink) hear(response *ssiv1.WorkResponse) {
 		}
 		w.endSlice(r.Slice.GetTask())
 		s.Done, s.Executed, s.Stop = true, r.Slice.GetExecuted(), decodeStop(r.Slice)
-		if err := wire.DecodeRegisters(r.Slice.GetRegisters(), s.CPU); err != nil {
+		if err := kernel.DecodeRegisters(r.Slice.GetRegisters(), s.CPU); err != nil {
 			h.giveUp(fmt.Errorf("task %d on %s: %w", s.Task, w.node, err))
 		}
 	}

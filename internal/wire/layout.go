@@ -1,4 +1,4 @@
-// Package wire converts the descriptions of memory and of a CPU to protocol buffers and back.
+// Package wire converts the layout of an application's memory to protocol buffers and back.
 package wire
 
 import (

@@ -1,0 +1,66 @@
+package layering
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module, root = "github.com/ssisim/ssisim/", "../.."
+
+var layers = []string{"proto", "vmm", "kddm", "checkpointer", "internal/cpu", "internal/kernel", "internal/remote", "node", "gridsvc", "testbed", "cmd"}
+
+// strangers are the lower layers that a layer must not know either.
+var strangers = map[string][]string{
+	"kddm":            {"vmm"},
+	"internal/kernel": {"checkpointer", "kddm"},
+	"gridsvc":         {"checkpointer", "internal/remote", "node"},
+}
+
+func layerOf(path string) int {
+	return slices.IndexFunc(layers, func(layer string) bool { return strings.HasPrefix(path+"/", module+layer+"/") })
+}
+
+func TestImportsRunOneWay(t *testing.T) {
+	listing, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, module+"...").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	seen := map[int]bool{}
+	for line := range strings.Lines(string(listing)) {
+		paths := strings.Fields(line)
+		own := layerOf(paths[0])
+		if own < 0 || strings.HasSuffix(paths[0], "test") {
+			continue
+		}
+		seen[own] = true
+		for _, path := range paths[1:] {
+			if other := layerOf(path); other > own || other >= 0 && slices.Contains(strangers[layers[own]], layers[other]) {
+				t.Errorf("%s depends on %s", paths[0], path)
+			}
+		}
+	}
+	if len(seen) != len(layers) {
+		t.Errorf("found %d of the %d layers", len(seen), len(layers))
+	}
+}
+
+func TestTheManualsLinksLeadSomewhere(t *testing.T) {
+	pages, _ := filepath.Glob(root + "/docs/*.md")
+	link := regexp.MustCompile(`\]\(([^)#:]+)[)#]`)
+	for _, page := range append(pages, root+"/README.md") {
+		text, err := os.ReadFile(page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, match := range link.FindAllSubmatch(text, -1) {
+			if _, err := os.Stat(filepath.Join(filepath.Dir(page), string(match[1]))); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+		}
+	}
+}
