@@ -6,7 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/gridsvc"
+	"github.com/ssisim/ssisim/internal/gridpage"
 	"github.com/ssisim/ssisim/internal/metrics"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 type gridFlags struct {
@@ -55,6 +57,13 @@ func (f *gridFlags) run(ctx context.Context) error {
 		return err
 	}
 	defer service.Close()
+	conn, err := d.network.Dial(service.Address())
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }() // fails only if closed already
+	viewers := gridpage.Access{Token: d.network.Token, Loopback: f.http.Addr().IsLoopback(), Open: d.network.Open}
+	d.http.Handle("/", gridpage.Handler(ssiv1.NewGridServiceClient(conn), viewers))
 	d.serve("grid", service, func() error { return nil })
 	return nil
 }

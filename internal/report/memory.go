@@ -147,22 +147,11 @@ func (m memory) dirtinessView() plot.View {
 
 // versionView shades the versions that hold pages by age, and returns the key of each.
 func (m memory) versionView() (plot.View, map[checkpointer.Version]int) {
-	view, keyOf := plot.View{Title: "Version that holds the page"}, map[checkpointer.Version]int{}
-	files := m.image.Files
-	groups := slices.Collect(slices.Chunk(files, 1+len(files)/plot.Shades))
-	for i, group := range groups {
-		name := fmt.Sprint(group[0].Version)
-		if len(group) > 1 {
-			name += fmt.Sprint("–", group[len(group)-1].Version)
-		}
-		step := plot.Shades - 1 - (len(groups)-1-i)*(plot.Shades-2)/max(len(groups)-1, 1)
-		view.Keys = append(view.Keys, plot.Key{Name: name, Color: plot.Shade(step)})
-		for _, file := range group {
-			keyOf[file.Version] = i
-		}
+	var versions []checkpointer.Version
+	for _, file := range m.image.Files {
+		versions = append(versions, file.Version)
 	}
-	keyOf[0], view.Keys = len(view.Keys), append(view.Keys, plot.Key{Name: "zeros", Color: plot.Yellow})
-	return view, keyOf
+	return plot.VersionView(versions, "zeros")
 }
 
 // keepFullest drops the regions with the fewest dirty pages, then with the fewest at all, and says so.
