@@ -16,13 +16,17 @@ type hardwareFlags struct {
 }
 
 func (f *hardwareFlags) declare(flags *pflag.FlagSet) {
+	f.declareProfile(flags)
+	flags.BoolVar(&f.unlimitedLink, "unlimited-link", false, "do not slow the nodes' traffic to the profile's link")
+}
+
+func (f *hardwareFlags) declareProfile(flags *pflag.FlagSet) {
 	f.profile = testbed.PaperProfile()
 	parsedFlag(flags, "profile", "FILE", "the hardware profile (default: the paper's, which ssi testbed profile prints)", func(path string) (err error) {
 		f.path = path
 		f.profile, err = testbed.LoadProfile(path)
 		return err
 	})
-	flags.BoolVar(&f.unlimitedLink, "unlimited-link", false, "do not slow the nodes' traffic to the profile's link")
 }
 
 // args passes the flags on to another ssi.

@@ -67,7 +67,7 @@ It takes full and incremental checkpoints, and restarts a program whose node is 
 		return fmt.Errorf("%w (see %s --help)", err, command.CommandPath())
 	})
 	addGroup(root, "Programs and images", newDemoCommand(), newRunCommand(), newRestartCommand(), newImagesCommand())
-	addGroup(root, "Experiments", newTestbedCommand())
+	addGroup(root, "Experiments", newSweepCommand(), newTestbedCommand())
 	addGroup(root, "Daemons", newUpCommand(), newGridCommand(), newNodeCommand(), newSecretsCommand(), newHealthCommand(), newPageCommand())
 	addGroup(root, "On a cluster of daemons", newSubmitCommand(), newPsCommand(), newLogsCommand(), newWaitCommand(), newKillCommand(),
 		newCheckpointCommand(), newMigrateCommand(), newNodesCommand(), newMapsCommand())

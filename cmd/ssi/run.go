@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/ssisim/ssisim/internal/client"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
@@ -66,11 +67,16 @@ func (f *runFlags) declare(command *cobra.Command) {
 	flags.SetInterspersed(false)
 	f.jobFlags.declare(flags)
 	f.declareCluster(command)
+	f.declareLaunch(flags)
+	setDefaults(flags, runDefaults)
+}
+
+// declareLaunch declares the flags that say how the program starts.
+func (f *runFlags) declareLaunch(flags *pflag.FlagSet) {
 	flags.StringVarP(&f.workDir, "workdir", "w", "", "start in the guest's directory `DIR` (default: this one)")
 	f.mounts.declare(flags)
 	flags.Uint64Var(&f.seed, "seed", 1, "seed the guest's randomness with `N`")
 	parsedFlag(flags, "start-date", "DATE", "the guest's date when it starts, such as 2009-05-01", into(&f.startDate, parseDate))
-	setDefaults(flags, runDefaults)
 	setDefaults(flags, map[string]string{"start-date": "now"})
 }
 

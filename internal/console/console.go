@@ -33,6 +33,9 @@ func New(stdout, stderr *os.File) *Console {
 	return c
 }
 
+// Live reports whether a line of status can be shown.
+func (c *Console) Live() bool { return c.live }
+
 // Styled reports whether text may have emphasis.
 func (c *Console) Styled() bool { return c.terminal && os.Getenv("NO_COLOR") == "" }
 

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/sweep"
+)
+
+type sweepFlags struct {
+	run     runFlags
+	options sweep.Options
+	from    string
+	mtbf    *int64
+	keep    *uint32
+}
+
+func newSweepCommand() *cobra.Command {
+	f := sweepFlags{options: sweep.Options{Quote: commandLine}}
+	command := &cobra.Command{
+		Use:   "sweep --out DIR [flags] {-- PROGRAM [ARG...] | --from RECORD}",
+		Short: "Find out how to checkpoint a program, from one run of it",
+		Long: `Run a program once, as ssi run would, and record which pages it changes. From that record, work
+out what each interval and policy would cost, and recommend flags for ssi run.
+
+DIR gets report.html, results.json, results.csv and sweep.record. --from evaluates a record again,
+for other hardware or another failure rate, without running the program.
+
+An interrupt ends the program, and the results cover the run so far. The exit status is the
+program's, or 130 after an interrupt. 125 means a failure of ssi, 126 a file that cannot be run,
+127 a program not found.`,
+		Example: `  ssi sweep --out report --mtbf 6h -- python3 train.py
+
+  # The same run on other hardware
+  ssi sweep --out fast --mtbf 6h --profile nvme.yaml --from report`,
+		RunE: func(command *cobra.Command, args []string) error { return f.execute(command.Context(), args) },
+	}
+	flags := command.Flags()
+	flags.SetInterspersed(false)
+	flags.SortFlags = false
+	flags.StringVar(&f.options.Dir, "out", "", "write the results in `DIR`")
+	flags.StringVar(&f.from, "from", "", "evaluate `RECORD`, or the one in that directory, in place of a program")
+	parsedFlag(flags, "mtbf", "DUR", "the mean time between failures", into(&f.mtbf, parseGuestNanos))
+	parsedFlag(flags, "keep", "N", "restartable versions to keep; 0 keeps all", into(&f.keep, parseCount))
+	f.run.hardware.declareProfile(flags)
+	f.run.declareLaunch(flags)
+	flags.BoolVarP(&f.options.Quiet, "quiet", "q", false, "no progress and no recommendation; only the guest's text and errors")
+	setDefaults(flags, map[string]string{"mtbf": "24h", "keep": runDefaults["keep"]})
+	return command
+}
+
+func (f *sweepFlags) execute(ctx context.Context, args []string) error {
+	o := &f.options
+	o.MTBF, o.Keep, o.Profile, o.ProfilePath = time.Duration(*f.mtbf), int(*f.keep), f.run.hardware.profile, f.run.hardware.path
+	switch {
+	case o.Dir == "":
+		return errors.New("name a directory for the results with --out")
+	case (f.from == "") == (len(args) == 0):
+		return errors.New("give either a program or --from (usage: ssi sweep --out DIR [flags] -- PROGRAM [ARG...])")
+	case f.from != "":
+		return sweep.Saved(f.from, *o, os.Stdout)
+	}
+	spec, err := f.run.describe(args)
+	if err != nil {
+		return err
+	}
+	signal.Ignore(syscall.SIGPIPE) // a closed pipe is the guest's affair
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second interrupt ends ssi at once
+	switch record, err := sweep.Program(ctx, spec, *o); {
+	case errors.Is(err, kernel.ErrNotFound):
+		return &exitError{exitNotFound, err.Error()}
+	case errors.Is(err, kernel.ErrNotExecutable):
+		return &exitError{exitNotRunnable, err.Error()}
+	case err != nil:
+		return err
+	case record.Interrupted:
+		return &exitError{status: 128 + int(syscall.SIGINT)}
+	default:
+		return &exitError{status: record.ExitCode}
+	}
+}

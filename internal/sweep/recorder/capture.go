@@ -1,0 +1,150 @@
+package recorder
+
+import (
+	"bytes"
+	"cmp"
+	"math/bits"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/radix"
+	"github.com/ssisim/ssisim/internal/sweep/trace"
+	"github.com/ssisim/ssisim/internal/wire"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// The work of a step, beside a unit for each page: a fixed part, and a unit for so much state.
+const (
+	workPerStep       = 100
+	stateBytesPerUnit = 40
+)
+
+// A capturer turns an application's snapshots into steps.
+type capturer struct {
+	app          *kernel.App
+	areas        []trace.Area
+	areaIndex    map[trace.Area]uint32
+	sawCallbacks bool
+
+	snapshots uint64
+	// What the next step is if nothing happens, and the counts at the end of the last.
+	idle                      trace.Step
+	instructions, writeFaults uint64
+}
+
+// capture does what a node does for a checkpoint, short of writing it.
+func (c *capturer) capture() (step trace.Step, work uint64, err error) {
+	if c.snapshots > 0 && c.app.Instructions() == c.instructions && c.app.Faults().WriteFaults == c.writeFaults {
+		return c.idle, 0, nil
+	}
+	faults := c.app.Faults()
+	step = trace.Step{WriteFaults: faults.WriteFaults - c.writeFaults, FullPages: c.app.Group().FullPages()}
+	state, refusal := c.app.Save()
+	if refusal != nil {
+		step.Refusal = validText(refusal.Error())
+	}
+	snap, err := c.app.Group().Snapshot(false)
+	if err != nil {
+		return step, 0, err
+	}
+	defer snap.Release()
+	snap.Commit()
+	c.snapshots++
+	counts := &ssiv1.FaultCounts{Read: faults.ReadFaults, Write: faults.WriteFaults, Fetch: faults.FetchFaults}
+	step.StateBytes = fieldSize(&ssiv1.SavedApplication{Kernel: state, Faults: counts}) + fieldSize(wire.EncodeLayout(snap.Layout))
+	if step.Sets, err = c.describe(snap); err != nil {
+		return step, 0, err
+	}
+	c.idle, c.instructions, c.writeFaults = step.Idle(), c.app.Instructions(), faults.WriteFaults
+	c.sawCallbacks = c.sawCallbacks || c.app.HasCallbacks()
+	return step, workPerStep + step.StateBytes/stateBytesPerUnit + step.WriteFaults, nil
+}
+
+// fieldSize returns what a message takes, with its tag and length, as a field of another.
+func fieldSize(m proto.Message) uint64 { return uint64(1 + protowire.SizeBytes(proto.Size(m))) }
+
+func (c *capturer) describe(snap *vmm.Snapshot) ([]trace.Set, error) {
+	regions := map[vmm.ID][]vmm.Region{}
+	for _, space := range snap.Layout.Spaces {
+		regions[space.ID] = space.Regions
+	}
+	namer := &namer{snap: snap, origin: trace.InSnapshot(c.snapshots)}
+	sets := make([]trace.Set, len(snap.Sets))
+	for i, set := range snap.Sets {
+		holders := regions[set.Key.Owner]
+		if set.Key.Layer == vmm.Shared {
+			holders = []vmm.Region{{Range: vmm.Range{End: ^vmm.Addr(0)}, Name: "[shared memory]"}}
+		}
+		runs, err := c.runsOf(set, holders, namer)
+		if err != nil {
+			return nil, err
+		}
+		sets[i] = trace.Set{Key: set.Key, Base: set.Base, Cleared: set.Cleared, Runs: runs}
+	}
+	return sets, nil
+}
+
+func (c *capturer) runsOf(set vmm.Set, regions []vmm.Region, namer *namer) (runs []trace.Run, err error) {
+	pages, inFile := set.Pages, set.Key.Layer == vmm.Mapped
+	for _, region := range regions {
+		if len(pages) == 0 || pages[0].Addr >= region.End {
+			continue
+		}
+		area := c.areaOf(region, inFile)
+		for ; len(pages) > 0 && pages[0].Addr < region.End; pages = pages[1:] {
+			page := pages[0]
+			run := trace.Run{Range: vmm.Range{Start: page.Addr, End: page.Addr + vmm.PageSize}, Area: area}
+			if run.Origin, run.Index, err = namer.name(page); err != nil {
+				return nil, err
+			}
+			if inFile && run.Origin != trace.Zeros { // so that mappings made at different times agree
+				run.Origin, run.Index = trace.InFile(region.Object), (page.Addr - region.Start + vmm.Addr(region.Offset)).PageNumber()
+			}
+			runs = trace.Append(runs, run)
+		}
+	}
+	return runs, nil
+}
+
+func (c *capturer) areaOf(region vmm.Region, inFile bool) uint32 {
+	writesThrough := region.Flags&vmm.MapShared != 0 && region.Prot&vmm.Write != 0
+	area := trace.Area{Name: cmp.Or(validText(region.Name), "[anonymous]"), Mapped: inFile && !writesThrough}
+	index, known := c.areaIndex[area]
+	if !known {
+		index = uint32(len(c.areas))
+		c.areas, c.areaIndex[area] = append(c.areas, area), index
+	}
+	return index
+}
+
+// A namer numbers the different pages of one snapshot.
+type namer struct {
+	snap    *vmm.Snapshot
+	origin  trace.Origin
+	numbers radix.Tree[uint32] // by identity; 0 for zeros
+	scratch [vmm.PageSize]byte
+}
+
+var zeroPage [vmm.PageSize]byte
+
+func (n *namer) name(page vmm.Page) (trace.Origin, uint64, error) {
+	key := bits.RotateLeft64(page.Identity(), 1) // the top bit may be set, and would make the tree tall
+	number, seen := n.numbers.Get(key)
+	if !seen {
+		content, err := n.snap.Content(page, n.scratch[:])
+		if err != nil {
+			return 0, 0, err
+		}
+		if !bytes.Equal(content, zeroPage[:]) {
+			number = uint32(n.numbers.Len() + 1)
+		}
+		n.numbers.Set(key, number)
+	}
+	if number == 0 {
+		return trace.Zeros, 0, nil
+	}
+	return n.origin, uint64(number), nil
+}
