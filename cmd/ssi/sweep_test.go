@@ -85,12 +85,12 @@ var sweptPrograms = map[string][]string{
 	"pipeline": {"sh", "-c", "sort --parallel=1 in.txt | gzip -n | gzip -d | bzip2 | sha256sum; for i in 1 2 3; do wc -l in.txt; done"},
 	"perl-fork": {"perl", "-e", `open F, "in.txt"; @l = <F>; $h{$_}++ for @l;
 		for $k (1..3) { fork or do { $h{$_} .= $k for @l[0 .. $#l / $k]; exit } } 1 while wait > 0; print scalar(sort @l), "\n"`},
-	"python3": {"python3", "-S", "-c", "print(len({line: line.split() for line in open('in.txt')}))"},
+	"python3": {"/usr/bin/python3", "-S", "-c", "print(len({line: line.split() for line in open('in.txt')}))"},
 }
 
 func TestSweepPredictsRealPrograms(t *testing.T) {
 	testenv.NeedNative(t)
-	testenv.Need(t, "xz", "sqlite3", "bzip2", "perl", "python3")
+	testenv.Need(t, "xz", "sqlite3", "bzip2", "perl", "/usr/bin/python3")
 	if testing.Short() {
 		t.Skip("runs five real programs twice each")
 	}

@@ -96,7 +96,7 @@ static void allocate(void) {
 	for (int i = 0; i < 500; i++) {
 		char **block = &blocks[draw() % 300];
 		free(*block);
-		*block = malloc(1 + draw() % 30000);
+		*block = malloc(PAGE + draw() % 30000);
 		**block = 1;
 	}
 }
@@ -140,6 +140,14 @@ static void watch(int area, void *start, size_t pages) {
 	w->areas[area].pages = pages;
 }
 
+// Where the heap begins within a page varies from run to run. This fills it up to a fixed place.
+static char *fresh_heap(void) {
+	char *volatile first = malloc(2 * PAGE);
+	size_t rest = 3 * PAGE - (uintptr_t)first % PAGE;
+	char *volatile second = malloc(rest);
+	return second + rest;
+}
+
 int main(int argc, char **argv) {
 	int anonymous = MAP_PRIVATE | MAP_ANONYMOUS, fd = open("mapped", O_RDWR | O_CREAT, 0600);
 	if (fd < 0 || ftruncate(fd, SIZE))
@@ -149,7 +157,7 @@ int main(int argc, char **argv) {
 	mallopt(M_TOP_PAD, 2 * HEAP_PAGES * PAGE);
 	mallopt(M_TRIM_THRESHOLD, 1 << 30);
 	mallopt(M_MMAP_MAX, 0);
-	watch(HEAP, (char *)memalign(PAGE, SIZE) + SIZE - PAGE, HEAP_PAGES);
+	watch(HEAP, fresh_heap(), HEAP_PAGES);
 	watch(DATA, __data_start, (uintptr_t)(_end - 1) / PAGE - (uintptr_t)__data_start / PAGE + 1);
 	watch(ANONYMOUS, map(SIZE, anonymous, -1), PAGES);
 	watch(SHARED, map(SIZE, MAP_SHARED | MAP_ANONYMOUS, -1), PAGES);
