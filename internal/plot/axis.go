@@ -166,7 +166,7 @@ func (s *scale) fitLog(ticks int) {
 		base, factors = 4, []float64{1, 2}
 	}
 	first, last := math.Floor(math.Log(s.low)/math.Log(base)), math.Log(s.high)/math.Log(base)
-	if (last-first)*float64(len(factors)) > 1.8*float64(ticks) {
+	if (last-first)*float64(len(factors)) > 1.2*float64(ticks) {
 		factors = factors[:1]
 	}
 	for power := first; power <= last; power += math.Ceil((last - first) / float64(2*ticks)) {

@@ -11,7 +11,13 @@ import (
 	"github.com/ssisim/ssisim/internal/sweep/trace"
 )
 
-const lineWidth = 92
+const (
+	lineWidth = 92
+	// hopelessPercent is the overhead beyond which the figure no longer matters.
+	hopelessPercent = 10_000
+	// fewCheckpoints is how many it takes for their mean cost to say much.
+	fewCheckpoints = 5
+)
 
 func seconds(s float64) string {
 	switch {
@@ -19,7 +25,7 @@ func seconds(s float64) string {
 		return "for ever"
 	case s >= 3600:
 		return plot.Count.Format(s/3600) + " h"
-	case s >= 120:
+	case s >= 300:
 		return plot.Count.Format(s/60) + " min"
 	}
 	return plot.Seconds.Format(s)
@@ -34,9 +40,6 @@ func percent(p float64) string {
 	return plot.Percent.Format(p)
 }
 
-// hopelessPercent is the overhead beyond which the figure no longer matters.
-const hopelessPercent = 10_000
-
 // flags returns the recommended arguments of ssi run.
 func (r *report) flags() []string {
 	if r.Advice.Interval == 0 {
@@ -49,9 +52,7 @@ func (r *report) flags() []string {
 	return flags
 }
 
-func (r *report) commandLine() string {
-	return "ssi run " + r.Quote(r.flags()) + " -- ..."
-}
+func (r *report) commandLine() string { return "ssi run " + r.Quote(r.flags()) + " -- ..." }
 
 func (r *report) headline() string {
 	if r.Advice.Interval == 0 {
@@ -121,7 +122,22 @@ func (r *report) caveats() []string {
 		list = append(list, "The record is from other processors than the profile's. All its times, waits included, are scaled by the ratio "+
 			"of the clocks, and not by cores. Record again with this profile for exact bytes.")
 	}
-	if a := r.Advice; a.Beyond == nil && a.Row != nil && a.Interval == r.StepLength {
+	return append(list, r.doubts()...)
+}
+
+// doubts lists what is weak about advice that was replayed.
+func (r *report) doubts() (list []string) {
+	a := r.Advice
+	if a.Row == nil || a.Beyond != nil {
+		return nil
+	}
+	if a.Row.WriteSeconds+a.Row.RestartSeconds > r.MTBF.Seconds() {
+		list = append(list, "Failures come faster than this hardware writes and reads an image, so no choice does well.")
+	}
+	if a.Row.Count < fewCheckpoints {
+		list = append(list, fmt.Sprintf("The overhead of a long job rests on only %d checkpoints. A longer record gives a surer figure.", a.Row.Count))
+	}
+	if a.Interval == r.StepLength {
 		list = append(list, "This is the shortest interval that the record resolves. A shorter one may be better.")
 	}
 	return list

@@ -35,7 +35,7 @@ type Strategy struct {
 }
 
 // strategies are in the order of preference among equals: the default comes first.
-var strategies = []Strategy{{"adaptive", 50}, {"incremental", 0}, {"full", 0}, {"adaptive", 10}, {"adaptive", 25}, {"adaptive", 75}}
+var strategies = []Strategy{{"adaptive", 50}, {"incremental", 0}, {"full", 0}, {"adaptive", 75}, {"adaptive", 25}, {"adaptive", 10}}
 
 // Strategies returns those that a prediction compares.
 func Strategies() []Strategy { return slices.Clone(strategies) }

@@ -142,7 +142,7 @@ static void watch(int area, void *start, size_t pages) {
 
 // Where the heap begins within a page varies from run to run. This fills it up to a fixed place.
 static char *fresh_heap(void) {
-	char *volatile first = malloc(2 * PAGE);
+	char *volatile first = malloc(SIZE);
 	size_t rest = 3 * PAGE - (uintptr_t)first % PAGE;
 	char *volatile second = malloc(rest);
 	return second + rest;
