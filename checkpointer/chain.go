@@ -6,13 +6,15 @@ import (
 	"sync"
 
 	"github.com/ssisim/ssisim/internal/bookkeeping"
+	"github.com/ssisim/ssisim/vmm"
 )
 
 // Chain is the right to add versions to an application, which one incarnation holds at a time.
 // It remembers the version that the application last committed or restarted from, on which the
 // next incremental image builds. Each method waits until the others have returned.
 type Chain struct {
-	app appDir
+	app   appDir
+	epoch Epoch
 
 	mu      sync.Mutex
 	running *fileLock // nil once closed
@@ -44,11 +46,16 @@ func (s *Store) Lock(id AppID) (*Chain, error) {
 	if err != nil {
 		return nil, err
 	}
+	epoch := a.epoch()
 	running, err := a.lockRun()
 	if err != nil {
 		return nil, err
 	}
-	c := &Chain{app: a, running: running}
+	return a.openChain(running, epoch)
+}
+
+func (a appDir) openChain(running *fileLock, epoch Epoch) (*Chain, error) {
+	c := &Chain{app: a, epoch: epoch, running: running}
 	if err := c.open(); err != nil {
 		running.unlock()
 		return nil, err
@@ -57,12 +64,12 @@ func (s *Store) Lock(id AppID) (*Chain, error) {
 }
 
 func (a appDir) lockRun() (*fileLock, error) {
-	manage, err := createLock(a.path(manageLockName), exclusive)
+	manage, err := createLock(a.lockPath(manageLockName), exclusive)
 	if err != nil {
 		return nil, err
 	}
 	defer manage.unlock()
-	running, err := createLock(a.path(runLockName), tryExclusive)
+	running, err := createLock(a.lockPath(runLockName), tryExclusive)
 	if errors.Is(err, errLocked) {
 		err = appError(a.id, ErrRunning)
 	}
@@ -71,19 +78,25 @@ func (a appDir) lockRun() (*fileLock, error) {
 
 // isRunning reports whether a chain of the application is open.
 func (a appDir) isRunning() bool {
-	manage, _ := lockFile(a.path(manageLockName), shared)
+	manage, _ := lockFile(a.lockPath(manageLockName), shared)
 	defer manage.unlock()
 	return a.runIsLocked()
 }
 
 // runIsLocked is isRunning for a holder of the manage lock.
 func (a appDir) runIsLocked() bool {
-	running, err := lockFile(a.path(runLockName), tryShared)
+	running, err := lockFile(a.lockPath(runLockName), tryShared)
 	running.unlock()
 	return errors.Is(err, errLocked)
 }
 
 func (c *Chain) open() error {
+	if err := c.Check(); err != nil {
+		return err
+	}
+	if err := c.app.discardDraftsBefore(c.epoch); err != nil {
+		return err
+	}
 	// A number is recorded before its directory goes, so the directories are listed first.
 	inUse, err := numbered[Version](c.app.dir, versionPrefix, "")
 	if err != nil {
@@ -97,15 +110,15 @@ func (c *Chain) open() error {
 	if err := makeDirs(c.app.disk, c.JournalDir()); err != nil {
 		return err
 	}
-	return c.app.removeDrafts()
+	return c.app.removeDrafts(c.epoch)
 }
 
 // removeDrafts is for whoever has made sure that nobody is writing.
-func (a appDir) removeDrafts() error {
+func (a appDir) removeDrafts(epoch Epoch) error {
 	if err := a.disk.RemoveAll(a.path(launchName + draftSuffix)); err != nil {
 		return err
 	}
-	return a.removeLeftovers(draftSuffix)
+	return a.removeLeftovers(epoch.mark(draftSuffix))
 }
 
 // Close lets another incarnation take over. Once it returns, this one can change nothing.
@@ -186,4 +199,17 @@ func (c *Chain) Parent() Parent {
 		p.Problem = "the parent image is damaged: " + err.Error()
 	}
 	return p
+}
+
+// Holder returns the version whose file has a page of the image that the chain builds on. It
+// returns 0 for a page that the image lacks, or that is all zeros.
+func (c *Chain) Holder(key vmm.SetKey, page vmm.Addr) Version {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.loadHead()
+	if tree := c.head.trees[key]; tree != nil {
+		at, _ := tree.Get(page.PageNumber())
+		return at.version
+	}
+	return 0
 }

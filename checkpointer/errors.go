@@ -14,6 +14,7 @@ var (
 	ErrUnknownApp     = errors.New("no such application")
 	ErrUnknownVersion = errors.New("no such version")
 	ErrRunning        = errors.New("it is running")
+	ErrSeized         = errors.New("another node has taken it over")
 	ErrNoImage        = errors.New("no sound version to restart from")
 	ErrNewerFormat    = envelope.ErrNewer
 )

@@ -16,6 +16,8 @@ import (
 //     run.lock without it, a mere look at run.lock never makes a restart fail.
 //   - <app>/run.lock, by the one incarnation that may write. Nobody waits for it.
 //   - <app>/v<N>/manifest, shared, to pin the version. Pruning does not wait for it.
+//
+// Each [Epoch] of an application has a manage.lock and a run.lock of its own.
 type fileLock struct{ file *os.File }
 
 type lockMode int

@@ -71,7 +71,7 @@ func (a appDir) versions() (committed, pruned []Version, err error) {
 
 // numbered lists, in rising order, each positive N for which dir has an entry <prefix>N<suffix>.
 // A directory that does not exist has none.
-func numbered[N AppID | Version](dir, prefix, suffix string) ([]N, error) {
+func numbered[N AppID | Version | Epoch](dir, prefix, suffix string) ([]N, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -88,18 +88,18 @@ func numbered[N AppID | Version](dir, prefix, suffix string) ([]N, error) {
 	return numbers, nil
 }
 
-func numberedName[N AppID | Version](prefix string, n N, suffix string) string {
+func numberedName[N AppID | Version | Epoch](prefix string, n N, suffix string) string {
 	return fmt.Sprintf("%s%d%s", prefix, n, suffix)
 }
 
 // lastIssued returns the highest of the numbers in use and those that dir records as given out.
-func lastIssued[N AppID | Version](dir string, inUse []N) (N, error) {
+func lastIssued[N AppID | Version | Epoch](dir string, inUse []N) (N, error) {
 	recorded, err := numbered[N](dir, issuedPrefix, "")
 	return slices.Max(slices.Concat(recorded, inUse, []N{0})), err
 }
 
 // recordIssued durably notes in dir that the numbers up to n have been given out.
-func recordIssued[N AppID | Version](d disk, dir string, n N) error {
+func recordIssued[N AppID | Version | Epoch](d disk, dir string, n N) error {
 	recorded, err := numbered[N](dir, issuedPrefix, "")
 	if err != nil {
 		return err
@@ -114,7 +114,7 @@ func recordIssued[N AppID | Version](d disk, dir string, n N) error {
 	return removeNumbered(d, dir, issuedPrefix, lower, "")
 }
 
-func removeNumbered[N AppID | Version](d disk, dir, prefix string, numbers []N, suffix string) error {
+func removeNumbered[N AppID | Version | Epoch](d disk, dir, prefix string, numbers []N, suffix string) error {
 	for _, n := range numbers {
 		if err := d.RemoveAll(filepath.Join(dir, numberedName(prefix, n, suffix))); err != nil {
 			return err

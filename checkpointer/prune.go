@@ -33,7 +33,7 @@ func (s *Store) Prune(id AppID, keep int) (Pruned, error) {
 }
 
 func (a appDir) removeAbandonedDrafts() error {
-	manage, err := createLock(a.path(manageLockName), exclusive)
+	manage, err := createLock(a.lockPath(manageLockName), exclusive)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func (a appDir) removeAbandonedDrafts() error {
 	if a.runIsLocked() {
 		return nil
 	}
-	return a.removeDrafts()
+	return a.removeDrafts(a.epoch())
 }
 
 // Prune is [Store.Prune] for the chain's application.
@@ -101,7 +101,7 @@ type manifestOrError struct {
 }
 
 func (a appDir) startPruning() (*pruning, error) {
-	lock, err := createLock(a.path(manageLockName), exclusive)
+	lock, err := createLock(a.lockPath(manageLockName), exclusive)
 	if err != nil {
 		return nil, err
 	}

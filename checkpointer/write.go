@@ -38,6 +38,9 @@ func (c *Chain) Write(ctx context.Context, snap *vmm.Snapshot, checkpoint Checkp
 	c.loadHead()
 	d := c.newDraft(snap, checkpoint)
 	pin, err := d.write(ctx)
+	if seized := c.Check(); seized != nil { // a later seizure takes the draft away
+		err = seized
+	}
 	if err == nil {
 		// From here on someone may have seen the number, whatever comes of it.
 		c.next++
@@ -59,6 +62,7 @@ func (c *Chain) Write(ctx context.Context, snap *vmm.Snapshot, checkpoint Checkp
 type draft struct {
 	manifest
 	app      appDir
+	epoch    Epoch
 	dir      string
 	parent   head
 	snap     *vmm.Snapshot
@@ -78,7 +82,7 @@ func (c *Chain) newDraft(snap *vmm.Snapshot, checkpoint Checkpoint) *draft {
 	}
 	return &draft{
 		manifest: manifest{Image: image, state: checkpoint.State, layout: snap.Layout},
-		app:      c.app, dir: c.app.versionDir(c.next) + draftSuffix,
+		app:      c.app, epoch: c.epoch, dir: c.app.versionDir(c.next) + c.epoch.mark(draftSuffix),
 		parent: c.head, snap: snap, compress: checkpoint.Compress,
 	}
 }
@@ -86,7 +90,7 @@ func (c *Chain) newDraft(snap *vmm.Snapshot, checkpoint Checkpoint) *draft {
 // write makes the draft's directory complete and durable, and pins the version-to-be.
 func (d *draft) write(ctx context.Context) (*fileLock, error) {
 	disk := d.app.disk
-	if err := d.app.removeDrafts(); err != nil {
+	if err := d.app.removeDrafts(d.epoch); err != nil {
 		return nil, err
 	}
 	if err := disk.Mkdir(d.dir); err != nil {

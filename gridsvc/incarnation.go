@@ -3,151 +3,160 @@ package gridsvc
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"sync"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
+
+// maxBatch is how many of a node's responses may be saved in one transaction.
+const maxBatch = 64
 
 // An outcome is what has become of an incarnation.
 type outcome int
 
 const (
 	running  outcome = iota
-	finished         // the client has had its last response
+	finished         // the application has ended or failed
 	stressed         // checkpointed and destroyed at a stress point
 	moved            // packed up for a takeover
+	unborn           // its launch never reached the node
 	broken           // ended by its node, because a part on another was lost
+	recalled         // to go back to the last cut with the others of its job
 	lost             // out of reach, and perhaps still running
 )
 
-// An incarnation is the stay of a job's application on one node.
+// An incarnation is the stream to the node that has a job's application.
 type incarnation struct {
-	job    *job
 	node   *peer
-	stream ssiv1.NodeService_HostClient
+	outbox *rpc.Outbox[*ssiv1.HostRequest]
+	// What the node has been told on this stream.
+	acknowledged, delivered uint64
 }
 
-// supervise launches an incarnation and stands between it and the client until it is over.
-func supervise(ctx context.Context, j *job, node *peer, launch *ssiv1.HostLaunch) (outcome, error) {
-	var watching sync.WaitGroup
-	defer watching.Wait()
-	streamCtx, hangUp := context.WithCancel(ctx)
+// attend follows an incarnation until it is over, on as many streams as it takes.
+func (j *job) attend(node *peer, launch *ssiv1.HostLaunch) (outcome, error) {
+	first := &ssiv1.HostRequest{Request: &ssiv1.HostRequest_Launch{Launch: launch}}
+	for ; ; launch = nil {
+		if launch == nil {
+			adoption := &ssiv1.HostAdoption{Incarnation: j.Stay.GetIncarnation(), After: j.Stay.GetReceived()}
+			first = &ssiv1.HostRequest{Request: &ssiv1.HostRequest_Adopt{Adopt: adoption}}
+		}
+		outcome, err := j.converse(node, first)
+		if outcome != lost || err != nil || !j.service.isDaemon() {
+			return outcome, err
+		}
+		if j.flush(); !j.service.nodes.comesBack(j.ctx, node) {
+			return lost, j.ctx.Err()
+		}
+	}
+}
+
+// converse stands between the node and the job for as long as one stream lasts.
+func (j *job) converse(node *peer, first *ssiv1.HostRequest) (outcome, error) {
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	ctx, hangUp := context.WithCancel(j.ctx)
 	defer hangUp()
-	watching.Go(func() {
-		if j.nodes.awaitDeath(streamCtx, node) {
+	helpers.Go(func() {
+		if j.service.nodes.awaitDeath(ctx, node) {
 			hangUp()
 		}
 	})
-
-	stream, err := node.Host(streamCtx)
+	stream, err := node.Host(ctx)
 	if err != nil {
-		return lost, ctx.Err()
+		return lost, j.ctx.Err()
 	}
-	i := &incarnation{job: j, node: node, stream: stream}
-	i.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Launch{Launch: launch}})
-	for _, closed := range j.closedOutputs {
-		i.control(&ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_CloseOutput{CloseOutput: closed}})
-	}
-	for _, signal := range j.signals {
-		i.control(signal)
-	}
+	i := j.connect(node, first)
+	defer func() { j.incarnation = nil }()
+	helpers.Go(func() { _ = i.outbox.Drain(ctx, stream.Send) }) // Recv has the stream's error
+	responses := make(chan *ssiv1.HostResponse, maxBatch)
+	var streamErr error
+	helpers.Go(func() {
+		defer close(responses)
+		streamErr = receiveAll(ctx, stream, responses)
+	})
 
-	responses := rpc.Receive(streamCtx, stream.Recv)
-	result := running
-	for result == running && err == nil {
+	for batch := 0; !j.isRecalled(); {
 		select {
-		case request := <-j.requests:
-			err = i.onClient(request)
-		case response := <-responses:
-			if response.Err != nil {
-				return lost, ctx.Err()
+		case errand := <-j.errands:
+			errand()
+		case response, open := <-responses:
+			if !open {
+				return j.outcomeOfBreak(streamErr), j.ctx.Err()
 			}
-			result, err = i.onNode(streamCtx, response.Message)
-		case <-streamCtx.Done():
-			return lost, ctx.Err()
+			if result, err := j.onNode(ctx, response); result != running || err != nil {
+				return result, err
+			}
+		}
+		if batch++; len(responses) == 0 || batch == maxBatch {
+			j.flush()
+			batch = 0
 		}
 	}
-	return result, err
+	j.cause = "another application of its job has lost its node"
+	return recalled, nil
 }
 
-// send leaves a broken stream to be noticed by the side that receives.
-func (i *incarnation) send(request *ssiv1.HostRequest) {
-	_ = i.stream.Send(request)
-}
-
-func (i *incarnation) control(control *ssiv1.ApplicationControl) {
-	i.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Control{Control: control}})
-}
-
-func (i *incarnation) onClient(request rpc.Received[*ssiv1.RunRequest]) error {
-	if errors.Is(request.Err, io.EOF) {
-		return errors.New("the client must keep its side of the stream open, to confirm output")
-	} else if request.Err != nil {
-		return request.Err
-	}
-	control, err := i.job.accept(request.Message)
-	if control != nil {
-		i.control(control)
-	}
-	return err
-}
-
-func (i *incarnation) onNode(ctx context.Context, response *ssiv1.HostResponse) (outcome, error) {
-	j, news, result := i.job, &ssiv1.RunResponse{}, running
-	switch r := response.GetResponse().(type) {
-	case *ssiv1.HostResponse_Question:
-		i.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Answer{Answer: j.answer(r.Question)}})
-		return running, nil
-	case *ssiv1.HostResponse_CrashDue:
-		i.injectCrash(ctx, r.CrashDue)
-		return running, nil
-	case *ssiv1.HostResponse_Leaving:
-		j.noteLeaving(r.Leaving)
-		return moved, nil
-	case *ssiv1.HostResponse_Lost:
-		j.cause = r.Lost
-		return broken, nil
-	case *ssiv1.HostResponse_Migration:
-		news.Response = &ssiv1.RunResponse_Migration{Migration: r.Migration}
-	case *ssiv1.HostResponse_Started:
-		if j.leaving != nil {
-			return running, j.noteTakeover()
+func receiveAll(ctx context.Context, stream ssiv1.NodeService_HostClient, responses chan<- *ssiv1.HostResponse) error {
+	for {
+		response, err := stream.Recv()
+		if err != nil {
+			return err
 		}
-		j.noteStart(r.Started)
-		news.Response = &ssiv1.RunResponse_Started{Started: r.Started}
-	case *ssiv1.HostResponse_Output:
-		news.Response = &ssiv1.RunResponse_Output{Output: r.Output}
-	case *ssiv1.HostResponse_InputRequest:
-		news.Response = &ssiv1.RunResponse_InputRequest{InputRequest: r.InputRequest}
-	case *ssiv1.HostResponse_Progress:
-		j.progress = r.Progress
-		news.Response = &ssiv1.RunResponse_Progress{Progress: r.Progress}
-	case *ssiv1.HostResponse_Checkpoint:
-		j.noteCheckpoint(r.Checkpoint)
-		news.Response = &ssiv1.RunResponse_Checkpoint{Checkpoint: r.Checkpoint}
-	case *ssiv1.HostResponse_CallbackFailure:
-		news.Response = &ssiv1.RunResponse_CallbackFailure{CallbackFailure: r.CallbackFailure}
-	case *ssiv1.HostResponse_Ended:
-		if r.Ended.GetStoppedAtVersion() != 0 && !j.hasReachedStop() {
-			return stressed, nil
+		select {
+		case responses <- response:
+		case <-ctx.Done():
+			return ctx.Err()
 		}
-		news.Response, result = &ssiv1.RunResponse_Ended{Ended: r.Ended}, finished
-	case *ssiv1.HostResponse_Failure:
-		news.Response, result = &ssiv1.RunResponse_Failure{Failure: r.Failure}, finished
-	default:
-		return running, fmt.Errorf("%s sent a message that this service does not know", i.node.Name)
 	}
-	return result, j.tell(news)
 }
 
-// injectCrash only pulls the plug. The job learns of the death as of any other, by the broken
-// stream and by gossip, and the call's own fate says nothing: the node may die before it answers.
-func (i *incarnation) injectCrash(ctx context.Context, at *ssiv1.Progress) {
-	if j := i.job; len(j.crashTimes) > 0 {
-		j.progress, j.crashTimes = at, j.crashTimes[1:]
-		_, _ = i.node.Crash(ctx, &ssiv1.CrashRequest{})
+func (j *job) outcomeOfBreak(err error) outcome {
+	switch {
+	case status.Code(err) != codes.NotFound && (!errors.Is(err, io.EOF) || !j.service.isDaemon()):
+		return lost
+	case j.Stay.GetReceived() == 0:
+		return unborn
+	}
+	return broken
+}
+
+// connect begins a stream with all that the node may have missed.
+func (j *job) connect(node *peer, first *ssiv1.HostRequest) *incarnation {
+	j.incarnation = &incarnation{node: node, outbox: rpc.NewOutbox[*ssiv1.HostRequest]()}
+	j.send(first)
+	for _, closed := range j.ClosedOutputs {
+		j.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_CloseOutput{CloseOutput: closed}})
+	}
+	j.confirm()
+	j.sendInput()
+	for _, o := range j.orders {
+		j.sendOrder(o)
+	}
+	if j.Killed {
+		j.command(&ssiv1.HostOrder{Order: &ssiv1.HostOrder_Kill{Kill: true}})
+	}
+	return j.incarnation
+}
+
+// send does nothing without a stream.
+func (j *job) send(request *ssiv1.HostRequest) {
+	if j.incarnation != nil {
+		j.incarnation.outbox.Put(request)
+	}
+}
+
+// sendInput sends the answer to the last request for input, if there is one. Without a client it is the end.
+func (j *job) sendInput() {
+	if request := j.Stay.GetInput(); request != nil && j.Submitted {
+		j.input = &ssiv1.HostInput{Sequence: j.Stay.GetInputAtNode(), Reply: &ssiv1.InputReply{Offset: request.GetOffset(), End: true}}
+	}
+	if j.input != nil {
+		j.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Input{Input: j.input}})
 	}
 }

@@ -3,224 +3,236 @@ package gridsvc
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
-	"slices"
+	"sync/atomic"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
-	"github.com/ssisim/ssisim/internal/policy"
-	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-// maxFalseStarts is how many nodes in a row may be lost before the application runs on them.
-const maxFalseStarts = 3
+const (
+	// maxFalseStarts is how many nodes in a row may be lost before the application runs on them.
+	// Daemons die without being asked to, and get ten times as many.
+	maxFalseStarts = 3
+	// killedStatus is the exit code of an application that is killed while it is on no node.
+	killedStatus = 128 + 9
+)
 
-type gridServer struct {
-	ssiv1.UnimplementedGridServiceServer
-	nodes *roster
-	views *views
+// A job follows one application through its incarnations. One goroutine owns it. Others look at
+// its picture, or give that goroutine something to do.
+type job struct {
+	service *Service
+	key     string
+	group   *group // nil if the application is the only one of its job
+	// restarts and balancer are the spec's.
+	restarts int32
+	balancer string
+
+	ctx     context.Context // ends with the service, or with an embedded service's client
+	abandon context.CancelFunc
+	errands chan func()
+	over    chan struct{} // closed when the goroutine has ended
+	shown   atomic.Pointer[picture]
+	changed bell
+
+	*ssiv1.JobRecord
+	unsaved     bool
+	log         []*ssiv1.RunResponse
+	logWeight   int
+	undelivered []uint64 // the sequence numbers of the present incarnation's output
+	report      *ssiv1.RunResponse
+
+	incarnation *incarnation // nil while there is no stream to a node
+	orders      []*order
+	lastOrder   uint64
+	client      *attachment
+	clientDue   time.Time
+	orphaned    bool // its client has stayed away
+	input       *ssiv1.HostInput
+	tuner       tuner
+
+	downSince   time.Time
+	falseStarts int
+	cause       string // of the last incarnation's end, if its node told
 }
 
-func (s *gridServer) Run(client ssiv1.GridService_RunServer) error {
-	first, err := client.Recv()
+// do has the job's goroutine do something soon, and reports whether it will.
+func (j *job) do(ctx context.Context, errand func()) bool {
+	select {
+	case j.errands <- errand:
+		return true
+	case <-j.over:
+	case <-ctx.Done():
+	}
+	return false
+}
+
+// meanwhile does errands while another goroutine waits for something, unless they kill the job.
+func (j *job) meanwhile(wait func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(j.ctx)
+	defer cancel()
+	result := make(chan error, 1)
+	go func() { result <- wait(ctx) }()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case errand := <-j.errands:
+			errand()
+			if j.flush(); j.Killed && j.Leaving == nil {
+				cancel()
+			}
+		}
+	}
+}
+
+// run leaves the job as it is if the service ends first.
+func (j *job) run() {
+	defer close(j.over)
+	for !isOver(j.Info) && j.ctx.Err() == nil {
+		err := j.runIncarnation()
+		switch {
+		case j.ctx.Err() != nil:
+			return
+		case isOver(j.Info):
+		case j.Killed && j.Leaving == nil && j.Stay == nil:
+			j.end(&ssiv1.Ended{Progress: j.Info.GetProgress(), ExitCode: killedStatus})
+		case err != nil:
+			j.fail(&ssiv1.Failure{Message: err.Error()})
+		}
+		j.flush()
+	}
+}
+
+// runIncarnation launches an incarnation, or adopts the one that an earlier service left, and
+// follows it to its end.
+func (j *job) runIncarnation() error {
+	node, launch, err := j.findNode()
 	if err != nil {
 		return err
 	}
-	spec := first.GetJob()
-	if spec.GetOrigin() == nil {
-		return status.Error(codes.InvalidArgument, "the first request must be a job that starts or restarts an application")
+	defer j.service.nodes.release(node)
+	outcome, err := j.attend(node, launch)
+	if j.ctx.Err() != nil && j.service.isDaemon() {
+		return nil
 	}
-	ctx, cancel := context.WithCancel(client.Context())
-	defer cancel()
-	j := &job{
-		spec: spec, nodes: s.nodes, views: s.views, client: client, requests: rpc.Receive(ctx, client.Recv), downSince: time.Now(),
-		crashTimes: slices.Sorted(slices.Values(spec.GetCrashAtNanos())),
+	j.downSince = time.Now()
+	if name := j.Stay.GetIncarnation(); err != nil || outcome == recalled {
+		j.service.nodes.fences(context.WithoutCancel(j.ctx), node, name)
+	} else if outcome == lost {
+		err = j.meanwhile(func(ctx context.Context) error { return j.service.nodes.fence(ctx, node, name) })
 	}
-	if err := j.run(ctx); err != nil {
-		return j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Failure{Failure: &ssiv1.Failure{Message: err.Error()}}})
+	j.Stay, j.undelivered, j.input, j.unsaved = nil, nil, nil, true
+	limit := maxFalseStarts
+	if j.service.isDaemon() {
+		limit *= 10
+	}
+	switch {
+	case err != nil, outcome == finished:
+		return err
+	case j.falseStarts > limit:
+		return fmt.Errorf("%d nodes in a row were lost before the application could start", j.falseStarts)
+	case outcome != moved && outcome != unborn:
+		j.interrupt(node.Name, outcome)
 	}
 	return nil
 }
 
-// A job follows one application through its incarnations. One goroutine owns it.
-type job struct {
-	spec     *ssiv1.JobSpec
-	nodes    *roster
-	views    *views
-	client   ssiv1.GridService_RunServer
-	requests <-chan rpc.Received[*ssiv1.RunRequest]
-
-	epoch         uint64
-	downSince     time.Time
-	falseStarts   int
-	crashTimes    []int64 // those that have not fired, ascending
-	closedOutputs []uint32
-	committed     uint32         // checkpoints
-	leaving       *ssiv1.Leaving // until the next incarnation has taken over
-	leftAt        time.Time
-	signals       []*ssiv1.ApplicationControl // sent to the present incarnation
-	cause         string                      // of the last incarnation's end, if its node told
-
-	// Known once the application has started.
-	appID    int32
-	settings *ssiv1.CheckpointSettings
-	progress *ssiv1.Progress
-	// The image last committed or restored, which after a restart need not be the newest.
-	version       uint64
-	faultsAtImage uint64
-}
-
-func (j *job) run(ctx context.Context) error {
-	for previous := ""; ; {
-		node, err := j.place(ctx, previous)
-		if err != nil {
-			return err
-		}
-		outcome, err := j.runOn(ctx, node)
-		j.nodes.release(node)
-		if err != nil || outcome == finished {
-			return err
-		}
-		if j.falseStarts > maxFalseStarts {
-			return fmt.Errorf("%d nodes in a row were lost before the application could start", j.falseStarts)
-		}
-		if outcome == moved {
-			continue
-		}
-		j.leaving, j.signals = nil, nil
-		interrupted := &ssiv1.Interrupted{Node: node.Name, Cause: j.cause, GuestNanos: j.progress.GetGuestNanos(), Stress: outcome == stressed}
-		if err := j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Interrupted{Interrupted: interrupted}}); err != nil {
-			return err
-		}
-		previous = node.Name
+// findNode returns no launch for an incarnation that is to be adopted.
+func (j *job) findNode() (node *peer, launch *ssiv1.HostLaunch, err error) {
+	if j.Stay != nil {
+		node, err = j.service.nodes.hold(nodeOf(j.Stay.GetNode()))
+		return node, nil, err
 	}
-}
-
-// place chooses the node for the next incarnation.
-func (j *job) place(ctx context.Context, previous string) (*peer, error) {
-	if j.leaving != nil {
-		if node, err := j.nodes.placeOn(j.leaving.GetNode()); node != nil || err != nil {
-			return node, err
-		}
+	placement := j.placement()
+	heir, previous, patient := j.Leaving.GetNode(), j.Info.GetNode(), j.Info.GetAppId() != 0
+	err = j.meanwhile(func(ctx context.Context) (err error) {
+		node, err = j.service.place(ctx, placement, heir, previous, patient)
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
 	}
-	if p := j.spec.GetPlacement(); p.GetDistantFork() || p.GetMigrateEveryNanos() > 0 {
-		if err := j.views.share(ctx); err != nil {
-			return nil, err
-		}
-	}
-	return j.nodes.place(ctx, previous)
-}
-
-// runOn runs an incarnation to its end, and leaves nothing of it that could still act.
-func (j *job) runOn(ctx context.Context, node *peer) (outcome, error) {
-	j.epoch++
+	j.Epoch++
 	j.falseStarts++
-	j.cause = ""
-	launch := j.nextLaunch()
-	outcome, err := supervise(ctx, j, node, launch)
-	j.downSince = time.Now()
-	switch {
-	case err != nil:
-		node.fences(context.WithoutCancel(ctx), launch.Incarnation)
-	case outcome == lost:
-		err = j.nodes.fence(ctx, node, launch.Incarnation)
-	}
-	return outcome, err
+	launch = j.nextLaunch(placement)
+	launch.BootId = node.BootID
+	j.Stay = &ssiv1.StayRecord{Incarnation: launch.GetIncarnation(), Node: memberOf(node.Node)}
+	j.Info.Node, j.cause, j.unsaved = node.Name, "", true
+	j.flush()
+	return node, launch, nil
 }
 
-func (j *job) nextLaunch() *ssiv1.HostLaunch {
-	launch := &ssiv1.HostLaunch{Incarnation: rand.Text(), Stress: j.spec.GetStress(), Placement: j.spec.GetPlacement(), Traffic: j.progress.GetTraffic()}
-	if len(j.crashTimes) > 0 {
-		launch.CrashAtNanos = &j.crashTimes[0]
+func (j *job) placement() *ssiv1.PlacementSpec {
+	placement := &ssiv1.PlacementSpec{DistantFork: j.service.balancer.placesInTurn(j.balancer)}
+	proto.Merge(placement, j.Spec.GetPlacement())
+	return placement
+}
+
+func (j *job) nextLaunch(placement *ssiv1.PlacementSpec) *ssiv1.HostLaunch {
+	info := j.Info
+	launch := &ssiv1.HostLaunch{
+		Incarnation: rand.Text(), Stress: j.Spec.GetStress(), Placement: placement, Traffic: info.GetProgress().GetTraffic(),
+		Frozen: j.Spec.GetFrozen(), OnDemand: j.group != nil,
+	}
+	if times := j.Spec.GetCrashAtNanos(); len(times) > 0 {
+		launch.CrashAtNanos = new(times[0])
+	}
+	if j.service.isDaemon() && j.Epoch > 1 {
+		j.StoreEpoch = nextNumber(j.StoreEpoch)
+		launch.StoreEpoch = j.StoreEpoch
 	}
 	again := &ssiv1.RestartSpec{
-		AppId: j.appID, Version: j.version, LeaveFiles: j.spec.GetLeaveFiles(),
-		Overrides: j.settings, Mounts: j.spec.GetRestart().GetMounts(),
+		AppId: info.GetAppId(), Version: info.GetVersion(), LeaveFiles: j.Spec.GetLeaveFiles(),
+		Overrides: info.GetSettings(), Mounts: j.Spec.GetRestart().GetMounts(),
+	}
+	if j.group != nil && j.Leaving == nil {
+		again.Version, j.Generation = j.group.cutOf(j.key)
 	}
 	switch {
-	case j.leaving != nil:
-		launch.Origin = &ssiv1.HostLaunch_Takeover{Takeover: &ssiv1.Takeover{Application: again, Parcel: j.leaving.GetParcel()}}
-	case j.appID != 0:
+	case j.Leaving != nil:
+		launch.Origin = &ssiv1.HostLaunch_Takeover{Takeover: &ssiv1.Takeover{
+			Application: again, Parcel: j.Leaving.GetParcel(), CallbackStage: j.Leaving.GetCallbackStage(),
+		}}
+	case info.GetAppId() != 0:
 		launch.Origin = &ssiv1.HostLaunch_Recover{Recover: again}
-	case j.spec.GetRestart() != nil:
-		launch.Origin = &ssiv1.HostLaunch_Restart{Restart: j.spec.GetRestart()}
+	case j.Spec.GetRestart() != nil:
+		launch.Origin = &ssiv1.HostLaunch_Restart{Restart: j.Spec.GetRestart()}
 	default:
-		launch.Origin = &ssiv1.HostLaunch_Start{Start: j.spec.GetStart()}
+		launch.Origin = &ssiv1.HostLaunch_Start{Start: j.Spec.GetStart()}
 	}
 	return launch
 }
 
-func (j *job) noteStart(started *ssiv1.Started) {
-	started.WallNanos = int64(time.Since(j.downSince))
-	j.falseStarts = 0
-	j.appID, j.settings, j.progress = started.GetAppId(), started.GetSpec().GetSettings(), started.GetProgress()
-	j.version, j.faultsAtImage = started.GetFromVersion(), j.progress.GetFaults().GetWrite()
-}
+// nextNumber is above the last, and above those of a service that came before.
+func nextNumber(last uint64) uint64 { return max(last+1, uint64(time.Now().UnixNano())) }
 
-// noteLeaving keeps the signals that came too late for the incarnation.
-func (j *job) noteLeaving(leaving *ssiv1.Leaving) {
-	j.leaving, j.progress, j.leftAt = leaving, leaving.GetProgress(), time.Now()
-	j.signals = j.signals[min(int(leaving.GetSignals()), len(j.signals)):]
-}
-
-// noteTakeover tells the client of the migrations that are now complete.
-func (j *job) noteTakeover() error {
-	migrations := j.leaving.GetMigrations()
-	j.leaving, j.falseStarts = nil, 0
-	for _, m := range migrations {
-		m.PauseNanos += int64(time.Since(j.leftAt))
-		if err := j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Migration{Migration: m}}); err != nil {
-			return err
-		}
+// interrupt notes that the application must go back to a checkpoint.
+func (j *job) interrupt(node string, outcome outcome) {
+	j.Leaving = nil
+	j.abortOrders()
+	if j.group != nil {
+		j.group.rollBack(j.Generation)
 	}
-	return nil
-}
-
-func (j *job) noteCheckpoint(checkpoint *ssiv1.CheckpointOutcome) {
-	if checkpoint.GetFailure() == "" {
-		j.committed++
-		j.version, j.faultsAtImage = checkpoint.GetVersion(), checkpoint.GetProgress().GetFaults().GetWrite()
+	if j.Info.State == ssiv1.ApplicationState_APPLICATION_STATE_RESTARTING && j.service.isDaemon() {
+		return // it has not run since it was last interrupted
 	}
+	j.Info.State = ssiv1.ApplicationState_APPLICATION_STATE_RESTARTING
+	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Interrupted{Interrupted: &ssiv1.Interrupted{
+		Node: node, Cause: j.cause, GuestNanos: j.Info.GetProgress().GetGuestNanos(), Stress: outcome == stressed,
+	}}})
 }
 
-func (j *job) answer(question *ssiv1.CheckpointQuestion) *ssiv1.CheckpointAnswer {
-	j.progress = question.GetProgress()
-	decision := policy.For(j.settings).Decide(policy.Interval{
-		WriteFaults: j.progress.GetFaults().GetWrite() - j.faultsAtImage, FullPages: question.GetFullPages(), ParentProblem: question.GetParentProblem(),
-	})
-	decision.Stop = question.GetStress() || j.committed+1 == j.spec.GetStopAfter()
-	return &ssiv1.CheckpointAnswer{Sequence: question.GetSequence(), Decision: decision}
+func (j *job) end(ended *ssiv1.Ended) {
+	j.Info.State, j.Info.Ended, j.Info.Progress = ssiv1.ApplicationState_APPLICATION_STATE_ENDED, ended, ended.GetProgress()
+	j.Info.EndedUnixNanos = time.Now().UnixNano()
+	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Ended{Ended: ended}})
 }
 
-func (j *job) hasReachedStop() bool {
-	return j.spec.GetStopAfter() != 0 && j.committed >= j.spec.GetStopAfter()
-}
-
-// accept returns the control in a client's request, or nil if it answers an earlier incarnation.
-func (j *job) accept(request *ssiv1.RunRequest) (*ssiv1.ApplicationControl, error) {
-	control := request.GetControl()
-	switch c := control.GetControl().(type) {
-	case nil:
-		return nil, errors.New("every request after the first must be a control")
-	case *ssiv1.ApplicationControl_CloseOutput:
-		if !slices.Contains(j.closedOutputs, c.CloseOutput) {
-			j.closedOutputs = append(j.closedOutputs, c.CloseOutput)
-		}
-	case *ssiv1.ApplicationControl_Signal:
-		j.signals = append(j.signals, control)
-	case *ssiv1.ApplicationControl_Delivered, *ssiv1.ApplicationControl_Input:
-		if request.GetEpoch() != j.epoch {
-			return nil, nil
-		}
-	}
-	return control, nil
-}
-
-func (j *job) tell(response *ssiv1.RunResponse) error {
-	response.Epoch = j.epoch
-	return j.client.Send(response)
+func (j *job) fail(failure *ssiv1.Failure) {
+	j.Info.State, j.Info.Failure = ssiv1.ApplicationState_APPLICATION_STATE_FAILED, failure
+	j.Info.EndedUnixNanos = time.Now().UnixNano()
+	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Failure{Failure: failure}})
 }

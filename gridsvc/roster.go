@@ -3,22 +3,18 @@ package gridsvc
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
-)
-
-const (
-	// patience is how long a node may take over a call, and a cluster may be without nodes.
-	patience = 30 * time.Second
-	// retryInterval spaces the calls to a node whose fate is not known.
-	retryInterval = time.Second
 )
 
 // A nodeView is gossip's opinion of which nodes live, as membership.View gives it.
@@ -30,9 +26,16 @@ type nodeView interface {
 type roster struct {
 	view   nodeView
 	access rpc.Access
+	daemon bool
+	log    *slog.Logger
+	save   func(*ssiv1.ClusterRecord)
+	// changed rings when gossip does, and when a node is given up, drained or undrained.
+	changed bell
 
-	mu    sync.Mutex
-	peers map[membership.Node]*peer
+	mu      sync.Mutex
+	record  *ssiv1.ClusterRecord
+	leaving []string // boots
+	peers   map[membership.Node]*peer
 }
 
 // A peer is one boot of a node.
@@ -40,78 +43,139 @@ type peer struct {
 	membership.Node
 	ssiv1.NodeServiceClient
 	conn *grpc.ClientConn
-	load int // incarnations placed on it; guarded by roster.mu
+	// The incarnations placed on it, and the calls under way; guarded by roster.mu.
+	load, calls int
 }
 
-func newRoster(view nodeView, access rpc.Access) *roster {
-	return &roster{view: view, access: access, peers: map[membership.Node]*peer{}}
+func nodeOf(m *ssiv1.ViewMember) membership.Node {
+	return membership.Node{Name: m.GetName(), BootID: m.GetBootId(), Address: m.GetAddress()}
 }
 
-// place chooses a node for an incarnation, which must later be released from it.
-// previous names the node of the incarnation before, if there was one.
-func (r *roster) place(ctx context.Context, previous string) (*peer, error) {
-	timeout := time.After(patience)
+func memberOf(node membership.Node) *ssiv1.ViewMember {
+	return &ssiv1.ViewMember{Name: node.Name, BootId: node.BootID, Address: node.Address}
+}
+
+// relayGossip rings the bell for gossip until ctx ends.
+func (r *roster) relayGossip(ctx context.Context) {
 	for {
-		nodes, changed := r.view.Nodes()
-		if len(nodes) > 0 {
-			return r.occupy(nodes, previous)
+		_, changed := r.view.Nodes()
+		r.changed.ring()
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// live returns the nodes that neither gossip nor the service has given up, and a channel that is
+// closed when that may be out of date.
+func (r *roster) live() ([]membership.Node, <-chan struct{}) {
+	changed := r.changed.channel()
+	nodes, _ := r.view.Nodes()
+	return slices.DeleteFunc(slices.Clone(nodes), r.isCondemned), changed
+}
+
+// open returns the live nodes that are not draining.
+func (r *roster) open() []membership.Node {
+	nodes, _ := r.live()
+	return slices.DeleteFunc(nodes, r.isDraining)
+}
+
+func (r *roster) openNames() (names []string) {
+	for _, node := range r.open() {
+		names = append(names, node.Name)
+	}
+	return names
+}
+
+func (r *roster) named(name string) (membership.Node, error) {
+	nodes, _ := r.live()
+	if i := slices.IndexFunc(nodes, func(n membership.Node) bool { return n.Name == name }); i >= 0 {
+		return nodes[i], nil
+	}
+	return membership.Node{}, status.Errorf(codes.NotFound, "the cluster has no node %q", name)
+}
+
+func (r *roster) isDraining(node membership.Node) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Contains(r.record.Draining, node.Name) || slices.Contains(r.leaving, node.BootID)
+}
+
+// setDraining reports whether it changed anything.
+func (r *roster) setDraining(name string, draining bool) (changed bool) {
+	r.update(func(record *ssiv1.ClusterRecord) {
+		changed = slices.Contains(record.Draining, name) != draining
+		if record.Draining = slices.DeleteFunc(record.Draining, func(n string) bool { return n == name }); draining {
+			record.Draining = append(record.Draining, name)
+		}
+	})
+	r.changed.ring()
+	return changed
+}
+
+// noteLeaving drains one boot, and not the node's next.
+func (r *roster) noteLeaving(node membership.Node) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !slices.Contains(r.leaving, node.BootID) {
+		r.log.Info("a node is shutting down", "node", node.Name)
+		r.leaving = rememberBoot(r.leaving, node)
+		r.changed.ring()
+	}
+}
+
+func (r *roster) update(change func(*ssiv1.ClusterRecord)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	change(r.record)
+	r.save(r.record)
+}
+
+// awaitAny returns once there is a node that is not draining.
+func (r *roster) awaitAny(ctx context.Context, forEver bool) error {
+	var timeout <-chan time.Time
+	for changed := r.changed.channel(); len(r.open()) == 0; changed = r.changed.channel() {
+		if timeout == nil && !forEver {
+			timeout = time.After(patience)
 		}
 		select {
 		case <-changed:
 		case <-timeout:
-			return nil, errors.New("the cluster has no live node")
+			return errors.New("the cluster has no live node that is not drained")
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return ctx.Err()
 		}
 	}
+	return nil
 }
 
-func (r *roster) occupy(nodes []membership.Node, previous string) (*peer, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for node, p := range r.peers {
-		if p.load == 0 && !slices.Contains(nodes, node) {
-			_ = p.conn.Close() // fails only if closed already
-			delete(r.peers, node)
-		}
-	}
-	node := slices.MinFunc(candidates(nodes, previous), func(a, b membership.Node) int { return r.loadOf(a) - r.loadOf(b) })
-	return r.hold(node)
-}
-
-// placeOn is place for the node of the given name. It returns nil if there is none.
-func (r *roster) placeOn(name string) (*peer, error) {
-	nodes, _ := r.view.Nodes()
-	i := slices.IndexFunc(nodes, func(n membership.Node) bool { return n.Name == name })
-	if i < 0 {
+// occupy holds the least loaded node, or returns nil if there is none.
+// previous names the node of the incarnation before, if there was one.
+func (r *roster) occupy(previous string) (*peer, error) {
+	nodes := r.open()
+	if len(nodes) == 0 {
 		return nil, nil
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.hold(nodes[i])
+	p, err := r.connect(r.leastLoaded(candidates(nodes, previous)))
+	if err == nil {
+		p.load++
+	}
+	return p, err
 }
 
-// call lends a connection to a node, which does not count as load.
-func (r *roster) call(node membership.Node, use func(*peer) error) error {
-	conn, err := r.access.Dial(node.Address)
-	if err != nil {
-		return err
+// successor returns the node that is to get a draining one's work.
+func (r *roster) successor(node membership.Node) (membership.Node, error) {
+	others := slices.DeleteFunc(r.open(), func(n membership.Node) bool { return n == node })
+	if len(others) == 0 {
+		return node, status.Errorf(codes.FailedPrecondition, "no other node can take the work of %s", node.Name)
 	}
-	defer func() { _ = conn.Close() }() // fails only if closed already
-	return use(&peer{Node: node, NodeServiceClient: ssiv1.NewNodeServiceClient(conn)})
-}
-
-// hold is for the holder of mu.
-func (r *roster) hold(node membership.Node) (*peer, error) {
-	if r.peers[node] == nil {
-		conn, err := r.access.Dial(node.Address)
-		if err != nil {
-			return nil, err
-		}
-		r.peers[node] = &peer{Node: node, NodeServiceClient: ssiv1.NewNodeServiceClient(conn), conn: conn}
-	}
-	r.peers[node].load++
-	return r.peers[node], nil
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.leastLoaded(candidates(others, node.Name)), nil
 }
 
 // candidates lists the nodes in turn after previous, which is itself one only if it is alone.
@@ -125,70 +189,64 @@ func candidates(nodes []membership.Node, previous string) []membership.Node {
 	return slices.Concat(nodes[at:], nodes[:at])
 }
 
-func (r *roster) loadOf(node membership.Node) int {
-	if p := r.peers[node]; p != nil {
-		return p.load
+// leastLoaded is for the holder of mu, as is connect.
+func (r *roster) leastLoaded(nodes []membership.Node) membership.Node {
+	load := func(node membership.Node) int {
+		if p := r.peers[node]; p != nil {
+			return p.load
+		}
+		return 0
 	}
-	return 0
+	return slices.MinFunc(nodes, func(a, b membership.Node) int { return load(a) - load(b) })
+}
+
+// connect also closes the connections to dead nodes that nothing uses.
+func (r *roster) connect(node membership.Node) (*peer, error) {
+	if p := r.peers[node]; p != nil {
+		return p, nil
+	}
+	nodes, _ := r.view.Nodes()
+	for old, p := range r.peers {
+		if p.load+p.calls == 0 && !slices.Contains(nodes, old) {
+			_ = p.conn.Close() // fails only if closed already
+			delete(r.peers, old)
+		}
+	}
+	conn, err := r.access.Dial(node.Address)
+	if err != nil {
+		return nil, err
+	}
+	r.peers[node] = &peer{Node: node, NodeServiceClient: ssiv1.NewNodeServiceClient(conn), conn: conn}
+	return r.peers[node], nil
+}
+
+// hold counts an incarnation on a node until release.
+func (r *roster) hold(node membership.Node) (*peer, error) {
+	return r.count(node, func(p *peer) { p.load++ })
 }
 
 func (r *roster) release(p *peer) {
+	_, _ = r.count(p.Node, func(p *peer) { p.load-- }) // it is connected
+}
+
+// call lends the connection to a node, which does not count as load.
+func (r *roster) call(node membership.Node, use func(*peer) error) error {
+	p, err := r.count(node, func(p *peer) { p.calls++ })
+	if err != nil {
+		return err
+	}
+	defer func() { _, _ = r.count(node, func(p *peer) { p.calls-- }) }() // it is connected
+	return use(p)
+}
+
+func (r *roster) count(node membership.Node, change func(*peer)) (*peer, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	p.load--
-}
-
-// awaitDeath reports true once gossip has given p up and p does not answer a direct call either:
-// a busy host makes live nodes look dead. It reports false when ctx ends.
-func (r *roster) awaitDeath(ctx context.Context, p *peer) bool {
-	for {
-		nodes, changed := r.view.Nodes()
-		var retry <-chan time.Time
-		if !slices.Contains(nodes, p.Node) {
-			if !p.answers(ctx) {
-				return ctx.Err() == nil
-			}
-			retry = time.After(retryInterval)
-		}
-		select {
-		case <-changed:
-		case <-retry:
-		case <-ctx.Done():
-			return false
-		}
+	p, err := r.connect(node)
+	if err == nil {
+		change(p)
 	}
-}
-
-func (p *peer) answers(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	pong, err := p.Ping(ctx, &ssiv1.PingRequest{})
-	return err == nil && pong.GetBootId() == p.BootID
-}
-
-// fence returns once p confirms that the incarnation is gone, or gossip says that p's boot is.
-// Should gossip be wrong, the incarnation still holds its application's lock in the store,
-// which keeps the next one from starting.
-func (r *roster) fence(ctx context.Context, p *peer, incarnation string) error {
-	for {
-		nodes, changed := r.view.Nodes()
-		if p.fences(ctx, incarnation) || !slices.Contains(nodes, p.Node) {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-time.After(retryInterval):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-func (p *peer) fences(ctx context.Context, incarnation string) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	_, err := p.Fence(ctx, &ssiv1.FenceRequest{Incarnation: incarnation})
-	return err == nil
+	return p, err
 }
 
 func (r *roster) close() {

@@ -1,10 +1,15 @@
 // Package gridsvc is the grid checkpoint service. It places applications on nodes, chooses
 // between full and incremental checkpoints by the page faults that the nodes report, and restarts
 // an application whose node has died. It reaches nodes over gRPC only, and never opens the store.
+//
+// Each application has a job, and each job a goroutine. That saves what the node reports before
+// it lets anybody see it, and the node keeps a report until it has been saved.
 package gridsvc
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
@@ -12,6 +17,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/ssisim/ssisim/internal/balance"
 	"github.com/ssisim/ssisim/internal/membership"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -21,8 +27,8 @@ type Config struct {
 	// Network says where the service listens and whom it admits. It presents the same token to nodes.
 	Network membership.Network
 
-	// StateDir holds the database by which jobs outlive their clients and the service itself.
-	// Without one the service is embedded: a job ends with its client's stream.
+	// StateDir holds a daemon's database, by which jobs outlive their clients and the service itself.
+	// An embedded service has none, and its jobs end with their clients' streams.
 	StateDir string
 	// Balancer is the load balancer's policy for the jobs that name none; empty for none.
 	Balancer string
@@ -34,37 +40,91 @@ type Config struct {
 
 // A Service serves ssiv1.GridService.
 type Service struct {
+	config   Config
+	log      *slog.Logger
+	db       *database
 	member   *membership.Member
 	nodes    *roster
 	views    *views
+	balancer balancer
 	server   *grpc.Server
-	listener net.Listener
 	address  string
-	serving  sync.WaitGroup
+
+	ctx     context.Context // ends with Close
+	stop    context.CancelFunc
+	running sync.WaitGroup
+
+	admitting sync.Mutex // held while a job is checked and added
+	mu        sync.Mutex
+	jobs      []*job
+	changed   bell // rings for each new picture of a job
 }
 
-// Start starts a service, which nodes can then join.
+// Start starts a service, which nodes can then join, and takes up the jobs in its database.
 func Start(config Config) (*Service, error) {
+	if _, err := balance.Named(config.Balancer); err != nil {
+		return nil, err
+	} else if config.Network.Daemon != (config.StateDir != "") {
+		return nil, errors.New("a grid service has a state directory if, and only if, it is a daemon")
+	}
 	server, err := config.Network.NewServer()
 	if err != nil {
 		return nil, err
 	}
-	member, err := membership.Listen("grid", config.Network)
+	db, stored, err := openDatabase(config.StateDir)
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{member: member, nodes: newRoster(member.View(), config.Network.Access), server: server}
-	s.views = newViews(s.nodes)
+	member, listener, address, err := listen(config.Network)
+	if err != nil {
+		db.close()
+		return nil, err
+	}
+	s := newService(config, member.View(), db, stored)
+	s.member, s.server, s.address = member, server, address
+	ssiv1.RegisterGridServiceServer(server, gridServer{Service: s})
+	s.running.Go(func() { _ = server.Serve(listener) }) // ends with Close
+	return s, nil
+}
+
+func listen(network membership.Network) (member *membership.Member, listener net.Listener, address string, err error) {
+	if member, err = membership.Listen("grid", network); err != nil {
+		return nil, nil, "", err
+	}
 	if err = member.Boot(&ssiv1.MemberInfo{BootId: membership.NewBootID()}); err == nil {
-		s.listener, s.address, err = member.ListenRPC()
+		listener, address, err = member.ListenRPC()
 	}
 	if err != nil {
 		member.Close()
-		return nil, err
 	}
-	ssiv1.RegisterGridServiceServer(server, &gridServer{nodes: s.nodes, views: s.views})
-	s.serving.Go(func() { _ = server.Serve(s.listener) }) // ends with Close
-	return s, nil
+	return member, listener, address, err
+}
+
+func newService(config Config, view nodeView, db *database, stored *contents) *Service {
+	s := &Service{config: config, db: db, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	s.nodes = &roster{
+		view: view, access: config.Network.Access, daemon: s.isDaemon(), log: s.log, peers: map[membership.Node]*peer{},
+		record: &stored.cluster, save: func(record *ssiv1.ClusterRecord) { s.check(db.saveCluster(record)) },
+	}
+	s.views = &views{service: s, nodes: s.nodes, turn: make(chan struct{}, 1), view: stored.cluster.GetView()}
+	s.balancer.service = s
+	s.running.Go(func() { s.nodes.relayGossip(s.ctx) })
+	s.resume(stored)
+	if s.isDaemon() {
+		s.views.begin()
+		s.running.Go(s.monitor)
+	}
+	return s
+}
+
+func (s *Service) isDaemon() bool { return s.config.Network.Daemon }
+
+// check lets the service go on without its database, which is better for the applications than stopping.
+func (s *Service) check(err error) {
+	if err != nil {
+		s.log.Error("cannot write the database, so jobs may not survive a restart of the service", "error", err)
+	}
 }
 
 // Address is where the service serves gRPC.
@@ -88,11 +148,17 @@ func (s *Service) AwaitNodes(ctx context.Context, count int) error {
 	}
 }
 
-// Close ends the service's jobs and the service.
+// Close ends the service. A daemon's applications go on, and the next service adopts them; an
+// embedded service's end.
 func (s *Service) Close() {
 	s.server.Stop()
-	s.serving.Wait()
-	s.views.close()
-	s.nodes.close()
+	s.close()
 	s.member.Close()
+}
+
+func (s *Service) close() {
+	s.stop()
+	s.running.Wait()
+	s.nodes.close()
+	s.db.close()
 }

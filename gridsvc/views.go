@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/ssisim/ssisim/internal/membership"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -15,72 +16,78 @@ import (
 // views tells the nodes which of them share memory. Gossip alone cannot: KDDM needs one sequence of
 // views, and a node that it has dropped must never come back with what it had.
 //
-// Sharing connects every node with every other, so it begins only when something needs it.
+// Sharing connects every node with every other, so an embedded service begins only when something
+// needs it.
 type views struct {
+	service *Service
 	nodes   *roster
 	follows sync.Once
-	running sync.WaitGroup
-	ctx     context.Context
-	stop    context.CancelFunc
 
-	turn    chan struct{} // held while a view is published; it guards the rest
-	epoch   uint64
-	members []membership.Node
-	dropped map[membership.Node]bool
-}
-
-func newViews(nodes *roster) *views {
-	v := &views{nodes: nodes, turn: make(chan struct{}, 1), dropped: map[membership.Node]bool{}}
-	v.ctx, v.stop = context.WithCancel(context.Background())
-	return v
+	turn chan struct{} // held while a view is published; it guards view
+	view *ssiv1.SetViewRequest
 }
 
 // share returns once all live nodes have confirmed one view, and keeps the view current from then on.
 func (v *views) share(ctx context.Context) error {
-	v.follows.Do(func() { v.running.Go(v.follow) })
+	v.begin()
 	_, err := v.publish(ctx)
 	return err
 }
 
-func (v *views) follow() {
+func (v *views) begin() {
+	v.follows.Do(func() { v.service.running.Go(func() { v.follow(v.service.ctx) }) })
+}
+
+func (v *views) follow(ctx context.Context) {
 	for {
-		changed, err := v.publish(v.ctx)
+		outdated, err := v.publish(ctx)
 		if err != nil {
 			return
 		}
 		select {
-		case <-changed:
-		case <-v.ctx.Done():
+		case <-outdated.changed:
+		case <-outdated.doubted:
+		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// publish fails only with ctx. It returns a channel that is closed when the view is out of date.
-func (v *views) publish(ctx context.Context) (<-chan struct{}, error) {
+// An expiry says when a view may be out of date.
+type expiry struct {
+	changed <-chan struct{}
+	doubted <-chan time.Time // set if it has a member of whose death gossip would not tell
+}
+
+// publish fails only with ctx.
+func (v *views) publish(ctx context.Context) (expiry, error) {
 	select {
 	case v.turn <- struct{}{}:
 		defer func() { <-v.turn }()
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return expiry{}, ctx.Err()
 	}
 	for {
-		nodes, changed := v.nodes.view.Nodes()
+		nodes, changed := v.nodes.live()
 		if v.offer(ctx, nodes, changed) == nil {
-			return changed, nil
+			if len(v.view.GetMembers()) > len(nodes) {
+				return expiry{changed, time.After(retryInterval)}, nil
+			}
+			return expiry{changed: changed}, nil
 		}
 		select {
 		case <-changed:
 		case <-time.After(retryInterval):
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return expiry{}, ctx.Err()
 		}
 	}
 }
 
-// offer gives up when gossip changes, since it may be waiting for a node that has died.
-func (v *views) offer(ctx context.Context, gossip []membership.Node, changed <-chan struct{}) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// offer gives up when the roster changes, since it may be waiting for a node that has died.
+func (v *views) offer(parent context.Context, live []membership.Node, changed <-chan struct{}) error {
+	members := v.choose(parent, live)
+	ctx, cancel := context.WithTimeout(parent, patience)
 	defer cancel()
 	go func() {
 		select {
@@ -89,54 +96,47 @@ func (v *views) offer(ctx context.Context, gossip []membership.Node, changed <-c
 		case <-ctx.Done():
 		}
 	}()
-	members := v.choose(ctx, gossip)
-	if err := ctx.Err(); err != nil {
-		return err
+	if !slices.EqualFunc(members, v.view.GetMembers(), func(a, b *ssiv1.ViewMember) bool { return proto.Equal(a, b) }) {
+		v.view = &ssiv1.SetViewRequest{Epoch: nextNumber(v.view.GetEpoch()), Members: members}
+		v.nodes.update(func(record *ssiv1.ClusterRecord) { record.View = v.view })
 	}
-	if !slices.Equal(members, v.members) {
-		for _, old := range v.members {
-			v.dropped[old] = !slices.Contains(members, old)
-		}
-		v.epoch, v.members = max(v.epoch+1, uint64(time.Now().UnixNano())), members // rises across restarts too
-	}
-	request := &ssiv1.SetViewRequest{Epoch: v.epoch}
-	for _, m := range members {
-		request.Members = append(request.Members, &ssiv1.ViewMember{Name: m.Name, BootId: m.BootID, Address: m.Address})
-	}
-	calls, ctx := errgroup.WithContext(ctx)
+	var calls errgroup.Group
 	for _, m := range members {
 		calls.Go(func() error {
-			return v.nodes.call(m, func(p *peer) error { _, err := p.SetView(ctx, request); return err })
+			return v.nodes.call(nodeOf(m), func(p *peer) error {
+				_, err := p.SetView(ctx, v.view)
+				if err != nil && ctx.Err() == nil && v.nodes.daemon {
+					v.nodes.comesBack(ctx, p)
+				}
+				if err != nil {
+					cancel()
+				}
+				return err
+			})
 		})
 	}
 	return calls.Wait()
 }
 
-// choose keeps a member that gossip has given up but that still answers. One that was dropped and
-// turns out to live is made to reboot.
-func (v *views) choose(ctx context.Context, gossip []membership.Node) (members []membership.Node) {
-	for _, node := range gossip {
-		if v.dropped[node] {
-			_ = v.nodes.call(node, func(p *peer) error { _, err := p.Crash(ctx, &ssiv1.CrashRequest{}); return err })
-		} else {
-			members = append(members, node)
+// choose keeps a member that gossip has given up but that still answers. Whoever it drops is condemned.
+func (v *views) choose(ctx context.Context, nodes []membership.Node) (members []*ssiv1.ViewMember) {
+	for _, m := range v.view.GetMembers() {
+		switch old := nodeOf(m); {
+		case slices.Contains(nodes, old):
+		case slices.ContainsFunc(nodes, func(n membership.Node) bool { return n.Name == old.Name }):
+			v.nodes.condemn(old)
+		case !v.nodes.isSilent(ctx, old):
+			nodes = append(nodes, old)
 		}
 	}
-	for _, old := range v.members {
-		if !slices.ContainsFunc(gossip, func(n membership.Node) bool { return n.Name == old.Name }) {
-			_ = v.nodes.call(old, func(p *peer) error {
-				if p.answers(ctx) {
-					members = append(members, old)
-				}
-				return nil
-			})
-		}
+	if !v.nodes.daemon { // which has a monitor for it
+		v.nodes.rebootCondemned(ctx)
 	}
-	slices.SortFunc(members, func(a, b membership.Node) int { return membership.CompareNames(a.Name, b.Name) })
+	slices.SortFunc(nodes, func(a, b membership.Node) int { return membership.CompareNames(a.Name, b.Name) })
+	for _, node := range nodes {
+		member := memberOf(node)
+		member.Draining = v.nodes.isDraining(node)
+		members = append(members, member)
+	}
 	return members
-}
-
-func (v *views) close() {
-	v.stop()
-	v.running.Wait()
 }

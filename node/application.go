@@ -11,8 +11,11 @@ import (
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// outputWindow is how many pieces of output an application may be ahead of their reader.
-const outputWindow = 16
+// minCopyAllowance and copyPercent bound the memory that is kept only for images being written.
+const (
+	minCopyAllowance = 256 << 20
+	copyPercent      = 18
+)
 
 // A phase is what an application does or waits for. Guest time passes only while it is running.
 type phase int
@@ -22,6 +25,7 @@ const (
 	checkpointDue       // waits for the image before, and for its output to be delivered
 	deciding            // waits for the service's choice
 	stopping            // waits for the image at which it is to leave the node
+	killing             // waits for the image after which it is to get a signal
 	migrationDue        // waits as checkpointDue does
 	crashDue            // waits for the image under way
 	exited              // likewise
@@ -35,6 +39,8 @@ type application struct {
 	chain *checkpointer.Chain
 	guest *kernel.App
 	home  *remote.Home
+	lease lease
+	pace  pace
 	// errands wait until the kernel is not in the middle of something.
 	errands []func(*application)
 	evicted bool
@@ -51,17 +57,25 @@ type application struct {
 	// terminated makes the end of the root process that of all others.
 	terminated  bool
 	serviceLost bool
+	// unknown keeps a daemon's guest from running until the service has recorded its id. Without
+	// that, nothing could fence it.
+	unknown               bool
+	frozen, brieflyFrozen bool
 
-	undelivered  int // pieces of output
-	inputRequest *ssiv1.InputRequest
+	backlog       backlog
+	inputRequest  *ssiv1.InputRequest
+	inputSequence uint64
 
-	checkpoint checkpoint    // the latest that was due
-	writing    *vmm.Snapshot // of the one image in flight
-	hasImage   bool
+	checkpoint  checkpoint    // the latest that was due
+	writing     *vmm.Snapshot // of the one image in flight
+	throttledAt time.Time     // since when the guest waits for it
+	hasImage    bool
 
 	migration migration // the latest that was due
-	orders    []*ssiv1.MigrationOrder
-	obeyed    struct{ signals, orders uint32 }
+
+	orders       []*ssiv1.HostOrder // that wait for their turn
+	lastOrder    uint64
+	preparingFor *ssiv1.HostOrder // nil for the checkpoint at the end of an interval
 
 	earlierFaults  *ssiv1.FaultCounts // before the image that it was restored from
 	earlierTraffic *ssiv1.PageTraffic // of the job's incarnations before
@@ -73,7 +87,10 @@ func (a *application) Step() (progressed bool) {
 	if a.evicted || a.phase == gone {
 		return false
 	}
-	progressed, err := a.home.Step(a.work)
+	err := a.lease.check()
+	if err == nil {
+		progressed, err = a.home.Step(a.work)
+	}
 	if errors.Is(err, remote.ErrBug) {
 		a.leave(failure(err))
 	} else if err != nil {
@@ -91,6 +108,13 @@ func (a *application) work() (progressed bool) {
 		errand(a)
 	}
 	switch {
+	case a.unknown:
+		return false
+	case a.phase == running && a.frozen:
+		if progressed = len(a.orders) > 0; progressed {
+			a.beginOrder()
+		}
+		return progressed
 	case a.phase == running:
 		return a.holdIfDue() || a.runSlice()
 	case a.writing != nil:
@@ -110,19 +134,20 @@ func (a *application) work() (progressed bool) {
 
 // holdIfDue puts a checkpoint before a crash of the same instant, and that before a migration.
 func (a *application) holdIfDue() bool {
-	a.runContinueCallbacks()
+	a.runOwedCallbacks()
 	switch now := a.guest.Now(); {
 	case a.callbacks == preparing:
 	case now >= a.schedule.checkpointAt:
-		a.prepareCheckpoint()
+		a.prepare(nil)
 	case now >= a.schedule.crashAt:
 		a.phase = crashDue
 	case now >= a.schedule.migrateAt:
 		a.beginPeriodicMigration()
 	case len(a.orders) > 0 && a.callbacks == noCallbacks:
-		a.beginOrderedMigration()
+		a.beginOrder()
+		return true
 	case a.guest.Instructions() >= a.schedule.stressAt && a.mayStress():
-		a.beginCheckpoint(true)
+		a.beginCheckpoint(nil, true)
 	case a.guest.Instructions() >= a.schedule.stressAt:
 		a.schedule.planStress(a.guest.Instructions())
 	}
@@ -130,7 +155,7 @@ func (a *application) holdIfDue() bool {
 }
 
 func (a *application) runSlice() bool {
-	if !a.signalled && (a.asleep || a.undelivered >= outputWindow) {
+	if !a.signalled && (a.asleep || a.outputIsFull() || a.outrunsImage() || a.sleepUntil(a.guest.Now())) {
 		return false
 	}
 	a.signalled, a.asleep = false, false
@@ -139,6 +164,9 @@ func (a *application) runSlice() bool {
 		limits = kernel.Limits{Until: never, Instructions: sliceInstructions, Calls: sliceCalls}
 	}
 	stop := a.guest.Run(limits)
+	if a.lease.check() != nil { // The guest has seen its writes fail.
+		return true
+	}
 	a.sendOutput()
 	switch {
 	case a.terminated && stop.Reason != kernel.Exited && a.rootHasEnded():
@@ -148,7 +176,7 @@ func (a *application) runSlice() bool {
 	case stop.Reason == kernel.Stalled:
 		a.asleep = a.requestInput()
 	case stop.Reason == kernel.Idle && stop.NextTimer != 0:
-		a.guest.SkipIdle(limits.Until)
+		a.skipIdle(stop.NextTimer, limits.Until)
 	case stop.Reason == kernel.Idle:
 		a.asleep = true
 	case stop.Reason == kernel.Away:
@@ -156,54 +184,48 @@ func (a *application) runSlice() bool {
 	case stop.Reason == kernel.Answered:
 		a.takeCallbackResult()
 	case stop.AfterSyscall && a.mayStress():
-		a.beginCheckpoint(true)
+		a.beginCheckpoint(nil, true)
+	}
+	if a.asleep && stop.NextTimer == 0 { // perhaps for good
+		a.sendProgress()
 	}
 	a.reportProgress()
 	return true
 }
 
-func (a *application) sendOutput() {
-	for _, piece := range a.guest.Streams().Drain() {
-		a.undelivered++
-		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Output{Output: piece}})
+// outrunsImage reports whether the guest must wait for the image in flight, for whose sake it has
+// copied too many pages.
+func (a *application) outrunsImage() bool {
+	memory := a.host.boot.memory
+	if a.writing != nil && a.throttledAt.IsZero() && memory.Copied() > max(minCopyAllowance, memory.Used()/100*copyPercent) {
+		a.throttledAt = time.Now()
 	}
-}
-
-// requestInput sends each of the guest's requests once, and reports whether one is open.
-func (a *application) requestInput() bool {
-	request := a.guest.Streams().Request()
-	if request != nil && request != a.inputRequest {
-		a.inputRequest = request
-		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_InputRequest{InputRequest: request}})
-	}
-	return request != nil
+	return !a.throttledAt.IsZero()
 }
 
 func (a *application) handle(request *ssiv1.HostRequest) {
-	if order := request.GetMigrate(); order != nil {
-		a.orders = append(a.orders, order)
-	}
-	if answer := request.GetAnswer(); answer != nil {
-		a.takeCheckpoint(answer)
-	}
-	switch c := request.GetControl().GetControl().(type) {
-	case *ssiv1.ApplicationControl_Delivered:
-		a.undelivered = max(0, a.undelivered-int(c.Delivered))
+	switch r := request.GetRequest().(type) {
+	case *ssiv1.HostRequest_Order:
+		a.takeOrder(r.Order)
+	case *ssiv1.HostRequest_Answer:
+		a.takeCheckpoint(r.Answer)
+	case *ssiv1.HostRequest_Acknowledged:
+		a.unknown = a.unknown && r.Acknowledged == 0
+	case *ssiv1.HostRequest_Delivered:
+		a.backlog.confirm(r.Delivered)
 		if a.phase == checkpointDue && a.writing == nil {
 			a.checkpoint.heldSince = time.Now()
 		}
-	case *ssiv1.ApplicationControl_Input:
-		a.guest.Streams().Feed(c.Input)
-		a.asleep = false
-	case *ssiv1.ApplicationControl_CloseOutput:
-		a.guest.Streams().CloseOutput(c.CloseOutput)
-	case *ssiv1.ApplicationControl_Signal:
-		a.obeyed.signals++
-		a.signal(c.Signal)
+	case *ssiv1.HostRequest_Input:
+		a.feed(r.Input)
+	case *ssiv1.HostRequest_CloseOutput:
+		a.guest.Streams().CloseOutput(r.CloseOutput)
 	}
 }
 
-func (a *application) send(response *ssiv1.HostResponse) { a.host.outbox.Put(response) }
+func (a *application) send(response *ssiv1.HostResponse) { a.host.mail.put(response) }
+
+func (a *application) isOnDaemon() bool { return a.host.boot.node.config.Network.Daemon }
 
 // end reports that the guest has exited or, given a version, that it stops at that image.
 func (a *application) end(stoppedAt checkpointer.Version) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/grpc"
 
@@ -28,6 +29,9 @@ type boot struct {
 	crashed  chan struct{} // holds a request to crash
 	serving  sync.WaitGroup
 
+	// By the last view, the node is to get no more processes, and no other may get any.
+	draining, alone atomic.Bool
+
 	mu           sync.Mutex
 	incarnations map[string]*incarnation
 	hosting      sync.WaitGroup // counts them
@@ -51,6 +55,7 @@ func (n *Node) boot() (*boot, error) {
 		b.powerOff()
 		return nil, err
 	}
+	n.current.Store(b)
 	return b, nil
 }
 
@@ -76,6 +81,9 @@ func (b *boot) powerOff() {
 	b.hosting.Wait()
 	b.server.Stop()
 	b.serving.Wait()
+	if b.node.leaving.Load() {
+		b.node.member.Leave()
+	}
 	b.node.member.Halt()
 	if b.site != nil {
 		b.site.Close()

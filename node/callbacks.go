@@ -17,29 +17,37 @@ const (
 	noCallbacks callbackStage = iota
 	preparing                 // the checkpoint callbacks run
 	prepared                  // they are over, and the continue callbacks are next to run
+	restored                  // the restart callbacks are next to run
 	resuming                  // the continue or restart callbacks run
 )
 
-// prepareCheckpoint begins a checkpoint, or first has the checkpoint callbacks run.
-func (a *application) prepareCheckpoint() {
-	if !a.guest.HasCallbacks() || a.spec.GetSettings().GetWithoutCallbacks() {
-		a.beginCheckpoint(false)
+// prepare begins a checkpoint or a freeze, or first has the checkpoint callbacks run.
+func (a *application) prepare(order *ssiv1.HostOrder) {
+	without := order.GetCheckpoint().GetWithoutCallbacks() || order.GetFreeze().GetWithoutCallbacks()
+	if !a.guest.HasCallbacks() || without || a.spec.GetSettings().GetWithoutCallbacks() {
+		a.hold(order)
 		return
 	}
+	a.preparingFor = order
 	a.startCallbacks(abi.HookCheckpoint, preparing)
 }
 
-// runRestartCallbacks follows the loading of an image.
-func (a *application) runRestartCallbacks() {
-	if a.guest.NeedsRestartCallbacks() {
-		a.startCallbacks(abi.HookRestart, resuming)
+func (a *application) hold(order *ssiv1.HostOrder) {
+	if order.GetFreeze() != nil {
+		a.freeze(order)
+	} else {
+		a.beginCheckpoint(order, false)
 	}
 }
 
-// runContinueCallbacks comes before the application runs on after a checkpoint, however that ended.
-func (a *application) runContinueCallbacks() {
-	if a.callbacks == prepared {
+// runOwedCallbacks comes before the application runs on after a restart, or after a checkpoint,
+// however that ended.
+func (a *application) runOwedCallbacks() {
+	switch a.callbacks {
+	case prepared:
 		a.startCallbacks(abi.HookContinue, resuming)
+	case restored:
+		a.startCallbacks(abi.HookRestart, resuming)
 	}
 }
 
@@ -56,10 +64,13 @@ func (a *application) takeCallbackResult() {
 	switch {
 	case hook == abi.HookCheckpoint && err == nil:
 		a.callbacks = prepared
-		a.beginCheckpoint(false)
+		a.hold(a.preparingFor)
+	case hook == abi.HookCheckpoint && a.preparingFor.GetFreeze() != nil:
+		a.callbacks = prepared
+		a.refuse(a.preparingFor, "%s", errorText(err))
 	case hook == abi.HookCheckpoint:
 		a.callbacks = prepared
-		a.sendOutcome(&ssiv1.CheckpointOutcome{Node: a.host.boot.node.config.Name, Progress: a.progress(), Failure: errorText(err)})
+		a.sendOutcome(a.preparingFor, &ssiv1.CheckpointOutcome{Node: a.host.boot.node.config.Name, Progress: a.progress(), Failure: errorText(err)})
 	default:
 		a.callbacks = noCallbacks
 		a.schedule.planCheckpoint(a.guest.Now() + a.schedule.interval/2)

@@ -2,7 +2,6 @@ package node
 
 import (
 	"errors"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -14,6 +13,7 @@ import (
 // A checkpoint is the part of taking an image during which the application stands still.
 type checkpoint struct {
 	sequence uint64
+	order    *ssiv1.HostOrder // nil unless it was ordered
 	stress   bool
 	// heldSince is when the pause began. Waiting for a slow reader of the output is no part of it.
 	heldSince time.Time
@@ -21,9 +21,9 @@ type checkpoint struct {
 }
 
 // beginCheckpoint holds the application at this instant.
-func (a *application) beginCheckpoint(stress bool) {
+func (a *application) beginCheckpoint(order *ssiv1.HostOrder, stress bool) {
 	a.phase = checkpointDue
-	a.checkpoint = checkpoint{sequence: a.checkpoint.sequence + 1, stress: stress, heldSince: time.Now()}
+	a.checkpoint = checkpoint{sequence: a.checkpoint.sequence + 1, order: order, stress: stress, heldSince: time.Now()}
 	a.schedule.planCheckpoint(a.guest.Now())
 	if stress {
 		a.schedule.planStress(a.guest.Instructions())
@@ -33,25 +33,27 @@ func (a *application) beginCheckpoint(stress bool) {
 // askForDecision waits until all output has been delivered, which the image will not contain.
 func (a *application) askForDecision() (progressed bool) {
 	switch {
-	case a.serviceLost, a.undelivered > 0 && a.signalled:
+	case a.serviceLost, !a.backlog.isEmpty() && a.signalled:
+		a.refuse(a.checkpoint.order, "the application's output is not being read")
 		a.phase = running
 		return true
-	case a.undelivered > 0:
+	case !a.backlog.isEmpty():
 		return false
 	}
 	a.guest.Land()
 	fullPages := a.home.Settle()
 	question := &ssiv1.CheckpointQuestion{
-		Sequence: a.checkpoint.sequence, Stress: a.checkpoint.stress,
+		Sequence: a.checkpoint.sequence, Stress: a.checkpoint.stress, Request: a.checkpoint.order.GetCheckpoint(),
 		Progress: a.progress(), FullPages: fullPages,
 	}
 	a.checkpoint.outcome = &ssiv1.CheckpointOutcome{
 		Node: a.host.boot.node.config.Name, Progress: question.Progress, FullPages: question.FullPages,
-		InputOffset: a.guest.Streams().InputOffset(),
+		InputOffset: a.guest.Streams().InputOffset(), UnixNanos: time.Now().UnixNano(), Description: question.Request.GetDescription(),
 	}
 	a.phase = deciding
 	a.host.storing.Go(func() { // because Parent looks at the store
-		question.ParentProblem = strings.ToValidUTF8(a.chain.Parent().Problem, "\uFFFD")
+		parent := a.chain.Parent()
+		question.ParentProblem, question.LiveBytes, question.DeadBytes = validText(parent.Problem), parent.LiveBytes, parent.DeadBytes
 		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Question{Question: question}})
 	})
 	if timeout := a.host.boot.node.config.DecisionTimeout; timeout > 0 {
@@ -76,16 +78,31 @@ func (a *application) giveUpDecision(sequence uint64) {
 func (a *application) loseService() {
 	a.serviceLost = true
 	a.giveUpDecision(a.checkpoint.sequence)
+	if a.brieflyFrozen {
+		a.unfreeze()
+	}
+}
+
+func (a *application) findService() {
+	if a.serviceLost {
+		a.serviceLost = false
+		a.sendProgress()
+	}
 }
 
 func (a *application) failCheckpoint(err error) {
 	a.checkpoint.outcome.Failure = errorText(err)
-	a.sendOutcome(a.checkpoint.outcome)
+	a.sendOutcome(a.checkpoint.order, a.checkpoint.outcome)
 	a.phase = running
 }
 
-func (a *application) sendOutcome(outcome *ssiv1.CheckpointOutcome) {
+func (a *application) sendOutcome(order *ssiv1.HostOrder, outcome *ssiv1.CheckpointOutcome) {
 	a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Checkpoint{Checkpoint: outcome}})
+	if outcome.GetFailure() != "" {
+		a.refuse(order, "%s", outcome.GetFailure())
+	} else {
+		a.reply(order, &ssiv1.HostReply{Checkpoint: outcome}, nil)
+	}
 }
 
 // takeCheckpoint captures the application and lets it go on while the image is written.
@@ -93,8 +110,11 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 	if !a.awaitsDecision(answer.GetSequence()) {
 		return
 	}
-	outcome := a.checkpoint.outcome
+	order, outcome := a.checkpoint.order, a.checkpoint.outcome
 	outcome.Decision = answer.GetDecision()
+	if interval := outcome.Decision.GetIntervalNanos(); interval > 0 {
+		a.schedule.setInterval(time.Duration(interval), a.guest.Now())
+	}
 	image, err := a.capture(outcome)
 	if err != nil {
 		a.failCheckpoint(err)
@@ -103,11 +123,13 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 	a.writing, a.phase = image.snapshot, running
 	if outcome.Decision.GetStop() {
 		a.phase = stopping
+	} else if order.GetCheckpoint().GetKillSignal() != 0 {
+		a.phase = killing
 	}
 	outcome.PauseNanos = int64(time.Since(a.checkpoint.heldSince))
 	a.host.storing.Go(func() {
 		image.write()
-		a.host.post(func(*application) { a.finishCheckpoint(outcome) })
+		a.host.post(func(*application) { a.finishCheckpoint(order, outcome) })
 	})
 }
 
@@ -122,13 +144,32 @@ func (a *application) capture(outcome *ssiv1.CheckpointOutcome) (*pendingImage, 
 		return nil, err
 	}
 	return &pendingImage{
-		host: a.host, chain: a.chain, keep: int(a.spec.GetSettings().GetKeep()),
+		host: a.host, chain: a.chain, keep: a.versionsToKeep(),
 		began: began, outcome: outcome, snapshot: snapshot, complete: complete, syncFiles: a.guest.FileSyncer(),
 		details: checkpointer.Checkpoint{
-			Reason: outcome.GetDecision().GetReason(), GuestTime: a.guest.Now(), State: saved,
+			Reason: reasonFor(outcome), GuestTime: a.guest.Now(), State: saved,
 			JournalMark: state.GetFiles().GetJournalMark(), Compress: a.spec.GetSettings().GetCompress(),
 		},
 	}, nil
+}
+
+func reasonFor(outcome *ssiv1.CheckpointOutcome) string {
+	if description := outcome.GetDescription(); description != "" {
+		return outcome.GetDecision().GetReason() + ": " + description
+	}
+	return outcome.GetDecision().GetReason()
+}
+
+// versionsToKeep is at least two on a daemon, which may die before the service hears of the newest.
+func (a *application) versionsToKeep() int {
+	keep := a.spec.GetSettings().GetKeep()
+	if order := a.checkpoint.order; order != nil && order.Keep != nil {
+		keep = order.GetKeep()
+	}
+	if keep == 1 && a.isOnDaemon() {
+		return 2
+	}
+	return int(keep)
 }
 
 // save returns the kernel's state, also as the bytes that go with the memory.
@@ -142,7 +183,7 @@ func (a *application) save(kernelState func() (*ssiv1.AppState, error), progress
 }
 
 // finishCheckpoint drops the record of changed pages only if the image that holds them is durable.
-func (a *application) finishCheckpoint(outcome *ssiv1.CheckpointOutcome) {
+func (a *application) finishCheckpoint(order *ssiv1.HostOrder, outcome *ssiv1.CheckpointOutcome) {
 	committed := outcome.GetFailure() == ""
 	if committed {
 		a.writing.Commit()
@@ -150,10 +191,19 @@ func (a *application) finishCheckpoint(outcome *ssiv1.CheckpointOutcome) {
 	}
 	a.writing.Release()
 	a.writing = nil
-	a.sendOutcome(outcome)
-	if a.phase == stopping && committed {
+	if !a.throttledAt.IsZero() {
+		outcome.PauseNanos += int64(time.Since(a.throttledAt))
+		a.throttledAt = time.Time{}
+	}
+	a.sendOutcome(order, outcome)
+	switch {
+	case a.phase == stopping && committed:
 		a.end(checkpointer.Version(outcome.GetVersion()))
-	} else if a.phase == stopping {
+	case a.phase == killing && committed:
+		a.phase = running
+		a.signalAll(order.GetCheckpoint().GetKillSignal())
+		a.unfreeze()
+	case a.phase == stopping, a.phase == killing:
 		a.phase = running
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
-	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -20,7 +20,8 @@ import (
 // both ends, loading and closing; in between, the application belongs to the event loop.
 type incarnation struct {
 	boot   *boot
-	outbox *rpc.Outbox[*ssiv1.HostResponse]
+	launch *ssiv1.HostLaunch
+	mail   mailbox
 
 	// ctx ends with a fence or a crash.
 	ctx   context.Context
@@ -31,6 +32,8 @@ type incarnation struct {
 	storing sync.WaitGroup
 	// over is closed when nothing of the incarnation can act any more.
 	over chan struct{}
+	// epilogue, if it is set by then, waits until the service has recorded the last response.
+	epilogue func()
 }
 
 func (b *boot) host(launch *ssiv1.HostLaunch) (*incarnation, error) {
@@ -44,18 +47,27 @@ func (b *boot) host(launch *ssiv1.HostLaunch) (*incarnation, error) {
 		return nil, status.Errorf(codes.AlreadyExists, "incarnation %s exists", name)
 	}
 	i := &incarnation{
-		boot: b, outbox: rpc.NewOutbox[*ssiv1.HostResponse](),
+		boot: b, launch: launch, mail: mailbox{durable: b.node.config.Network.Daemon},
 		errands: make(chan func(*application)), over: make(chan struct{}),
 	}
 	i.ctx, i.fence = context.WithCancel(b.ctx)
 	b.incarnations[name] = i
 	b.hosting.Go(func() {
 		i.finish(i.live(launch))
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		delete(b.incarnations, name)
+		if !i.mail.durable {
+			b.forget(i)
+		}
 	})
 	return i, nil
+}
+
+func (b *boot) forget(i *incarnation) {
+	if i.epilogue != nil {
+		i.epilogue()
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	delete(b.incarnations, i.launch.GetIncarnation())
 }
 
 func (b *boot) incarnation(name string) *incarnation {
@@ -69,11 +81,14 @@ func (i *incarnation) live(launch *ssiv1.HostLaunch) *ssiv1.HostResponse {
 	app, err := i.load(launch)
 	if i.ctx.Err() != nil && err != nil {
 		return nil
-	} else if err != nil && launch.GetTakeover() != nil {
+	} else if err != nil && launch.GetTakeover() != nil || errors.Is(err, checkpointer.ErrSeized) {
 		return lost(err)
 	} else if err != nil {
 		return failure(err)
 	}
+	log := i.boot.node.log.With("app", app.chain.App())
+	log.Info("application arrived")
+	defer log.Info("application left")
 	i.boot.loop.adopt(app)
 	last := i.attend(app)
 	i.fence()
@@ -104,10 +119,10 @@ func (i *incarnation) finish(last *ssiv1.HostResponse) {
 	i.fence()
 	close(i.over)
 	if last != nil {
-		i.outbox.Put(last)
+		i.mail.put(last)
 	}
 	if i.boot.ctx.Err() == nil {
-		i.outbox.Close()
+		i.mail.close()
 	}
 }
 
@@ -120,13 +135,22 @@ func (i *incarnation) post(errand func(*application)) {
 }
 
 // obey passes the service's requests on until the stream ends. The application outlives that.
-func (i *incarnation) obey(stream ssiv1.NodeService_HostServer) {
+func (i *incarnation) obey(stream ssiv1.NodeService_HostServer, line *line) {
+	ifCurrent := func(errand func(*application)) {
+		i.post(func(app *application) {
+			if i.mail.isCurrent(line) {
+				errand(app)
+			}
+		})
+	}
+	ifCurrent((*application).findService)
 	for {
 		request, err := stream.Recv()
 		if err != nil {
-			i.post((*application).loseService)
+			ifCurrent((*application).loseService)
 			return
 		}
+		i.mail.acknowledge(request.GetAcknowledged())
 		i.post(func(app *application) { app.handle(request) })
 	}
 }
@@ -144,6 +168,12 @@ func failure(err error) *ssiv1.HostResponse {
 		f.Kind = ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_FOUND
 	case errors.Is(err, kernel.ErrNotExecutable):
 		f.Kind = ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_RUNNABLE
+	case errors.Is(err, checkpointer.ErrUnknownApp), errors.Is(err, checkpointer.ErrUnknownVersion), errors.Is(err, checkpointer.ErrNoImage):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_NO_IMAGE
+	case errors.Is(err, checkpointer.ErrRunning):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_STILL_RUNNING
+	case errors.Is(err, errMountRefused):
+		f.Kind = ssiv1.FailureKind_FAILURE_KIND_MOUNT_REFUSED
 	case errors.As(err, &refusal):
 		f.Kind = ssiv1.FailureKind_FAILURE_KIND_FILES_CHANGED
 	}
@@ -155,5 +185,7 @@ func errorText(err error) string {
 	if err == nil {
 		return ""
 	}
-	return strings.ToValidUTF8(strings.ReplaceAll(err.Error(), "\n", "; "), "\uFFFD")
+	return validText(strings.ReplaceAll(err.Error(), "\n", "; "))
 }
+
+func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }

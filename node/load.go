@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -16,6 +17,7 @@ import (
 // load makes an application from its description or from the store, off the loop.
 func (i *incarnation) load(launch *ssiv1.HostLaunch) (*application, error) {
 	app := &application{host: i, last: make(chan *ssiv1.HostResponse, 1), earlierTraffic: launch.GetTraffic()}
+	app.frozen, app.unknown = launch.GetFrozen(), app.isOnDaemon() && launch.GetTakeover() == nil
 	started := &ssiv1.Started{Node: i.boot.node.config.Name}
 	var legacy *remote.Legacy
 	var err error
@@ -54,7 +56,9 @@ func (a *application) begin(legacy *remote.Legacy, started *ssiv1.Started) {
 	a.guest.Join(a.home)
 	if legacy == nil {
 		a.spreadOut()
-		a.runRestartCallbacks()
+		if a.guest.NeedsRestartCallbacks() {
+			a.callbacks = restored
+		}
 	}
 	started.AppId, started.Spec, started.Progress = int32(a.chain.App()), a.spec, a.progress()
 	a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Started{Started: started}})
@@ -67,7 +71,7 @@ func (a *application) takeOver(takeover *ssiv1.Takeover) (*remote.Legacy, error)
 		return nil, err
 	}
 	a.chain.Resume(checkpointer.Version(spec.GetVersion()))
-	a.hasImage = spec.GetVersion() != 0
+	a.hasImage, a.callbacks = spec.GetVersion() != 0, callbackStage(takeover.GetCallbackStage())
 	return a.host.boot.site.Inherit(a.host.ctx, takeover.GetParcel(), func(state []byte, group *vmm.Group) error {
 		config := a.kernelConfig(false)
 		config.Continues = true
@@ -78,7 +82,13 @@ func (a *application) takeOver(takeover *ssiv1.Takeover) (*remote.Legacy, error)
 
 // create enters a new application in the store and starts it.
 func (a *application) create(spec *ssiv1.ApplicationSpec) error {
-	data, err := proto.Marshal(spec)
+	if a.spec = proto.CloneOf(spec); a.isOnDaemon() && len(spec.GetMounts()) == 0 {
+		a.spec.Mounts = a.host.boot.node.config.Mounts
+	}
+	if err := a.permitMounts(); err != nil {
+		return err
+	}
+	data, err := proto.Marshal(a.spec)
 	if err != nil {
 		return err
 	}
@@ -90,10 +100,9 @@ func (a *application) create(spec *ssiv1.ApplicationSpec) error {
 	if err != nil {
 		return err
 	}
-	if a.chain, err = a.store().Lock(id); err != nil {
+	if err := a.lock(id); err != nil {
 		return err
 	}
-	a.spec = spec
 	a.guest, err = kernel.Start(a.kernelConfig(false), spec.GetLaunch())
 	return err
 }
@@ -135,9 +144,9 @@ func (a *application) recover(spec *ssiv1.RestartSpec, started *ssiv1.Started) (
 }
 
 // reopen takes the application's lock in the store, and reads its description.
-func (a *application) reopen(spec *ssiv1.RestartSpec) (err error) {
+func (a *application) reopen(spec *ssiv1.RestartSpec) error {
 	id := checkpointer.AppID(spec.GetAppId())
-	if a.chain, err = a.store().Lock(id); err != nil {
+	if err := a.lock(id); err != nil {
 		return err
 	}
 	record, err := a.store().Launch(id)
@@ -149,7 +158,7 @@ func (a *application) reopen(spec *ssiv1.RestartSpec) (err error) {
 		return fmt.Errorf("application %d was not started by a node: %w", id, err)
 	}
 	proto.Merge(a.spec, &ssiv1.ApplicationSpec{Settings: spec.GetOverrides(), Mounts: spec.GetMounts()})
-	return nil
+	return a.permitMounts()
 }
 
 // resumeSound continues from the spec's version or from the newest sound one before it.
@@ -193,8 +202,8 @@ func (a *application) kernelConfig(leaveFiles bool) kernel.Config {
 	config := a.host.boot.node.config
 	return kernel.Config{
 		ID: kernel.PID(a.chain.App()), Memory: a.host.boot.memory, ClockHz: config.ClockHz, Cores: config.Cores,
-		Mounts: a.spec.GetMounts(), Hidden: []string{a.store().Dir()},
-		JournalDir: a.chain.JournalDir(), LeaveFiles: leaveFiles,
+		Mounts: a.spec.GetMounts(), Hidden: append([]string{a.store().Dir()}, config.Hidden...),
+		JournalDir: a.chain.JournalDir(), LeaveFiles: leaveFiles, Guard: a.lease.check,
 	}
 }
 
@@ -203,6 +212,7 @@ func (a *application) store() *checkpointer.Store { return a.host.boot.node.stor
 // close frees all that the application has, off the loop. One that has ended without an image
 // can never be restarted, and leaves no trace in the store.
 func (a *application) close(ended bool) {
+	a.pace.stop()
 	if a.home != nil {
 		a.host.boot.loop.do(a.closeGuest) // other nodes may still be taking its pages
 	} else if a.guest != nil {
@@ -211,13 +221,20 @@ func (a *application) close(ended bool) {
 	if a.chain == nil {
 		return
 	}
-	id := a.chain.App()
 	_ = a.chain.Close() // never fails
-	if !ended || a.hasImage {
+	if !ended || a.hasImage || a.chain.Check() != nil {
 		return
 	}
-	if images, err := a.store().Images(id); err == nil && len(images) == 0 {
-		_ = a.store().Remove(id) // what stays behind does no harm
+	id, store := a.chain.App(), a.store()
+	remove := sync.OnceFunc(func() {
+		if images, err := store.Images(id); err == nil && len(images) == 0 {
+			_ = store.Remove(id) // what stays behind does no harm
+		}
+	})
+	if a.isOnDaemon() { // which may yet die before the service hears of the end
+		a.host.epilogue = remove
+	} else {
+		remove()
 	}
 }
 

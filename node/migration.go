@@ -6,6 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/ssisim/ssisim/internal/kernel"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -14,6 +17,7 @@ import (
 // A migration is the part of moving processes during which their application stands still.
 type migration struct {
 	order     *ssiv1.MigrationOrder
+	cause     *ssiv1.HostOrder // has no id if the node moves the process of its own accord
 	heldSince time.Time
 }
 
@@ -22,24 +26,23 @@ func (a *application) beginPeriodicMigration() {
 	a.schedule.planMigration(a.guest.Now())
 	self := a.host.boot.node.config.Name
 	if next := a.host.boot.site.Next(self); next != self && a.callbacks == noCallbacks && a.guest.Outcome().WaitStatus == nil {
-		a.beginMigration(&ssiv1.MigrationOrder{Pid: int32(a.guest.ID()), ToNode: next})
+		order := &ssiv1.MigrationOrder{Pid: int32(a.guest.ID()), ToNode: next}
+		a.beginMigration(&ssiv1.HostOrder{Order: &ssiv1.HostOrder_Migrate{Migrate: order}})
 	}
 }
 
-// beginOrderedMigration takes the service's oldest order.
-func (a *application) beginOrderedMigration() {
-	a.beginMigration(a.orders[0])
-	a.orders = a.orders[1:]
-	a.obeyed.orders++
-}
-
-func (a *application) beginMigration(order *ssiv1.MigrationOrder) {
-	a.phase, a.migration = migrationDue, migration{order, time.Now()}
+func (a *application) beginMigration(cause *ssiv1.HostOrder) {
+	order := cause.GetMigrate()
+	if from := a.home.Relative(order.GetFromNode()); order.GetPid() == 0 && from != "" && !slices.Contains(a.home.Workers(), from) {
+		a.reply(cause, &ssiv1.HostReply{}, nil) // it has nothing there
+		return
+	}
+	a.phase, a.migration = migrationDue, migration{order, cause, time.Now()}
 }
 
 // migrate waits until all output has been delivered, which another node could not confirm.
 func (a *application) migrate() (progressed bool) {
-	if a.undelivered > 0 && !a.signalled {
+	if !a.backlog.isEmpty() && !a.signalled && !a.serviceLost {
 		return false
 	}
 	a.phase = running
@@ -49,13 +52,15 @@ func (a *application) migrate() (progressed bool) {
 	var err error
 	switch {
 	case order.GetPid() != 0 && len(moving) == 0:
-		err = fmt.Errorf("there is no process %d", order.GetPid())
+		err = noProcess(kernel.PID(order.GetPid()))
 	case !a.host.boot.site.Knows(order.GetToNode()):
-		err = fmt.Errorf("the cluster has no node %q", order.GetToNode())
+		err = status.Errorf(codes.NotFound, "the cluster has no node %q", order.GetToNode())
 	case order.GetPid() != 0 && moving[0].Node == order.GetToNode():
 		err = fmt.Errorf("process %d is on %s already", order.GetPid(), order.GetToNode())
-	case a.serviceLost, a.undelivered > 0:
+	case a.serviceLost, !a.backlog.isEmpty():
 		err = errors.New("the application's output is not being read")
+	case a.brieflyFrozen:
+		err = errors.New("the application is being saved with the others of its job")
 	case a.canStayAtHome(moving, staying):
 		err = a.guest.Migrate(kernel.PID(order.GetPid()), a.home.Relative(order.GetToNode()))
 	default:
@@ -63,9 +68,15 @@ func (a *application) migrate() (progressed bool) {
 			return false
 		}
 	}
-	for _, m := range a.describeMigration(moving, err) {
+	if _, isStatus := status.FromError(err); !isStatus {
+		err = status.Error(codes.FailedPrecondition, errorText(err))
+	}
+	migrations := a.describeMigration(moving, err)
+	for _, m := range migrations {
 		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Migration{Migration: m}})
 	}
+	a.sendProgress()
+	a.reply(a.migration.cause, &ssiv1.HostReply{Migrations: migrations}, err)
 	return true
 }
 
@@ -121,7 +132,7 @@ func (a *application) handOver(moving []kernel.ProcessInfo) error {
 	}
 	a.leave(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Leaving{Leaving: &ssiv1.Leaving{
 		Node: newHome, Parcel: parcel, Migrations: a.describeMigration(moving, nil), Progress: progress,
-		Signals: a.obeyed.signals, Orders: a.obeyed.orders,
+		CallbackStage: uint32(a.callbacks),
 	}}})
 	return nil
 }
@@ -134,8 +145,8 @@ func (a *application) describeMigration(moving []kernel.ProcessInfo, err error) 
 	}
 	for _, p := range moving {
 		all = append(all, &ssiv1.Migration{
-			Pid: int32(p.PID), FromNode: p.Node, ToNode: order.GetToNode(), OrderId: order.GetId(),
-			GuestNanos: int64(a.guest.Now()), PauseNanos: int64(time.Since(a.migration.heldSince)), Failure: errorText(err),
+			Pid: int32(p.PID), FromNode: p.Node, ToNode: order.GetToNode(), OrderId: a.migration.cause.GetId(),
+			GuestNanos: int64(a.guest.Now()), PauseNanos: int64(time.Since(a.migration.heldSince)), Failure: status.Convert(err).Message(),
 		})
 	}
 	return all

@@ -7,10 +7,11 @@
 package node
 
 import (
-	"context"
+	"cmp"
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ssisim/ssisim/checkpointer"
@@ -42,7 +43,7 @@ type Config struct {
 
 	// DecisionTimeout is how long an application is held for the service's choice before it goes
 	// on without that checkpoint. With 0 it is held for as long as the service stays connected,
-	// so that a slow host cannot make two runs differ.
+	// so that a slow host cannot make two runs differ; on a daemon 0 stands for two seconds.
 	DecisionTimeout time.Duration
 
 	// ClockHz, Cores and MemoryBytes are the simulated hardware.
@@ -60,7 +61,10 @@ type Node struct {
 	config Config
 	store  *checkpointer.Store
 	member *membership.Member
+	log    *slog.Logger
 
+	current atomic.Pointer[boot]
+	leaving atomic.Bool // it is shutting down
 	closing chan struct{}
 	running sync.WaitGroup
 }
@@ -77,6 +81,10 @@ func Start(config Config) (*Node, error) {
 }
 
 func (n *Node) powerOn() (first *boot, err error) {
+	n.log = cmp.Or(n.config.Logger, slog.New(slog.DiscardHandler))
+	if n.config.Network.Daemon {
+		n.config.DecisionTimeout = cmp.Or(n.config.DecisionTimeout, 2*time.Second)
+	}
 	if n.store, err = checkpointer.Open(n.config.Store, checkpointer.Options{}); err != nil {
 		return nil, err
 	}
@@ -92,12 +100,18 @@ func (n *Node) powerOn() (first *boot, err error) {
 // rebootAfterCrashes leaves the node dead if a boot fails, which the cluster finds out by itself.
 func (n *Node) rebootAfterCrashes(current *boot) {
 	defer n.member.Close()
-	for err := error(nil); err == nil; current, err = n.boot() {
+	for {
 		select {
 		case <-current.crashed:
+			n.log.Warn("rebooting at the grid service's request", "boot", current.id)
 			current.powerOff()
 		case <-n.closing:
 			current.powerOff()
+			return
+		}
+		var err error
+		if current, err = n.boot(); err != nil {
+			n.log.Error("cannot reboot", "error", err)
 			return
 		}
 	}
@@ -107,11 +121,4 @@ func (n *Node) rebootAfterCrashes(current *boot) {
 func (n *Node) Close() {
 	close(n.closing)
 	n.running.Wait()
-}
-
-// Shutdown is Close after the node has handed its work over. If it reports that it could not, the
-// applications restart from their checkpoints.
-func (n *Node) Shutdown(ctx context.Context) error {
-	n.Close()
-	return ctx.Err()
 }

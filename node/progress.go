@@ -13,10 +13,16 @@ const reportInterval = 100 * time.Millisecond
 // reportProgress is the paper's memory event connector. It skips a report while earlier messages
 // wait to be sent, which loses nothing, because the counts are cumulative.
 func (a *application) reportProgress() {
-	if time.Since(a.reportedAt) >= reportInterval && a.host.outbox.Len() == 0 {
+	if time.Since(a.reportedAt) >= reportInterval && a.host.mail.offer(a.progressReport) {
 		a.reportedAt = time.Now()
-		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Progress{Progress: a.progress()}})
 	}
+}
+
+// sendProgress is for a report that no later one may follow for a while.
+func (a *application) sendProgress() { a.send(a.progressReport()) }
+
+func (a *application) progressReport() *ssiv1.HostResponse {
+	return &ssiv1.HostResponse{Response: &ssiv1.HostResponse_Progress{Progress: a.progress()}}
 }
 
 func (a *application) progress() *ssiv1.Progress {

@@ -15,12 +15,15 @@ const (
 	sliceInstructions = 1 << 20
 	// sliceCalls does the same for system calls, which take host time but no guest time.
 	sliceCalls = 256
+	// firstAutomaticInterval leads to the checkpoint whose cost the next interval depends on.
+	firstAutomaticInterval = 100 * time.Millisecond
 )
 
 // A schedule says at which points of its own execution an application is to be held.
 // They depend on nothing but the guest, so they are the same in every run.
 type schedule struct {
 	interval     time.Duration
+	automatic    bool // the service has chosen the interval
 	checkpointAt time.Duration
 	crashAt      time.Duration
 	migrateEvery time.Duration
@@ -37,6 +40,11 @@ func newSchedule(spec *ssiv1.ApplicationSpec, launch *ssiv1.HostLaunch, now time
 		migrateEvery: time.Duration(launch.GetPlacement().GetMigrateEveryNanos()),
 		stress:       launch.GetStress(), seed: spec.GetLaunch().GetSeed(),
 	}
+	if launch.GetOnDemand() {
+		s.interval = 0
+	} else if s.interval <= 0 && spec.GetSettings().GetMtbfNanos() > 0 {
+		s.interval = firstAutomaticInterval
+	}
 	if launch.CrashAtNanos != nil {
 		s.crashAt = time.Duration(launch.GetCrashAtNanos())
 	}
@@ -46,8 +54,17 @@ func newSchedule(spec *ssiv1.ApplicationSpec, launch *ssiv1.HostLaunch, now time
 	return s
 }
 
-// planCheckpoint keeps checkpoints on multiples of the interval, wherever a restart began.
-func (s *schedule) planCheckpoint(now time.Duration) { s.checkpointAt = nextMultiple(s.interval, now) }
+// planCheckpoint keeps checkpoints on multiples of a fixed interval, wherever a restart began.
+func (s *schedule) planCheckpoint(now time.Duration) {
+	if s.checkpointAt = nextMultiple(s.interval, now); s.automatic && s.checkpointAt != never {
+		s.checkpointAt = now + s.interval
+	}
+}
+
+func (s *schedule) setInterval(interval, now time.Duration) {
+	s.interval, s.automatic = interval, true
+	s.planCheckpoint(now)
+}
 
 func (s *schedule) planMigration(now time.Duration) { s.migrateAt = nextMultiple(s.migrateEvery, now) }
 

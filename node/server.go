@@ -9,6 +9,9 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
+// errOtherBoot is possible because a daemon keeps its address.
+var errOtherBoot = status.Error(codes.Unavailable, "the node has rebooted")
+
 type nodeServer struct {
 	ssiv1.UnimplementedNodeServiceServer
 	boot *boot
@@ -19,17 +22,31 @@ func (s *nodeServer) Host(stream ssiv1.NodeService_HostServer) error {
 	if err != nil {
 		return err
 	}
-	launch := first.GetLaunch()
-	if launch.GetOrigin() == nil || launch.GetIncarnation() == "" {
-		return status.Error(codes.InvalidArgument, "the first request must launch a named incarnation")
-	}
-	i, err := s.boot.host(launch)
+	i, err := s.find(first)
 	if err != nil {
 		return err
 	}
-	go i.obey(stream)
-	defer i.outbox.Close()
-	return i.outbox.Drain(stream.Context(), stream.Send)
+	line := i.mail.connect(first.GetAdopt().GetAfter())
+	go i.obey(stream, line)
+	defer line.Close()
+	return line.Drain(stream.Context(), stream.Send)
+}
+
+// find returns the incarnation that a stream's first request launches or adopts.
+func (s *nodeServer) find(first *ssiv1.HostRequest) (*incarnation, error) {
+	switch launch, adoption := first.GetLaunch(), first.GetAdopt(); {
+	case adoption != nil:
+		if i := s.boot.incarnation(adoption.GetIncarnation()); i != nil {
+			return i, nil
+		}
+		return nil, status.Error(codes.NotFound, "the node has no such incarnation")
+	case launch.GetOrigin() == nil || launch.GetIncarnation() == "":
+		return nil, status.Error(codes.InvalidArgument, "the first request must launch or adopt a named incarnation")
+	case launch.GetBootId() != "" && launch.GetBootId() != s.boot.id:
+		return nil, errOtherBoot
+	default:
+		return s.boot.host(launch)
+	}
 }
 
 func (s *nodeServer) Fence(ctx context.Context, request *ssiv1.FenceRequest) (*ssiv1.FenceResponse, error) {
@@ -37,6 +54,7 @@ func (s *nodeServer) Fence(ctx context.Context, request *ssiv1.FenceRequest) (*s
 		i.fence()
 		select {
 		case <-i.over:
+			s.boot.forget(i)
 		case <-ctx.Done():
 			return nil, status.FromContextError(ctx.Err()).Err()
 		}
@@ -45,11 +63,18 @@ func (s *nodeServer) Fence(ctx context.Context, request *ssiv1.FenceRequest) (*s
 }
 
 func (s *nodeServer) Ping(context.Context, *ssiv1.PingRequest) (*ssiv1.PingResponse, error) {
-	s.boot.loop.do(func() {})
-	return &ssiv1.PingResponse{BootId: s.boot.id}, nil
+	b := s.boot
+	needed, finished := b.use()
+	return &ssiv1.PingResponse{
+		BootId: b.id, Leaving: b.node.leaving.Load(), Needed: needed, Finished: finished,
+		Cores: uint32(b.node.config.Cores), MemoryBytes: b.memory.Size(), UsedBytes: b.memory.Used(),
+	}, nil
 }
 
-func (s *nodeServer) Crash(context.Context, *ssiv1.CrashRequest) (*ssiv1.CrashResponse, error) {
+func (s *nodeServer) Crash(_ context.Context, request *ssiv1.CrashRequest) (*ssiv1.CrashResponse, error) {
+	if request.GetBootId() != s.boot.id {
+		return nil, errOtherBoot
+	}
 	select {
 	case s.boot.crashed <- struct{}{}:
 	default:

@@ -37,9 +37,20 @@ func kddmID(bootID string) kddm.NodeID {
 
 func (s *nodeServer) SetView(ctx context.Context, request *ssiv1.SetViewRequest) (*ssiv1.SetViewResponse, error) {
 	var peers []remote.Peer
+	var listed, draining, others bool
 	for _, m := range request.GetMembers() {
 		peers = append(peers, remote.Peer{Name: m.GetName(), ID: kddmID(m.GetBootId()), Address: m.GetAddress(), Draining: m.GetDraining()})
+		if m.GetBootId() == s.boot.id {
+			listed, draining = true, m.GetDraining()
+		} else if !m.GetDraining() {
+			others = true
+		}
 	}
+	if !listed {
+		return nil, errOtherBoot
+	}
+	s.boot.alone.Store(!others)
+	s.boot.draining.Store(draining)
 	if err := s.boot.site.SetView(ctx, request.GetEpoch(), peers); ctx.Err() != nil {
 		return nil, status.FromContextError(ctx.Err()).Err()
 	} else if err != nil {

@@ -4,7 +4,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -12,8 +11,6 @@ import (
 	"sync"
 	"syscall"
 	"time"
-
-	"google.golang.org/grpc/status"
 
 	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -33,6 +30,11 @@ type Options struct {
 	// ReliableNodes says that a node is lost only when the job asks for it, so that input need
 	// not be kept beyond the job's last crash.
 	ReliableNodes bool
+	// Reconnect attaches to the job again when the stream to the service breaks, as daemons allow.
+	Reconnect bool
+	// Warn, if it is set, is told what the user must know even of a quiet run. It is called from
+	// several goroutines.
+	Warn func(string)
 }
 
 // A Failure is the cluster's reason why an application could not start or go on.
@@ -45,9 +47,9 @@ func (f *Failure) Error() string { return f.Message }
 
 // A session is one job as its client sees it.
 type session struct {
-	ctx      context.Context
-	fail     context.CancelCauseFunc
-	requests *rpc.Outbox[*ssiv1.RunRequest]
+	ctx  context.Context
+	fail context.CancelCauseFunc
+	link *link
 	// backlog waits for the output's reader, who must not hold up signals or input.
 	backlog *rpc.Outbox[*ssiv1.RunResponse]
 	input   *input
@@ -57,23 +59,27 @@ type session struct {
 // Run returns when the application has ended or stopped and its output is written.
 // A read of Stdin that is under way by then is left behind.
 func Run(ctx context.Context, grid ssiv1.GridServiceClient, job *ssiv1.JobSpec, options Options) (*ssiv1.Ended, error) {
-	s := &session{requests: rpc.NewOutbox[*ssiv1.RunRequest](), backlog: rpc.NewOutbox[*ssiv1.RunResponse]()}
+	s := &session{backlog: rpc.NewOutbox[*ssiv1.RunResponse]()}
+	if options.Warn == nil {
+		options.Warn = func(string) {}
+	}
+	s.link = newLink(grid, job, options)
 	s.ctx, s.fail = context.WithCancelCause(ctx)
 	s.input = &input{session: s, stdin: options.Stdin, restartsToCome: math.MaxInt}
 	if options.ReliableNodes && job.GetStress() == nil {
 		s.input.restartsToCome = len(job.GetCrashAtNanos())
 	}
 	defer s.input.close()
-	var sending sync.WaitGroup
-	defer sending.Wait()
+	var linked sync.WaitGroup
+	defer linked.Wait()
 	defer s.fail(nil)
 
-	stream, err := grid.Run(s.ctx)
-	if err != nil {
-		return nil, lostService(err)
-	}
-	s.requests.Put(&ssiv1.RunRequest{Request: &ssiv1.RunRequest_Job{Job: job}})
-	sending.Go(func() { _ = s.requests.Drain(s.ctx, stream.Send) }) // Recv has the stream's error
+	responses := make(chan *ssiv1.RunResponse)
+	linked.Go(func() {
+		if err := s.link.run(s.ctx, responses); err != nil {
+			s.fail(err)
+		}
+	})
 	written := make(chan error, 1)
 	go func() {
 		err := s.backlog.Drain(ctx, newOutput(s, options).take)
@@ -83,27 +89,23 @@ func Run(ctx context.Context, grid ssiv1.GridServiceClient, job *ssiv1.JobSpec, 
 		written <- err
 	}()
 
-	ended, err := s.follow(rpc.Receive(s.ctx, stream.Recv), options.Signals)
+	ended, err := s.follow(responses, options.Signals)
 	if writeErr := s.awaitOutput(written, options.Signals); err == nil {
 		err = writeErr
 	}
 	return ended, err
 }
 
-func (s *session) follow(responses <-chan rpc.Received[*ssiv1.RunResponse], signals <-chan os.Signal) (*ssiv1.Ended, error) {
+func (s *session) follow(responses <-chan *ssiv1.RunResponse, signals <-chan os.Signal) (*ssiv1.Ended, error) {
 	for {
 		select {
 		case signal := <-signals:
-			s.forward(signal)
+			if s.forward(signal); s.link.isDown() {
+				return nil, fmt.Errorf("%v while the grid service is out of reach: the application goes on", signal)
+			}
 		case <-s.ctx.Done():
 			return nil, context.Cause(s.ctx)
-		case received := <-responses:
-			if s.ctx.Err() != nil {
-				return nil, context.Cause(s.ctx)
-			} else if received.Err != nil {
-				return nil, lostService(received.Err)
-			}
-			response := received.Message
+		case response := <-responses:
 			if response.GetProgress() == nil || s.backlog.Len() == 0 {
 				s.backlog.Put(response)
 			}
@@ -147,16 +149,8 @@ func (s *session) awaitOutput(written <-chan error, signals <-chan os.Signal) er
 func (s *session) forward(signal os.Signal) {
 	if number, ok := signal.(syscall.Signal); ok {
 		s.signal = number
-		s.control(0, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Signal{
+		s.link.control(0, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Signal{
 			Signal: &ssiv1.OutsideSignal{Number: uint32(number), Group: number == syscall.SIGINT || number == syscall.SIGQUIT},
 		}})
 	}
-}
-
-func (s *session) control(epoch uint64, control *ssiv1.ApplicationControl) {
-	s.requests.Put(&ssiv1.RunRequest{Epoch: epoch, Request: &ssiv1.RunRequest_Control{Control: control}})
-}
-
-func lostService(err error) error {
-	return errors.New("lost the grid service: " + status.Convert(err).Message())
 }

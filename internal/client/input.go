@@ -41,7 +41,7 @@ func (in *input) follow(response *ssiv1.RunResponse) {
 	case *ssiv1.RunResponse_Interrupted:
 		in.restartsToCome--
 	case *ssiv1.RunResponse_InputRequest:
-		in.answer(response.GetEpoch(), r.InputRequest)
+		in.answer(response.GetSequence(), r.InputRequest)
 	case *ssiv1.RunResponse_Checkpoint:
 		in.noteCheckpoint(r.Checkpoint)
 	case *ssiv1.RunResponse_Ended:
@@ -61,7 +61,7 @@ func (in *input) open(spec *ssiv1.ApplicationSpec) {
 	in.source, in.offsets = stdio.NewSource(reader), map[uint64]uint64{}
 }
 
-func (in *input) answer(epoch uint64, request *ssiv1.InputRequest) {
+func (in *input) answer(sequence uint64, request *ssiv1.InputRequest) {
 	switch {
 	case in.fileErr != nil:
 		in.session.fail(in.fileErr)
@@ -84,7 +84,7 @@ func (in *input) answer(epoch uint64, request *ssiv1.InputRequest) {
 		case err != nil:
 			in.session.fail(err)
 		default:
-			in.session.control(epoch, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Input{Input: reply}})
+			in.session.link.control(sequence, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Input{Input: reply}})
 		}
 	})
 }

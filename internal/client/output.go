@@ -18,12 +18,15 @@ type output struct {
 	// to an older image repeats from before that was delivered by an earlier job.
 	begin  map[stdio.Stream]uint64
 	closed map[stdio.Stream]bool
+	// reached is how far the present incarnation has come in each stream.
+	reached map[stdio.Stream]uint64
+	warn    func(string)
 }
 
 func newOutput(s *session, options Options) *output {
 	return &output{
 		session: s, sink: stdio.NewSink(options.Stdout, options.Stderr), observe: options.Observe,
-		closed: map[stdio.Stream]bool{},
+		closed: map[stdio.Stream]bool{}, reached: map[stdio.Stream]uint64{}, warn: options.Warn,
 	}
 }
 
@@ -38,8 +41,9 @@ func (o *output) take(response *ssiv1.RunResponse) error {
 		if err := o.write(piece); err != nil {
 			return err
 		}
-		o.session.control(response.GetEpoch(), &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Delivered{Delivered: 1}})
+		o.session.link.confirm(response.GetSequence())
 	}
+	o.compare(response)
 	return nil
 }
 
@@ -56,9 +60,33 @@ func (o *output) write(piece *ssiv1.StreamOutput) error {
 	switch err := o.sink.Deliver(piece); {
 	case errors.Is(err, syscall.EPIPE):
 		o.closed[stream] = true
-		o.session.control(0, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_CloseOutput{CloseOutput: stream}})
+		o.session.link.control(0, &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_CloseOutput{CloseOutput: stream}})
 	case err != nil:
 		return fmt.Errorf("cannot deliver the application's output: %w", err)
 	}
 	return nil
+}
+
+var streamNames = map[stdio.Stream]string{stdio.Output: "standard output", stdio.Error: "standard error"}
+
+// compare warns of a replay that is not what was delivered before the restart.
+func (o *output) compare(response *ssiv1.RunResponse) {
+	switch r := response.GetResponse().(type) {
+	case *ssiv1.RunResponse_Started:
+		o.reached[stdio.Output], o.reached[stdio.Error] = r.Started.GetOutputOffset(), r.Started.GetErrorOffset()
+	case *ssiv1.RunResponse_Output:
+		stream := r.Output.GetStream()
+		if !r.Output.GetAside() {
+			o.reached[stream] = r.Output.GetOffset() + uint64(len(r.Output.GetData()))
+		}
+		if o.sink.Departed(stream) {
+			o.warn(fmt.Sprintf("after the restart the application's %s differs from what was delivered: it repeats from the first line that does", streamNames[stream]))
+		}
+	case *ssiv1.RunResponse_Ended:
+		for _, stream := range []stdio.Stream{stdio.Output, stdio.Error} {
+			if delivered := o.sink.Delivered(stream); o.reached[stream] < delivered && r.Ended.GetStoppedAtVersion() == 0 {
+				o.warn(fmt.Sprintf("after the restart the application did not write the last %d bytes of its %s again", delivered-o.reached[stream], streamNames[stream]))
+			}
+		}
+	}
 }

@@ -45,6 +45,8 @@ type Config struct {
 	// Continues tells Load that the state comes from [App.HandOver], so that no file is rolled back
 	// or checked.
 	Continues bool
+	// Guard, if it is set, is asked just before each change to the host's files or the journal.
+	Guard func() error
 }
 
 // Errors of [Start] that are the program's fault and not the node's.

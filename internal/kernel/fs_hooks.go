@@ -28,8 +28,8 @@ type processFiles struct {
 func (a *App) filesConfig(config Config) vfs.Config {
 	return vfs.Config{
 		Mounts: config.Mounts, Hidden: config.Hidden, JournalDir: config.JournalDir, LeaveFiles: config.LeaveFiles,
-		Continues: config.Continues,
-		UID:       a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
+		Continues: config.Continues, Guard: config.Guard,
+		UID: a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
 		OpenFIFO: a.openFIFO, OpenTerminal: a.openTerminal,
 		LoadForeign: func(fs *vfs.FS, saved proto.Message) (vfs.File, error) {
 			a.files.fs = fs

@@ -69,6 +69,8 @@ func (w *worker) obeyFor(space *workerSpace, order *ssiv1.Order) error {
 		w.reply(&ssiv1.OrderReply{})
 	case *ssiv1.Order_Resident:
 		w.reply(&ssiv1.OrderReply{Count: space.Resident(decodeRange(o.Resident))})
+	case *ssiv1.Order_Inspect:
+		w.reply(&ssiv1.OrderReply{Maps: w.site.inspect(space.Space, o.Inspect)})
 	case *ssiv1.Order_Capture:
 		w.reply(&ssiv1.OrderReply{Parcel: w.site.offerPages(space.Capture(decodeRanges(o.Capture)...))})
 	case *ssiv1.Order_Depart:

@@ -18,6 +18,8 @@ type delivery struct {
 	writer io.Writer
 	end    uint64 // the offset after the last byte delivered
 	tail   []byte // the bytes before end
+	// differs is set when a replay has departed from tail.
+	differs bool
 }
 
 // NewSink returns a sink that writes to stdout and stderr. A nil writer discards.
@@ -48,6 +50,18 @@ func (s *Sink) Deliver(piece *ssiv1.StreamOutput) error {
 	return d.deliver(piece.Data, piece.Seek)
 }
 
+// Departed reports whether a replay of the stream has differed from what was delivered, since the
+// last call.
+func (s *Sink) Departed(stream Stream) bool {
+	d := &s.streams[stream]
+	differs := d.differs
+	d.differs = false
+	return differs
+}
+
+// Delivered returns the offset after the last byte of the stream that has been delivered.
+func (s *Sink) Delivered(stream Stream) uint64 { return s.streams[stream].end }
+
 // news returns what is to be written of data that starts before d.end. If it differs from what was
 // delivered, d.end goes back to the start of that line.
 func (d *delivery) news(offset uint64, data []byte) []byte {
@@ -61,7 +75,7 @@ func (d *delivery) news(offset uint64, data []byte) []byte {
 		if data[0] != d.tail[at] {
 			line := bytes.LastIndexByte(d.tail[:at], '\n') + 1
 			data = append(bytes.Clone(d.tail[line:at]), data...)
-			d.end, d.tail = start+uint64(line), d.tail[:line]
+			d.end, d.tail, d.differs = start+uint64(line), d.tail[:line], true
 			break
 		}
 	}

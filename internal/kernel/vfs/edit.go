@@ -36,7 +36,7 @@ func (fs *FS) changeNames(e edit) error {
 	if err := fs.record(name, func() error { return fs.intend(e, nodes) }); err != nil {
 		return err
 	}
-	err := e.do()
+	err := fs.guarded(e.do)
 	if e.created != nil && err == nil {
 		nodes = append(nodes, e.created)
 	}

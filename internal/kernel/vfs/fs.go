@@ -34,6 +34,8 @@ type Config struct {
 	// Continues says that the state comes from [FS.HandOver] and nothing has run since, so there is
 	// nothing to roll back or to check.
 	Continues bool
+	// Guard can forbid each change to the host's files or the journal.
+	Guard journal.Guard
 
 	// UID and GID own the files that live in memory.
 	UID, GID uint32
@@ -103,6 +105,9 @@ func start(config Config, fill func(*FS) error) (*FS, error) {
 	if err != nil {
 		fs.Close()
 		return nil, err
+	}
+	if fs.journal != nil {
+		fs.journal.Guard = config.Guard
 	}
 	return fs, nil
 }

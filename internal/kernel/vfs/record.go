@@ -166,7 +166,7 @@ func (n *node) changeContent(start, end int64, newSize func(int64) int64, change
 		return err
 	}
 	if len(n.paths) == 0 && !n.unknownLinks {
-		return change()
+		return n.fs.guarded(change)
 	}
 	n.note(&stat)
 	n.ownTimes()
@@ -184,7 +184,14 @@ func (n *node) changeContent(start, end int64, newSize func(int64) int64, change
 	if err != nil {
 		return err
 	}
-	return firstError(change(), n.conclude())
+	return firstError(n.fs.guarded(change), n.conclude())
+}
+
+func (fs *FS) guarded(change func() error) error {
+	if fs.config.Guard.Check() != nil {
+		return abi.EIO
+	}
+	return change()
 }
 
 // firstError keeps an errno bare, as errors.Join would not.

@@ -49,6 +49,7 @@ func (fs *FS) rollBack(state *ssiv1.FilesState, open func(dir string) (*journal.
 	if fs.journal, err = open(fs.config.JournalDir); err != nil {
 		return refusal("", err)
 	}
+	fs.journal.Guard = fs.config.Guard
 	history, err := fs.journal.Read(journal.Mark(state.GetJournalMark()))
 	if err != nil {
 		return refusal("", err)

@@ -601,7 +601,6 @@ type ApplicationControl struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Control:
 	//
-	//	*ApplicationControl_Delivered
 	//	*ApplicationControl_Input
 	//	*ApplicationControl_CloseOutput
 	//	*ApplicationControl_Signal
@@ -647,15 +646,6 @@ func (x *ApplicationControl) GetControl() isApplicationControl_Control {
 	return nil
 }
 
-func (x *ApplicationControl) GetDelivered() uint32 {
-	if x != nil {
-		if x, ok := x.Control.(*ApplicationControl_Delivered); ok {
-			return x.Delivered
-		}
-	}
-	return 0
-}
-
 func (x *ApplicationControl) GetInput() *InputReply {
 	if x != nil {
 		if x, ok := x.Control.(*ApplicationControl_Input); ok {
@@ -687,12 +677,6 @@ type isApplicationControl_Control interface {
 	isApplicationControl_Control()
 }
 
-type ApplicationControl_Delivered struct {
-	// This many more pieces of output have reached their destination. A node runs only a few
-	// pieces ahead, and takes no checkpoint before all have.
-	Delivered uint32 `protobuf:"varint,1,opt,name=delivered,proto3,oneof"`
-}
-
 type ApplicationControl_Input struct {
 	Input *InputReply `protobuf:"bytes,2,opt,name=input,proto3,oneof"`
 }
@@ -705,8 +689,6 @@ type ApplicationControl_CloseOutput struct {
 type ApplicationControl_Signal struct {
 	Signal *OutsideSignal `protobuf:"bytes,4,opt,name=signal,proto3,oneof"`
 }
-
-func (*ApplicationControl_Delivered) isApplicationControl_Control() {}
 
 func (*ApplicationControl_Input) isApplicationControl_Control() {}
 
@@ -830,9 +812,8 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\rPlacementSpec\x12.\n" +
 	"\x13migrate_every_nanos\x18\x01 \x01(\x03R\x11migrateEveryNanos\x12!\n" +
 	"\fdistant_fork\x18\x02 \x01(\bR\vdistantFork\x12\x1a\n" +
-	"\bbalancer\x18\x03 \x01(\tR\bbalancer\"\xc1\x01\n" +
-	"\x12ApplicationControl\x12\x1e\n" +
-	"\tdelivered\x18\x01 \x01(\rH\x00R\tdelivered\x12*\n" +
+	"\bbalancer\x18\x03 \x01(\tR\bbalancer\"\xa1\x01\n" +
+	"\x12ApplicationControl\x12*\n" +
 	"\x05input\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyH\x00R\x05input\x12#\n" +
 	"\fclose_output\x18\x03 \x01(\rH\x00R\vcloseOutput\x12/\n" +
 	"\x06signal\x18\x04 \x01(\v2\x15.ssi.v1.OutsideSignalH\x00R\x06signalB\t\n" +
@@ -909,7 +890,6 @@ func file_ssi_v1_application_proto_init() {
 		(*StressSpec_MeanInstructions)(nil),
 	}
 	file_ssi_v1_application_proto_msgTypes[6].OneofWrappers = []any{
-		(*ApplicationControl_Delivered)(nil),
 		(*ApplicationControl_Input)(nil),
 		(*ApplicationControl_CloseOutput)(nil),
 		(*ApplicationControl_Signal)(nil),

@@ -31,8 +31,8 @@ type RunRequest struct {
 	//	*RunRequest_Attach
 	//	*RunRequest_Delivered
 	Request isRunRequest_Request `protobuf_oneof:"request"`
-	// For input: the epoch of the response that it answers.
-	Epoch         uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// For input: the sequence number of the request that it answers.
+	Answers       uint64 `protobuf:"varint,3,opt,name=answers,proto3" json:"answers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -110,9 +110,9 @@ func (x *RunRequest) GetDelivered() uint64 {
 	return 0
 }
 
-func (x *RunRequest) GetEpoch() uint64 {
+func (x *RunRequest) GetAnswers() uint64 {
 	if x != nil {
-		return x.Epoch
+		return x.Answers
 	}
 	return 0
 }
@@ -743,14 +743,14 @@ var File_ssi_v1_grid_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/grid.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/manage.proto\x1a\x13ssi/v1/memory.proto\x1a\x14ssi/v1/streams.proto\"\xd8\x01\n" +
+	"\x11ssi/v1/grid.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/manage.proto\x1a\x13ssi/v1/memory.proto\x1a\x14ssi/v1/streams.proto\"\xdc\x01\n" +
 	"\n" +
 	"RunRequest\x12#\n" +
 	"\x03job\x18\x01 \x01(\v2\x0f.ssi.v1.JobSpecH\x00R\x03job\x126\n" +
 	"\acontrol\x18\x02 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x12,\n" +
 	"\x06attach\x18\x04 \x01(\v2\x12.ssi.v1.AttachmentH\x00R\x06attach\x12\x1e\n" +
-	"\tdelivered\x18\x05 \x01(\x04H\x00R\tdelivered\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\x04R\x05epochB\t\n" +
+	"\tdelivered\x18\x05 \x01(\x04H\x00R\tdelivered\x12\x18\n" +
+	"\aanswers\x18\x03 \x01(\x04R\aanswersB\t\n" +
 	"\arequest\"4\n" +
 	"\n" +
 	"Attachment\x12\x10\n" +

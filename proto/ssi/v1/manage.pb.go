@@ -153,6 +153,7 @@ type ApplicationInfo struct {
 	// After the loss of a node.
 	Restarts         uint32 `protobuf:"varint,10,opt,name=restarts,proto3" json:"restarts,omitempty"`
 	StartedUnixNanos int64  `protobuf:"varint,11,opt,name=started_unix_nanos,json=startedUnixNanos,proto3" json:"started_unix_nanos,omitempty"`
+	EndedUnixNanos   int64  `protobuf:"varint,16,opt,name=ended_unix_nanos,json=endedUnixNanos,proto3" json:"ended_unix_nanos,omitempty"`
 	// Set in the state of the same name.
 	Ended   *Ended   `protobuf:"bytes,12,opt,name=ended,proto3" json:"ended,omitempty"`
 	Failure *Failure `protobuf:"bytes,13,opt,name=failure,proto3" json:"failure,omitempty"`
@@ -267,6 +268,13 @@ func (x *ApplicationInfo) GetRestarts() uint32 {
 func (x *ApplicationInfo) GetStartedUnixNanos() int64 {
 	if x != nil {
 		return x.StartedUnixNanos
+	}
+	return 0
+}
+
+func (x *ApplicationInfo) GetEndedUnixNanos() int64 {
+	if x != nil {
+		return x.EndedUnixNanos
 	}
 	return 0
 }
@@ -1757,7 +1765,7 @@ var File_ssi_v1_manage_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_manage_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/manage.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\xc2\x04\n" +
+	"\x13ssi/v1/manage.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\xec\x04\n" +
 	"\x0fApplicationInfo\x12\x15\n" +
 	"\x06app_id\x18\x01 \x01(\x05R\x05appId\x12.\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x18.ssi.v1.ApplicationStateR\x05state\x12\x18\n" +
@@ -1772,7 +1780,8 @@ const file_ssi_v1_manage_proto_rawDesc = "" +
 	"migrations\x12\x1a\n" +
 	"\brestarts\x18\n" +
 	" \x01(\rR\brestarts\x12,\n" +
-	"\x12started_unix_nanos\x18\v \x01(\x03R\x10startedUnixNanos\x12#\n" +
+	"\x12started_unix_nanos\x18\v \x01(\x03R\x10startedUnixNanos\x12(\n" +
+	"\x10ended_unix_nanos\x18\x10 \x01(\x03R\x0eendedUnixNanos\x12#\n" +
 	"\x05ended\x18\f \x01(\v2\r.ssi.v1.EndedR\x05ended\x12)\n" +
 	"\afailure\x18\r \x01(\v2\x0f.ssi.v1.FailureR\afailure\x12\x14\n" +
 	"\x05group\x18\x0e \x03(\x05R\x05group\x12\x1a\n" +

@@ -184,7 +184,7 @@ type MemoryPage struct {
 	Address uint64                 `protobuf:"varint,1,opt,name=address,proto3" json:"address,omitempty"`
 	// It has changed since the last image, so the next incremental one will hold it.
 	Dirty bool `protobuf:"varint,2,opt,name=dirty,proto3" json:"dirty,omitempty"`
-	// The node that has its content.
+	// The node that has its content; empty while that is on its way from another.
 	Node string `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
 	// The image whose file holds what it was at the last checkpoint; 0 for none.
 	Version       uint64 `protobuf:"varint,4,opt,name=version,proto3" json:"version,omitempty"`

@@ -28,8 +28,12 @@ type HostRequest struct {
 	//
 	//	*HostRequest_Launch
 	//	*HostRequest_Answer
-	//	*HostRequest_Control
-	//	*HostRequest_Migrate
+	//	*HostRequest_Adopt
+	//	*HostRequest_Order
+	//	*HostRequest_Acknowledged
+	//	*HostRequest_Delivered
+	//	*HostRequest_Input
+	//	*HostRequest_CloseOutput
 	Request       isHostRequest_Request `protobuf_oneof:"request"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -90,22 +94,58 @@ func (x *HostRequest) GetAnswer() *CheckpointAnswer {
 	return nil
 }
 
-func (x *HostRequest) GetControl() *ApplicationControl {
+func (x *HostRequest) GetAdopt() *HostAdoption {
 	if x != nil {
-		if x, ok := x.Request.(*HostRequest_Control); ok {
-			return x.Control
+		if x, ok := x.Request.(*HostRequest_Adopt); ok {
+			return x.Adopt
 		}
 	}
 	return nil
 }
 
-func (x *HostRequest) GetMigrate() *MigrationOrder {
+func (x *HostRequest) GetOrder() *HostOrder {
 	if x != nil {
-		if x, ok := x.Request.(*HostRequest_Migrate); ok {
-			return x.Migrate
+		if x, ok := x.Request.(*HostRequest_Order); ok {
+			return x.Order
 		}
 	}
 	return nil
+}
+
+func (x *HostRequest) GetAcknowledged() uint64 {
+	if x != nil {
+		if x, ok := x.Request.(*HostRequest_Acknowledged); ok {
+			return x.Acknowledged
+		}
+	}
+	return 0
+}
+
+func (x *HostRequest) GetDelivered() uint64 {
+	if x != nil {
+		if x, ok := x.Request.(*HostRequest_Delivered); ok {
+			return x.Delivered
+		}
+	}
+	return 0
+}
+
+func (x *HostRequest) GetInput() *HostInput {
+	if x != nil {
+		if x, ok := x.Request.(*HostRequest_Input); ok {
+			return x.Input
+		}
+	}
+	return nil
+}
+
+func (x *HostRequest) GetCloseOutput() uint32 {
+	if x != nil {
+		if x, ok := x.Request.(*HostRequest_CloseOutput); ok {
+			return x.CloseOutput
+		}
+	}
+	return 0
 }
 
 type isHostRequest_Request interface {
@@ -120,21 +160,529 @@ type HostRequest_Answer struct {
 	Answer *CheckpointAnswer `protobuf:"bytes,2,opt,name=answer,proto3,oneof"`
 }
 
-type HostRequest_Control struct {
-	Control *ApplicationControl `protobuf:"bytes,3,opt,name=control,proto3,oneof"`
+type HostRequest_Adopt struct {
+	Adopt *HostAdoption `protobuf:"bytes,5,opt,name=adopt,proto3,oneof"`
 }
 
-type HostRequest_Migrate struct {
-	Migrate *MigrationOrder `protobuf:"bytes,4,opt,name=migrate,proto3,oneof"`
+type HostRequest_Order struct {
+	Order *HostOrder `protobuf:"bytes,6,opt,name=order,proto3,oneof"`
+}
+
+type HostRequest_Acknowledged struct {
+	// The service has recorded the responses up to this sequence number.
+	Acknowledged uint64 `protobuf:"varint,7,opt,name=acknowledged,proto3,oneof"`
+}
+
+type HostRequest_Delivered struct {
+	// This many of the incarnation's pieces of output have reached their destination.
+	Delivered uint64 `protobuf:"varint,8,opt,name=delivered,proto3,oneof"`
+}
+
+type HostRequest_Input struct {
+	Input *HostInput `protobuf:"bytes,9,opt,name=input,proto3,oneof"`
+}
+
+type HostRequest_CloseOutput struct {
+	// Nobody reads this stream any more.
+	CloseOutput uint32 `protobuf:"varint,10,opt,name=close_output,json=closeOutput,proto3,oneof"`
 }
 
 func (*HostRequest_Launch) isHostRequest_Request() {}
 
 func (*HostRequest_Answer) isHostRequest_Request() {}
 
-func (*HostRequest_Control) isHostRequest_Request() {}
+func (*HostRequest_Adopt) isHostRequest_Request() {}
 
-func (*HostRequest_Migrate) isHostRequest_Request() {}
+func (*HostRequest_Order) isHostRequest_Request() {}
+
+func (*HostRequest_Acknowledged) isHostRequest_Request() {}
+
+func (*HostRequest_Delivered) isHostRequest_Request() {}
+
+func (*HostRequest_Input) isHostRequest_Request() {}
+
+func (*HostRequest_CloseOutput) isHostRequest_Request() {}
+
+// HostAdoption resumes the stream of an incarnation, and takes the place of any before.
+type HostAdoption struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Incarnation string                 `protobuf:"bytes,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	// The sequence number of the last response that the service has.
+	After         uint64 `protobuf:"varint,2,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostAdoption) Reset() {
+	*x = HostAdoption{}
+	mi := &file_ssi_v1_node_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostAdoption) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostAdoption) ProtoMessage() {}
+
+func (x *HostAdoption) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostAdoption.ProtoReflect.Descriptor instead.
+func (*HostAdoption) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *HostAdoption) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
+func (x *HostAdoption) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+// HostInput answers the request for input with the given sequence number.
+type HostInput struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sequence      uint64                 `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Reply         *InputReply            `protobuf:"bytes,2,opt,name=reply,proto3" json:"reply,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostInput) Reset() {
+	*x = HostInput{}
+	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostInput) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostInput) ProtoMessage() {}
+
+func (x *HostInput) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostInput.ProtoReflect.Descriptor instead.
+func (*HostInput) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *HostInput) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *HostInput) GetReply() *InputReply {
+	if x != nil {
+		return x.Reply
+	}
+	return nil
+}
+
+// HostOrder is something to do to the application. An order without a reply when the incarnation
+// leaves has had no effect, unless it is the migration that made it leave.
+type HostOrder struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Rises from order to order. One that comes again is not obeyed again.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Types that are valid to be assigned to Order:
+	//
+	//	*HostOrder_Signal
+	//	*HostOrder_Kill
+	//	*HostOrder_Migrate
+	//	*HostOrder_Checkpoint
+	//	*HostOrder_Freeze
+	//	*HostOrder_Unfreeze
+	//	*HostOrder_Maps
+	//	*HostOrder_Map
+	//	*HostOrder_Unmap
+	//	*HostOrder_Protect
+	//	*HostOrder_Read
+	//	*HostOrder_Write
+	Order isHostOrder_Order `protobuf_oneof:"order"`
+	// For a freeze: it is a step of a job's checkpoint, and ends if the service is lost.
+	Brief bool `protobuf:"varint,14,opt,name=brief,proto3" json:"brief,omitempty"`
+	// For a checkpoint: the versions to keep, in the place of the application's setting.
+	Keep          *uint32 `protobuf:"varint,15,opt,name=keep,proto3,oneof" json:"keep,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostOrder) Reset() {
+	*x = HostOrder{}
+	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostOrder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostOrder) ProtoMessage() {}
+
+func (x *HostOrder) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostOrder.ProtoReflect.Descriptor instead.
+func (*HostOrder) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *HostOrder) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *HostOrder) GetOrder() isHostOrder_Order {
+	if x != nil {
+		return x.Order
+	}
+	return nil
+}
+
+func (x *HostOrder) GetSignal() *OutsideSignal {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Signal); ok {
+			return x.Signal
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetKill() bool {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Kill); ok {
+			return x.Kill
+		}
+	}
+	return false
+}
+
+func (x *HostOrder) GetMigrate() *MigrationOrder {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Migrate); ok {
+			return x.Migrate
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetCheckpoint() *CheckpointRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Checkpoint); ok {
+			return x.Checkpoint
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetFreeze() *FreezeRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Freeze); ok {
+			return x.Freeze
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetUnfreeze() *UnfreezeRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Unfreeze); ok {
+			return x.Unfreeze
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetMaps() *MapsRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Maps); ok {
+			return x.Maps
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetMap() *MapMemoryRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Map); ok {
+			return x.Map
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetUnmap() *UnmapMemoryRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Unmap); ok {
+			return x.Unmap
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetProtect() *ProtectMemoryRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Protect); ok {
+			return x.Protect
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetRead() *ReadMemoryRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Read); ok {
+			return x.Read
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetWrite() *WriteMemoryRequest {
+	if x != nil {
+		if x, ok := x.Order.(*HostOrder_Write); ok {
+			return x.Write
+		}
+	}
+	return nil
+}
+
+func (x *HostOrder) GetBrief() bool {
+	if x != nil {
+		return x.Brief
+	}
+	return false
+}
+
+func (x *HostOrder) GetKeep() uint32 {
+	if x != nil && x.Keep != nil {
+		return *x.Keep
+	}
+	return 0
+}
+
+type isHostOrder_Order interface {
+	isHostOrder_Order()
+}
+
+type HostOrder_Signal struct {
+	Signal *OutsideSignal `protobuf:"bytes,2,opt,name=signal,proto3,oneof"`
+}
+
+type HostOrder_Kill struct {
+	// End all processes.
+	Kill bool `protobuf:"varint,3,opt,name=kill,proto3,oneof"`
+}
+
+type HostOrder_Migrate struct {
+	Migrate *MigrationOrder `protobuf:"bytes,4,opt,name=migrate,proto3,oneof"`
+}
+
+type HostOrder_Checkpoint struct {
+	Checkpoint *CheckpointRequest `protobuf:"bytes,5,opt,name=checkpoint,proto3,oneof"`
+}
+
+type HostOrder_Freeze struct {
+	Freeze *FreezeRequest `protobuf:"bytes,6,opt,name=freeze,proto3,oneof"`
+}
+
+type HostOrder_Unfreeze struct {
+	Unfreeze *UnfreezeRequest `protobuf:"bytes,7,opt,name=unfreeze,proto3,oneof"`
+}
+
+type HostOrder_Maps struct {
+	Maps *MapsRequest `protobuf:"bytes,8,opt,name=maps,proto3,oneof"`
+}
+
+type HostOrder_Map struct {
+	Map *MapMemoryRequest `protobuf:"bytes,9,opt,name=map,proto3,oneof"`
+}
+
+type HostOrder_Unmap struct {
+	Unmap *UnmapMemoryRequest `protobuf:"bytes,10,opt,name=unmap,proto3,oneof"`
+}
+
+type HostOrder_Protect struct {
+	Protect *ProtectMemoryRequest `protobuf:"bytes,11,opt,name=protect,proto3,oneof"`
+}
+
+type HostOrder_Read struct {
+	Read *ReadMemoryRequest `protobuf:"bytes,12,opt,name=read,proto3,oneof"`
+}
+
+type HostOrder_Write struct {
+	Write *WriteMemoryRequest `protobuf:"bytes,13,opt,name=write,proto3,oneof"`
+}
+
+func (*HostOrder_Signal) isHostOrder_Order() {}
+
+func (*HostOrder_Kill) isHostOrder_Order() {}
+
+func (*HostOrder_Migrate) isHostOrder_Order() {}
+
+func (*HostOrder_Checkpoint) isHostOrder_Order() {}
+
+func (*HostOrder_Freeze) isHostOrder_Order() {}
+
+func (*HostOrder_Unfreeze) isHostOrder_Order() {}
+
+func (*HostOrder_Maps) isHostOrder_Order() {}
+
+func (*HostOrder_Map) isHostOrder_Order() {}
+
+func (*HostOrder_Unmap) isHostOrder_Order() {}
+
+func (*HostOrder_Protect) isHostOrder_Order() {}
+
+func (*HostOrder_Read) isHostOrder_Order() {}
+
+func (*HostOrder_Write) isHostOrder_Order() {}
+
+// HostReply says that an order has been obeyed, or why not.
+type HostReply struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// A gRPC status.
+	Code          uint32             `protobuf:"varint,2,opt,name=code,proto3" json:"code,omitempty"`
+	Message       string             `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
+	Checkpoint    *CheckpointOutcome `protobuf:"bytes,4,opt,name=checkpoint,proto3" json:"checkpoint,omitempty"`
+	Migrations    []*Migration       `protobuf:"bytes,5,rep,name=migrations,proto3" json:"migrations,omitempty"`
+	Maps          *MapsResponse      `protobuf:"bytes,6,opt,name=maps,proto3" json:"maps,omitempty"`
+	Address       uint64             `protobuf:"varint,7,opt,name=address,proto3" json:"address,omitempty"`
+	Data          []byte             `protobuf:"bytes,8,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostReply) Reset() {
+	*x = HostReply{}
+	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostReply) ProtoMessage() {}
+
+func (x *HostReply) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostReply.ProtoReflect.Descriptor instead.
+func (*HostReply) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *HostReply) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *HostReply) GetCode() uint32 {
+	if x != nil {
+		return x.Code
+	}
+	return 0
+}
+
+func (x *HostReply) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *HostReply) GetCheckpoint() *CheckpointOutcome {
+	if x != nil {
+		return x.Checkpoint
+	}
+	return nil
+}
+
+func (x *HostReply) GetMigrations() []*Migration {
+	if x != nil {
+		return x.Migrations
+	}
+	return nil
+}
+
+func (x *HostReply) GetMaps() *MapsResponse {
+	if x != nil {
+		return x.Maps
+	}
+	return nil
+}
+
+func (x *HostReply) GetAddress() uint64 {
+	if x != nil {
+		return x.Address
+	}
+	return 0
+}
+
+func (x *HostReply) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
 
 // HostLaunch begins an incarnation.
 type HostLaunch struct {
@@ -153,14 +701,21 @@ type HostLaunch struct {
 	Stress       *StressSpec    `protobuf:"bytes,6,opt,name=stress,proto3" json:"stress,omitempty"`
 	Placement    *PlacementSpec `protobuf:"bytes,8,opt,name=placement,proto3" json:"placement,omitempty"`
 	// The job's so far.
-	Traffic       *PageTraffic `protobuf:"bytes,9,opt,name=traffic,proto3" json:"traffic,omitempty"`
+	Traffic *PageTraffic `protobuf:"bytes,9,opt,name=traffic,proto3" json:"traffic,omitempty"`
+	// If it is not 0, the incarnation takes the application from any with a lower one in the store.
+	StoreEpoch uint64 `protobuf:"varint,10,opt,name=store_epoch,json=storeEpoch,proto3" json:"store_epoch,omitempty"`
+	Frozen     bool   `protobuf:"varint,11,opt,name=frozen,proto3" json:"frozen,omitempty"`
+	// It takes no checkpoints but those that are ordered.
+	OnDemand bool `protobuf:"varint,12,opt,name=on_demand,json=onDemand,proto3" json:"on_demand,omitempty"`
+	// That of the node for which the launch is meant, if it matters.
+	BootId        string `protobuf:"bytes,13,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostLaunch) Reset() {
 	*x = HostLaunch{}
-	mi := &file_ssi_v1_node_proto_msgTypes[1]
+	mi := &file_ssi_v1_node_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -172,7 +727,7 @@ func (x *HostLaunch) String() string {
 func (*HostLaunch) ProtoMessage() {}
 
 func (x *HostLaunch) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[1]
+	mi := &file_ssi_v1_node_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -185,7 +740,7 @@ func (x *HostLaunch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostLaunch.ProtoReflect.Descriptor instead.
 func (*HostLaunch) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{1}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *HostLaunch) GetIncarnation() string {
@@ -266,6 +821,34 @@ func (x *HostLaunch) GetTraffic() *PageTraffic {
 	return nil
 }
 
+func (x *HostLaunch) GetStoreEpoch() uint64 {
+	if x != nil {
+		return x.StoreEpoch
+	}
+	return 0
+}
+
+func (x *HostLaunch) GetFrozen() bool {
+	if x != nil {
+		return x.Frozen
+	}
+	return false
+}
+
+func (x *HostLaunch) GetOnDemand() bool {
+	if x != nil {
+		return x.OnDemand
+	}
+	return false
+}
+
+func (x *HostLaunch) GetBootId() string {
+	if x != nil {
+		return x.BootId
+	}
+	return ""
+}
+
 type isHostLaunch_Origin interface {
 	isHostLaunch_Origin()
 }
@@ -299,15 +882,17 @@ func (*HostLaunch_Takeover) isHostLaunch_Origin() {}
 type Takeover struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its version is the one that the application last committed or restarted from.
-	Application   *RestartSpec `protobuf:"bytes,1,opt,name=application,proto3" json:"application,omitempty"`
-	Parcel        *Parcel      `protobuf:"bytes,2,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	Application *RestartSpec `protobuf:"bytes,1,opt,name=application,proto3" json:"application,omitempty"`
+	Parcel      *Parcel      `protobuf:"bytes,2,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	// As in Leaving.
+	CallbackStage uint32 `protobuf:"varint,3,opt,name=callback_stage,json=callbackStage,proto3" json:"callback_stage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Takeover) Reset() {
 	*x = Takeover{}
-	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	mi := &file_ssi_v1_node_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -319,7 +904,7 @@ func (x *Takeover) String() string {
 func (*Takeover) ProtoMessage() {}
 
 func (x *Takeover) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[2]
+	mi := &file_ssi_v1_node_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -332,7 +917,7 @@ func (x *Takeover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Takeover.ProtoReflect.Descriptor instead.
 func (*Takeover) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{2}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Takeover) GetApplication() *RestartSpec {
@@ -349,10 +934,16 @@ func (x *Takeover) GetParcel() *Parcel {
 	return nil
 }
 
+func (x *Takeover) GetCallbackStage() uint32 {
+	if x != nil {
+		return x.CallbackStage
+	}
+	return 0
+}
+
 // MigrationOrder moves a process or, with pid 0, all that the application has on from_node.
 type MigrationOrder struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Pid           int32                  `protobuf:"varint,2,opt,name=pid,proto3" json:"pid,omitempty"`
 	FromNode      string                 `protobuf:"bytes,3,opt,name=from_node,json=fromNode,proto3" json:"from_node,omitempty"`
 	ToNode        string                 `protobuf:"bytes,4,opt,name=to_node,json=toNode,proto3" json:"to_node,omitempty"`
@@ -362,7 +953,7 @@ type MigrationOrder struct {
 
 func (x *MigrationOrder) Reset() {
 	*x = MigrationOrder{}
-	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	mi := &file_ssi_v1_node_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -374,7 +965,7 @@ func (x *MigrationOrder) String() string {
 func (*MigrationOrder) ProtoMessage() {}
 
 func (x *MigrationOrder) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[3]
+	mi := &file_ssi_v1_node_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -387,14 +978,7 @@ func (x *MigrationOrder) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrationOrder.ProtoReflect.Descriptor instead.
 func (*MigrationOrder) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *MigrationOrder) GetId() uint64 {
-	if x != nil {
-		return x.Id
-	}
-	return 0
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *MigrationOrder) GetPid() int32 {
@@ -427,16 +1011,15 @@ type Leaving struct {
 	// Their pauses are those so far.
 	Migrations []*Migration `protobuf:"bytes,3,rep,name=migrations,proto3" json:"migrations,omitempty"`
 	Progress   *Progress    `protobuf:"bytes,4,opt,name=progress,proto3" json:"progress,omitempty"`
-	// How many signals and migration orders the incarnation has obeyed. The next must get the rest.
-	Signals       uint32 `protobuf:"varint,5,opt,name=signals,proto3" json:"signals,omitempty"`
-	Orders        uint32 `protobuf:"varint,6,opt,name=orders,proto3" json:"orders,omitempty"`
+	// Which callbacks a frozen application is owed.
+	CallbackStage uint32 `protobuf:"varint,7,opt,name=callback_stage,json=callbackStage,proto3" json:"callback_stage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Leaving) Reset() {
 	*x = Leaving{}
-	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	mi := &file_ssi_v1_node_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +1031,7 @@ func (x *Leaving) String() string {
 func (*Leaving) ProtoMessage() {}
 
 func (x *Leaving) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[4]
+	mi := &file_ssi_v1_node_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +1044,7 @@ func (x *Leaving) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leaving.ProtoReflect.Descriptor instead.
 func (*Leaving) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Leaving) GetNode() string {
@@ -492,16 +1075,9 @@ func (x *Leaving) GetProgress() *Progress {
 	return nil
 }
 
-func (x *Leaving) GetSignals() uint32 {
+func (x *Leaving) GetCallbackStage() uint32 {
 	if x != nil {
-		return x.Signals
-	}
-	return 0
-}
-
-func (x *Leaving) GetOrders() uint32 {
-	if x != nil {
-		return x.Orders
+		return x.CallbackStage
 	}
 	return 0
 }
@@ -518,7 +1094,7 @@ type SetViewRequest struct {
 
 func (x *SetViewRequest) Reset() {
 	*x = SetViewRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	mi := &file_ssi_v1_node_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -530,7 +1106,7 @@ func (x *SetViewRequest) String() string {
 func (*SetViewRequest) ProtoMessage() {}
 
 func (x *SetViewRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[5]
+	mi := &file_ssi_v1_node_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -543,7 +1119,7 @@ func (x *SetViewRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetViewRequest.ProtoReflect.Descriptor instead.
 func (*SetViewRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SetViewRequest) GetEpoch() uint64 {
@@ -574,7 +1150,7 @@ type ViewMember struct {
 
 func (x *ViewMember) Reset() {
 	*x = ViewMember{}
-	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	mi := &file_ssi_v1_node_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -586,7 +1162,7 @@ func (x *ViewMember) String() string {
 func (*ViewMember) ProtoMessage() {}
 
 func (x *ViewMember) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[6]
+	mi := &file_ssi_v1_node_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -599,7 +1175,7 @@ func (x *ViewMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ViewMember.ProtoReflect.Descriptor instead.
 func (*ViewMember) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ViewMember) GetName() string {
@@ -639,7 +1215,7 @@ type SetViewResponse struct {
 
 func (x *SetViewResponse) Reset() {
 	*x = SetViewResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -651,7 +1227,7 @@ func (x *SetViewResponse) String() string {
 func (*SetViewResponse) ProtoMessage() {}
 
 func (x *SetViewResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[7]
+	mi := &file_ssi_v1_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -664,7 +1240,7 @@ func (x *SetViewResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetViewResponse.ProtoReflect.Descriptor instead.
 func (*SetViewResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{11}
 }
 
 // HostResponse is a message from the node about one incarnation.
@@ -685,14 +1261,18 @@ type HostResponse struct {
 	//	*HostResponse_Migration
 	//	*HostResponse_Leaving
 	//	*HostResponse_Lost
-	Response      isHostResponse_Response `protobuf_oneof:"response"`
+	//	*HostResponse_Reply
+	//	*HostResponse_Frozen
+	Response isHostResponse_Response `protobuf_oneof:"response"`
+	// Counts the incarnation's responses from 1. Progress that may be lost has none.
+	Sequence      uint64 `protobuf:"varint,16,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostResponse) Reset() {
 	*x = HostResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[8]
+	mi := &file_ssi_v1_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -704,7 +1284,7 @@ func (x *HostResponse) String() string {
 func (*HostResponse) ProtoMessage() {}
 
 func (x *HostResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[8]
+	mi := &file_ssi_v1_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -717,7 +1297,7 @@ func (x *HostResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostResponse.ProtoReflect.Descriptor instead.
 func (*HostResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *HostResponse) GetResponse() isHostResponse_Response {
@@ -844,6 +1424,31 @@ func (x *HostResponse) GetLost() string {
 	return ""
 }
 
+func (x *HostResponse) GetReply() *HostReply {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_Reply); ok {
+			return x.Reply
+		}
+	}
+	return nil
+}
+
+func (x *HostResponse) GetFrozen() bool {
+	if x != nil {
+		if x, ok := x.Response.(*HostResponse_Frozen); ok {
+			return x.Frozen
+		}
+	}
+	return false
+}
+
+func (x *HostResponse) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
 type isHostResponse_Response interface {
 	isHostResponse_Response()
 }
@@ -902,6 +1507,15 @@ type HostResponse_Lost struct {
 	Lost string `protobuf:"bytes,13,opt,name=lost,proto3,oneof"`
 }
 
+type HostResponse_Reply struct {
+	Reply *HostReply `protobuf:"bytes,14,opt,name=reply,proto3,oneof"`
+}
+
+type HostResponse_Frozen struct {
+	// The application has been frozen or unfrozen.
+	Frozen bool `protobuf:"varint,15,opt,name=frozen,proto3,oneof"`
+}
+
 func (*HostResponse_Started) isHostResponse_Response() {}
 
 func (*HostResponse_Output) isHostResponse_Response() {}
@@ -928,6 +1542,10 @@ func (*HostResponse_Leaving) isHostResponse_Response() {}
 
 func (*HostResponse_Lost) isHostResponse_Response() {}
 
+func (*HostResponse_Reply) isHostResponse_Response() {}
+
+func (*HostResponse_Frozen) isHostResponse_Response() {}
+
 // CheckpointQuestion asks for a decision. The application stands still until the answer.
 type CheckpointQuestion struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -938,14 +1556,19 @@ type CheckpointQuestion struct {
 	// Why an incremental image is impossible; empty if it is possible.
 	ParentProblem string `protobuf:"bytes,4,opt,name=parent_problem,json=parentProblem,proto3" json:"parent_problem,omitempty"`
 	// The application is at a stress point, and not merely at the end of an interval.
-	Stress        bool `protobuf:"varint,5,opt,name=stress,proto3" json:"stress,omitempty"`
+	Stress bool `protobuf:"varint,5,opt,name=stress,proto3" json:"stress,omitempty"`
+	// What the last image does and does not use of the files that it pins.
+	LiveBytes int64 `protobuf:"varint,6,opt,name=live_bytes,json=liveBytes,proto3" json:"live_bytes,omitempty"`
+	DeadBytes int64 `protobuf:"varint,7,opt,name=dead_bytes,json=deadBytes,proto3" json:"dead_bytes,omitempty"`
+	// The request, if the checkpoint was ordered.
+	Request       *CheckpointRequest `protobuf:"bytes,8,opt,name=request,proto3" json:"request,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckpointQuestion) Reset() {
 	*x = CheckpointQuestion{}
-	mi := &file_ssi_v1_node_proto_msgTypes[9]
+	mi := &file_ssi_v1_node_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1580,7 @@ func (x *CheckpointQuestion) String() string {
 func (*CheckpointQuestion) ProtoMessage() {}
 
 func (x *CheckpointQuestion) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[9]
+	mi := &file_ssi_v1_node_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1593,7 @@ func (x *CheckpointQuestion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointQuestion.ProtoReflect.Descriptor instead.
 func (*CheckpointQuestion) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *CheckpointQuestion) GetSequence() uint64 {
@@ -1008,6 +1631,27 @@ func (x *CheckpointQuestion) GetStress() bool {
 	return false
 }
 
+func (x *CheckpointQuestion) GetLiveBytes() int64 {
+	if x != nil {
+		return x.LiveBytes
+	}
+	return 0
+}
+
+func (x *CheckpointQuestion) GetDeadBytes() int64 {
+	if x != nil {
+		return x.DeadBytes
+	}
+	return 0
+}
+
+func (x *CheckpointQuestion) GetRequest() *CheckpointRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
 // CheckpointAnswer answers the question with the same sequence number.
 type CheckpointAnswer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1019,7 +1663,7 @@ type CheckpointAnswer struct {
 
 func (x *CheckpointAnswer) Reset() {
 	*x = CheckpointAnswer{}
-	mi := &file_ssi_v1_node_proto_msgTypes[10]
+	mi := &file_ssi_v1_node_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1031,7 +1675,7 @@ func (x *CheckpointAnswer) String() string {
 func (*CheckpointAnswer) ProtoMessage() {}
 
 func (x *CheckpointAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[10]
+	mi := &file_ssi_v1_node_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1044,7 +1688,7 @@ func (x *CheckpointAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointAnswer.ProtoReflect.Descriptor instead.
 func (*CheckpointAnswer) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CheckpointAnswer) GetSequence() uint64 {
@@ -1071,7 +1715,7 @@ type FenceRequest struct {
 
 func (x *FenceRequest) Reset() {
 	*x = FenceRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	mi := &file_ssi_v1_node_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1083,7 +1727,7 @@ func (x *FenceRequest) String() string {
 func (*FenceRequest) ProtoMessage() {}
 
 func (x *FenceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[11]
+	mi := &file_ssi_v1_node_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1096,7 +1740,7 @@ func (x *FenceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FenceRequest.ProtoReflect.Descriptor instead.
 func (*FenceRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *FenceRequest) GetIncarnation() string {
@@ -1115,7 +1759,7 @@ type FenceResponse struct {
 
 func (x *FenceResponse) Reset() {
 	*x = FenceResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[12]
+	mi := &file_ssi_v1_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1771,7 @@ func (x *FenceResponse) String() string {
 func (*FenceResponse) ProtoMessage() {}
 
 func (x *FenceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[12]
+	mi := &file_ssi_v1_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1784,7 @@ func (x *FenceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FenceResponse.ProtoReflect.Descriptor instead.
 func (*FenceResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{12}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{16}
 }
 
 // PingRequest asks whether the node's event loop is alive.
@@ -1152,7 +1796,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[13]
+	mi := &file_ssi_v1_node_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1164,7 +1808,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[13]
+	mi := &file_ssi_v1_node_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1177,20 +1821,29 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{13}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{17}
 }
 
-// PingResponse says which boot of the node answered.
+// PingResponse says which boot of the node answered, and how it is.
 type PingResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	BootId        string                 `protobuf:"bytes,1,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	BootId string                 `protobuf:"bytes,1,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
+	// It is shutting down, and wants its work taken from it.
+	Leaving bool `protobuf:"varint,2,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	// An application has a process or pages on it.
+	Needed bool `protobuf:"varint,3,opt,name=needed,proto3" json:"needed,omitempty"`
+	// The incarnations of which it keeps only responses.
+	Finished      []string `protobuf:"bytes,4,rep,name=finished,proto3" json:"finished,omitempty"`
+	Cores         uint32   `protobuf:"varint,5,opt,name=cores,proto3" json:"cores,omitempty"`
+	MemoryBytes   uint64   `protobuf:"varint,6,opt,name=memory_bytes,json=memoryBytes,proto3" json:"memory_bytes,omitempty"`
+	UsedBytes     uint64   `protobuf:"varint,7,opt,name=used_bytes,json=usedBytes,proto3" json:"used_bytes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[14]
+	mi := &file_ssi_v1_node_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1202,7 +1855,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[14]
+	mi := &file_ssi_v1_node_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1215,7 +1868,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{14}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *PingResponse) GetBootId() string {
@@ -1225,16 +1878,60 @@ func (x *PingResponse) GetBootId() string {
 	return ""
 }
 
+func (x *PingResponse) GetLeaving() bool {
+	if x != nil {
+		return x.Leaving
+	}
+	return false
+}
+
+func (x *PingResponse) GetNeeded() bool {
+	if x != nil {
+		return x.Needed
+	}
+	return false
+}
+
+func (x *PingResponse) GetFinished() []string {
+	if x != nil {
+		return x.Finished
+	}
+	return nil
+}
+
+func (x *PingResponse) GetCores() uint32 {
+	if x != nil {
+		return x.Cores
+	}
+	return 0
+}
+
+func (x *PingResponse) GetMemoryBytes() uint64 {
+	if x != nil {
+		return x.MemoryBytes
+	}
+	return 0
+}
+
+func (x *PingResponse) GetUsedBytes() uint64 {
+	if x != nil {
+		return x.UsedBytes
+	}
+	return 0
+}
+
 // CrashRequest asks for a crash.
 type CrashRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Another boot ignores the request.
+	BootId        string `protobuf:"bytes,1,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CrashRequest) Reset() {
 	*x = CrashRequest{}
-	mi := &file_ssi_v1_node_proto_msgTypes[15]
+	mi := &file_ssi_v1_node_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1246,7 +1943,7 @@ func (x *CrashRequest) String() string {
 func (*CrashRequest) ProtoMessage() {}
 
 func (x *CrashRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[15]
+	mi := &file_ssi_v1_node_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1259,7 +1956,14 @@ func (x *CrashRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CrashRequest.ProtoReflect.Descriptor instead.
 func (*CrashRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{15}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *CrashRequest) GetBootId() string {
+	if x != nil {
+		return x.BootId
+	}
+	return ""
 }
 
 // CrashResponse says that the crash has begun.
@@ -1271,7 +1975,7 @@ type CrashResponse struct {
 
 func (x *CrashResponse) Reset() {
 	*x = CrashResponse{}
-	mi := &file_ssi_v1_node_proto_msgTypes[16]
+	mi := &file_ssi_v1_node_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1283,7 +1987,7 @@ func (x *CrashResponse) String() string {
 func (*CrashResponse) ProtoMessage() {}
 
 func (x *CrashResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[16]
+	mi := &file_ssi_v1_node_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1296,7 +2000,7 @@ func (x *CrashResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CrashResponse.ProtoReflect.Descriptor instead.
 func (*CrashResponse) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{16}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{20}
 }
 
 // SavedApplication is what a node puts in an image beside the pages.
@@ -1310,7 +2014,7 @@ type SavedApplication struct {
 
 func (x *SavedApplication) Reset() {
 	*x = SavedApplication{}
-	mi := &file_ssi_v1_node_proto_msgTypes[17]
+	mi := &file_ssi_v1_node_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1322,7 +2026,7 @@ func (x *SavedApplication) String() string {
 func (*SavedApplication) ProtoMessage() {}
 
 func (x *SavedApplication) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_node_proto_msgTypes[17]
+	mi := &file_ssi_v1_node_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1335,7 +2039,7 @@ func (x *SavedApplication) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SavedApplication.ProtoReflect.Descriptor instead.
 func (*SavedApplication) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_node_proto_rawDescGZIP(), []int{17}
+	return file_ssi_v1_node_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SavedApplication) GetKernel() *AppState {
@@ -1356,13 +2060,58 @@ var File_ssi_v1_node_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_node_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/kernel.proto\x1a\x11ssi/v1/peer.proto\x1a\x14ssi/v1/streams.proto\"\xe6\x01\n" +
+	"\x11ssi/v1/node.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x13ssi/v1/kernel.proto\x1a\x13ssi/v1/manage.proto\x1a\x13ssi/v1/memory.proto\x1a\x11ssi/v1/peer.proto\x1a\x14ssi/v1/streams.proto\"\xe9\x02\n" +
 	"\vHostRequest\x12,\n" +
 	"\x06launch\x18\x01 \x01(\v2\x12.ssi.v1.HostLaunchH\x00R\x06launch\x122\n" +
-	"\x06answer\x18\x02 \x01(\v2\x18.ssi.v1.CheckpointAnswerH\x00R\x06answer\x126\n" +
-	"\acontrol\x18\x03 \x01(\v2\x1a.ssi.v1.ApplicationControlH\x00R\acontrol\x122\n" +
-	"\amigrate\x18\x04 \x01(\v2\x16.ssi.v1.MigrationOrderH\x00R\amigrateB\t\n" +
-	"\arequest\"\xc9\x03\n" +
+	"\x06answer\x18\x02 \x01(\v2\x18.ssi.v1.CheckpointAnswerH\x00R\x06answer\x12,\n" +
+	"\x05adopt\x18\x05 \x01(\v2\x14.ssi.v1.HostAdoptionH\x00R\x05adopt\x12)\n" +
+	"\x05order\x18\x06 \x01(\v2\x11.ssi.v1.HostOrderH\x00R\x05order\x12$\n" +
+	"\facknowledged\x18\a \x01(\x04H\x00R\facknowledged\x12\x1e\n" +
+	"\tdelivered\x18\b \x01(\x04H\x00R\tdelivered\x12)\n" +
+	"\x05input\x18\t \x01(\v2\x11.ssi.v1.HostInputH\x00R\x05input\x12#\n" +
+	"\fclose_output\x18\n" +
+	" \x01(\rH\x00R\vcloseOutputB\t\n" +
+	"\arequest\"F\n" +
+	"\fHostAdoption\x12 \n" +
+	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"Q\n" +
+	"\tHostInput\x12\x1a\n" +
+	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12(\n" +
+	"\x05reply\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyR\x05reply\"\xa8\x05\n" +
+	"\tHostOrder\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
+	"\x06signal\x18\x02 \x01(\v2\x15.ssi.v1.OutsideSignalH\x00R\x06signal\x12\x14\n" +
+	"\x04kill\x18\x03 \x01(\bH\x00R\x04kill\x122\n" +
+	"\amigrate\x18\x04 \x01(\v2\x16.ssi.v1.MigrationOrderH\x00R\amigrate\x12;\n" +
+	"\n" +
+	"checkpoint\x18\x05 \x01(\v2\x19.ssi.v1.CheckpointRequestH\x00R\n" +
+	"checkpoint\x12/\n" +
+	"\x06freeze\x18\x06 \x01(\v2\x15.ssi.v1.FreezeRequestH\x00R\x06freeze\x125\n" +
+	"\bunfreeze\x18\a \x01(\v2\x17.ssi.v1.UnfreezeRequestH\x00R\bunfreeze\x12)\n" +
+	"\x04maps\x18\b \x01(\v2\x13.ssi.v1.MapsRequestH\x00R\x04maps\x12,\n" +
+	"\x03map\x18\t \x01(\v2\x18.ssi.v1.MapMemoryRequestH\x00R\x03map\x122\n" +
+	"\x05unmap\x18\n" +
+	" \x01(\v2\x1a.ssi.v1.UnmapMemoryRequestH\x00R\x05unmap\x128\n" +
+	"\aprotect\x18\v \x01(\v2\x1c.ssi.v1.ProtectMemoryRequestH\x00R\aprotect\x12/\n" +
+	"\x04read\x18\f \x01(\v2\x19.ssi.v1.ReadMemoryRequestH\x00R\x04read\x122\n" +
+	"\x05write\x18\r \x01(\v2\x1a.ssi.v1.WriteMemoryRequestH\x00R\x05write\x12\x14\n" +
+	"\x05brief\x18\x0e \x01(\bR\x05brief\x12\x17\n" +
+	"\x04keep\x18\x0f \x01(\rH\x01R\x04keep\x88\x01\x01B\a\n" +
+	"\x05orderB\a\n" +
+	"\x05_keep\"\x8f\x02\n" +
+	"\tHostReply\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
+	"\x04code\x18\x02 \x01(\rR\x04code\x12\x18\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\x129\n" +
+	"\n" +
+	"checkpoint\x18\x04 \x01(\v2\x19.ssi.v1.CheckpointOutcomeR\n" +
+	"checkpoint\x121\n" +
+	"\n" +
+	"migrations\x18\x05 \x03(\v2\x11.ssi.v1.MigrationR\n" +
+	"migrations\x12(\n" +
+	"\x04maps\x18\x06 \x01(\v2\x14.ssi.v1.MapsResponseR\x04maps\x12\x18\n" +
+	"\aaddress\x18\a \x01(\x04R\aaddress\x12\x12\n" +
+	"\x04data\x18\b \x01(\fR\x04data\"\xb8\x04\n" +
 	"\n" +
 	"HostLaunch\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12/\n" +
@@ -1373,26 +2122,31 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\x0ecrash_at_nanos\x18\x05 \x01(\x03H\x01R\fcrashAtNanos\x88\x01\x01\x12*\n" +
 	"\x06stress\x18\x06 \x01(\v2\x12.ssi.v1.StressSpecR\x06stress\x123\n" +
 	"\tplacement\x18\b \x01(\v2\x15.ssi.v1.PlacementSpecR\tplacement\x12-\n" +
-	"\atraffic\x18\t \x01(\v2\x13.ssi.v1.PageTrafficR\atrafficB\b\n" +
+	"\atraffic\x18\t \x01(\v2\x13.ssi.v1.PageTrafficR\atraffic\x12\x1f\n" +
+	"\vstore_epoch\x18\n" +
+	" \x01(\x04R\n" +
+	"storeEpoch\x12\x16\n" +
+	"\x06frozen\x18\v \x01(\bR\x06frozen\x12\x1b\n" +
+	"\ton_demand\x18\f \x01(\bR\bonDemand\x12\x17\n" +
+	"\aboot_id\x18\r \x01(\tR\x06bootIdB\b\n" +
 	"\x06originB\x11\n" +
-	"\x0f_crash_at_nanos\"i\n" +
+	"\x0f_crash_at_nanos\"\x90\x01\n" +
 	"\bTakeover\x125\n" +
 	"\vapplication\x18\x01 \x01(\v2\x13.ssi.v1.RestartSpecR\vapplication\x12&\n" +
-	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\"h\n" +
-	"\x0eMigrationOrder\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x10\n" +
+	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\x12%\n" +
+	"\x0ecallback_stage\x18\x03 \x01(\rR\rcallbackStage\"X\n" +
+	"\x0eMigrationOrder\x12\x10\n" +
 	"\x03pid\x18\x02 \x01(\x05R\x03pid\x12\x1b\n" +
 	"\tfrom_node\x18\x03 \x01(\tR\bfromNode\x12\x17\n" +
-	"\ato_node\x18\x04 \x01(\tR\x06toNode\"\xd8\x01\n" +
+	"\ato_node\x18\x04 \x01(\tR\x06toNode\"\xcd\x01\n" +
 	"\aLeaving\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12&\n" +
 	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\x121\n" +
 	"\n" +
 	"migrations\x18\x03 \x03(\v2\x11.ssi.v1.MigrationR\n" +
 	"migrations\x12,\n" +
-	"\bprogress\x18\x04 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12\x18\n" +
-	"\asignals\x18\x05 \x01(\rR\asignals\x12\x16\n" +
-	"\x06orders\x18\x06 \x01(\rR\x06orders\"T\n" +
+	"\bprogress\x18\x04 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12%\n" +
+	"\x0ecallback_stage\x18\a \x01(\rR\rcallbackStage\"T\n" +
 	"\x0eSetViewRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12,\n" +
 	"\amembers\x18\x02 \x03(\v2\x12.ssi.v1.ViewMemberR\amembers\"o\n" +
@@ -1402,7 +2156,7 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\aboot_id\x18\x02 \x01(\tR\x06bootId\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x1a\n" +
 	"\bdraining\x18\x04 \x01(\bR\bdraining\"\x11\n" +
-	"\x0fSetViewResponse\"\x9c\x05\n" +
+	"\x0fSetViewResponse\"\xfd\x05\n" +
 	"\fHostResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
 	"\x06output\x18\x02 \x01(\v2\x14.ssi.v1.StreamOutputH\x00R\x06output\x12;\n" +
@@ -1419,26 +2173,42 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	" \x01(\v2\x17.ssi.v1.CallbackFailureH\x00R\x0fcallbackFailure\x121\n" +
 	"\tmigration\x18\v \x01(\v2\x11.ssi.v1.MigrationH\x00R\tmigration\x12+\n" +
 	"\aleaving\x18\f \x01(\v2\x0f.ssi.v1.LeavingH\x00R\aleaving\x12\x14\n" +
-	"\x04lost\x18\r \x01(\tH\x00R\x04lostB\n" +
+	"\x04lost\x18\r \x01(\tH\x00R\x04lost\x12)\n" +
+	"\x05reply\x18\x0e \x01(\v2\x11.ssi.v1.HostReplyH\x00R\x05reply\x12\x18\n" +
+	"\x06frozen\x18\x0f \x01(\bH\x00R\x06frozen\x12\x1a\n" +
+	"\bsequence\x18\x10 \x01(\x04R\bsequenceB\n" +
 	"\n" +
-	"\bresponse\"\xbc\x01\n" +
+	"\bresponse\"\xaf\x02\n" +
 	"\x12CheckpointQuestion\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\bprogress\x18\x02 \x01(\v2\x10.ssi.v1.ProgressR\bprogress\x12\x1d\n" +
 	"\n" +
 	"full_pages\x18\x03 \x01(\x04R\tfullPages\x12%\n" +
 	"\x0eparent_problem\x18\x04 \x01(\tR\rparentProblem\x12\x16\n" +
-	"\x06stress\x18\x05 \x01(\bR\x06stress\"f\n" +
+	"\x06stress\x18\x05 \x01(\bR\x06stress\x12\x1d\n" +
+	"\n" +
+	"live_bytes\x18\x06 \x01(\x03R\tliveBytes\x12\x1d\n" +
+	"\n" +
+	"dead_bytes\x18\a \x01(\x03R\tdeadBytes\x123\n" +
+	"\arequest\x18\b \x01(\v2\x19.ssi.v1.CheckpointRequestR\arequest\"f\n" +
 	"\x10CheckpointAnswer\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x126\n" +
 	"\bdecision\x18\x02 \x01(\v2\x1a.ssi.v1.CheckpointDecisionR\bdecision\"0\n" +
 	"\fFenceRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\"\x0f\n" +
 	"\rFenceResponse\"\r\n" +
-	"\vPingRequest\"'\n" +
+	"\vPingRequest\"\xcd\x01\n" +
 	"\fPingResponse\x12\x17\n" +
-	"\aboot_id\x18\x01 \x01(\tR\x06bootId\"\x0e\n" +
-	"\fCrashRequest\"\x0f\n" +
+	"\aboot_id\x18\x01 \x01(\tR\x06bootId\x12\x18\n" +
+	"\aleaving\x18\x02 \x01(\bR\aleaving\x12\x16\n" +
+	"\x06needed\x18\x03 \x01(\bR\x06needed\x12\x1a\n" +
+	"\bfinished\x18\x04 \x03(\tR\bfinished\x12\x14\n" +
+	"\x05cores\x18\x05 \x01(\rR\x05cores\x12!\n" +
+	"\fmemory_bytes\x18\x06 \x01(\x04R\vmemoryBytes\x12\x1d\n" +
+	"\n" +
+	"used_bytes\x18\a \x01(\x04R\tusedBytes\"'\n" +
+	"\fCrashRequest\x12\x17\n" +
+	"\aboot_id\x18\x01 \x01(\tR\x06bootId\"\x0f\n" +
 	"\rCrashResponse\"i\n" +
 	"\x10SavedApplication\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.ssi.v1.AppStateR\x06kernel\x12+\n" +
@@ -1462,95 +2232,128 @@ func file_ssi_v1_node_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_node_proto_rawDescData
 }
 
-var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_ssi_v1_node_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_ssi_v1_node_proto_goTypes = []any{
-	(*HostRequest)(nil),        // 0: ssi.v1.HostRequest
-	(*HostLaunch)(nil),         // 1: ssi.v1.HostLaunch
-	(*Takeover)(nil),           // 2: ssi.v1.Takeover
-	(*MigrationOrder)(nil),     // 3: ssi.v1.MigrationOrder
-	(*Leaving)(nil),            // 4: ssi.v1.Leaving
-	(*SetViewRequest)(nil),     // 5: ssi.v1.SetViewRequest
-	(*ViewMember)(nil),         // 6: ssi.v1.ViewMember
-	(*SetViewResponse)(nil),    // 7: ssi.v1.SetViewResponse
-	(*HostResponse)(nil),       // 8: ssi.v1.HostResponse
-	(*CheckpointQuestion)(nil), // 9: ssi.v1.CheckpointQuestion
-	(*CheckpointAnswer)(nil),   // 10: ssi.v1.CheckpointAnswer
-	(*FenceRequest)(nil),       // 11: ssi.v1.FenceRequest
-	(*FenceResponse)(nil),      // 12: ssi.v1.FenceResponse
-	(*PingRequest)(nil),        // 13: ssi.v1.PingRequest
-	(*PingResponse)(nil),       // 14: ssi.v1.PingResponse
-	(*CrashRequest)(nil),       // 15: ssi.v1.CrashRequest
-	(*CrashResponse)(nil),      // 16: ssi.v1.CrashResponse
-	(*SavedApplication)(nil),   // 17: ssi.v1.SavedApplication
-	(*ApplicationControl)(nil), // 18: ssi.v1.ApplicationControl
-	(*ApplicationSpec)(nil),    // 19: ssi.v1.ApplicationSpec
-	(*RestartSpec)(nil),        // 20: ssi.v1.RestartSpec
-	(*StressSpec)(nil),         // 21: ssi.v1.StressSpec
-	(*PlacementSpec)(nil),      // 22: ssi.v1.PlacementSpec
-	(*PageTraffic)(nil),        // 23: ssi.v1.PageTraffic
-	(*Parcel)(nil),             // 24: ssi.v1.Parcel
-	(*Migration)(nil),          // 25: ssi.v1.Migration
-	(*Progress)(nil),           // 26: ssi.v1.Progress
-	(*Started)(nil),            // 27: ssi.v1.Started
-	(*StreamOutput)(nil),       // 28: ssi.v1.StreamOutput
-	(*InputRequest)(nil),       // 29: ssi.v1.InputRequest
-	(*CheckpointOutcome)(nil),  // 30: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),              // 31: ssi.v1.Ended
-	(*Failure)(nil),            // 32: ssi.v1.Failure
-	(*CallbackFailure)(nil),    // 33: ssi.v1.CallbackFailure
-	(*CheckpointDecision)(nil), // 34: ssi.v1.CheckpointDecision
-	(*AppState)(nil),           // 35: ssi.v1.AppState
-	(*FaultCounts)(nil),        // 36: ssi.v1.FaultCounts
+	(*HostRequest)(nil),          // 0: ssi.v1.HostRequest
+	(*HostAdoption)(nil),         // 1: ssi.v1.HostAdoption
+	(*HostInput)(nil),            // 2: ssi.v1.HostInput
+	(*HostOrder)(nil),            // 3: ssi.v1.HostOrder
+	(*HostReply)(nil),            // 4: ssi.v1.HostReply
+	(*HostLaunch)(nil),           // 5: ssi.v1.HostLaunch
+	(*Takeover)(nil),             // 6: ssi.v1.Takeover
+	(*MigrationOrder)(nil),       // 7: ssi.v1.MigrationOrder
+	(*Leaving)(nil),              // 8: ssi.v1.Leaving
+	(*SetViewRequest)(nil),       // 9: ssi.v1.SetViewRequest
+	(*ViewMember)(nil),           // 10: ssi.v1.ViewMember
+	(*SetViewResponse)(nil),      // 11: ssi.v1.SetViewResponse
+	(*HostResponse)(nil),         // 12: ssi.v1.HostResponse
+	(*CheckpointQuestion)(nil),   // 13: ssi.v1.CheckpointQuestion
+	(*CheckpointAnswer)(nil),     // 14: ssi.v1.CheckpointAnswer
+	(*FenceRequest)(nil),         // 15: ssi.v1.FenceRequest
+	(*FenceResponse)(nil),        // 16: ssi.v1.FenceResponse
+	(*PingRequest)(nil),          // 17: ssi.v1.PingRequest
+	(*PingResponse)(nil),         // 18: ssi.v1.PingResponse
+	(*CrashRequest)(nil),         // 19: ssi.v1.CrashRequest
+	(*CrashResponse)(nil),        // 20: ssi.v1.CrashResponse
+	(*SavedApplication)(nil),     // 21: ssi.v1.SavedApplication
+	(*InputReply)(nil),           // 22: ssi.v1.InputReply
+	(*OutsideSignal)(nil),        // 23: ssi.v1.OutsideSignal
+	(*CheckpointRequest)(nil),    // 24: ssi.v1.CheckpointRequest
+	(*FreezeRequest)(nil),        // 25: ssi.v1.FreezeRequest
+	(*UnfreezeRequest)(nil),      // 26: ssi.v1.UnfreezeRequest
+	(*MapsRequest)(nil),          // 27: ssi.v1.MapsRequest
+	(*MapMemoryRequest)(nil),     // 28: ssi.v1.MapMemoryRequest
+	(*UnmapMemoryRequest)(nil),   // 29: ssi.v1.UnmapMemoryRequest
+	(*ProtectMemoryRequest)(nil), // 30: ssi.v1.ProtectMemoryRequest
+	(*ReadMemoryRequest)(nil),    // 31: ssi.v1.ReadMemoryRequest
+	(*WriteMemoryRequest)(nil),   // 32: ssi.v1.WriteMemoryRequest
+	(*CheckpointOutcome)(nil),    // 33: ssi.v1.CheckpointOutcome
+	(*Migration)(nil),            // 34: ssi.v1.Migration
+	(*MapsResponse)(nil),         // 35: ssi.v1.MapsResponse
+	(*ApplicationSpec)(nil),      // 36: ssi.v1.ApplicationSpec
+	(*RestartSpec)(nil),          // 37: ssi.v1.RestartSpec
+	(*StressSpec)(nil),           // 38: ssi.v1.StressSpec
+	(*PlacementSpec)(nil),        // 39: ssi.v1.PlacementSpec
+	(*PageTraffic)(nil),          // 40: ssi.v1.PageTraffic
+	(*Parcel)(nil),               // 41: ssi.v1.Parcel
+	(*Progress)(nil),             // 42: ssi.v1.Progress
+	(*Started)(nil),              // 43: ssi.v1.Started
+	(*StreamOutput)(nil),         // 44: ssi.v1.StreamOutput
+	(*InputRequest)(nil),         // 45: ssi.v1.InputRequest
+	(*Ended)(nil),                // 46: ssi.v1.Ended
+	(*Failure)(nil),              // 47: ssi.v1.Failure
+	(*CallbackFailure)(nil),      // 48: ssi.v1.CallbackFailure
+	(*CheckpointDecision)(nil),   // 49: ssi.v1.CheckpointDecision
+	(*AppState)(nil),             // 50: ssi.v1.AppState
+	(*FaultCounts)(nil),          // 51: ssi.v1.FaultCounts
 }
 var file_ssi_v1_node_proto_depIdxs = []int32{
-	1,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
-	10, // 1: ssi.v1.HostRequest.answer:type_name -> ssi.v1.CheckpointAnswer
-	18, // 2: ssi.v1.HostRequest.control:type_name -> ssi.v1.ApplicationControl
-	3,  // 3: ssi.v1.HostRequest.migrate:type_name -> ssi.v1.MigrationOrder
-	19, // 4: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
-	20, // 5: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
-	20, // 6: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
-	2,  // 7: ssi.v1.HostLaunch.takeover:type_name -> ssi.v1.Takeover
-	21, // 8: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
-	22, // 9: ssi.v1.HostLaunch.placement:type_name -> ssi.v1.PlacementSpec
-	23, // 10: ssi.v1.HostLaunch.traffic:type_name -> ssi.v1.PageTraffic
-	20, // 11: ssi.v1.Takeover.application:type_name -> ssi.v1.RestartSpec
-	24, // 12: ssi.v1.Takeover.parcel:type_name -> ssi.v1.Parcel
-	24, // 13: ssi.v1.Leaving.parcel:type_name -> ssi.v1.Parcel
-	25, // 14: ssi.v1.Leaving.migrations:type_name -> ssi.v1.Migration
-	26, // 15: ssi.v1.Leaving.progress:type_name -> ssi.v1.Progress
-	6,  // 16: ssi.v1.SetViewRequest.members:type_name -> ssi.v1.ViewMember
-	27, // 17: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
-	28, // 18: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
-	29, // 19: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
-	26, // 20: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
-	9,  // 21: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
-	30, // 22: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	26, // 23: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
-	31, // 24: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
-	32, // 25: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
-	33, // 26: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	25, // 27: ssi.v1.HostResponse.migration:type_name -> ssi.v1.Migration
-	4,  // 28: ssi.v1.HostResponse.leaving:type_name -> ssi.v1.Leaving
-	26, // 29: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
-	34, // 30: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
-	35, // 31: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
-	36, // 32: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
-	0,  // 33: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
-	11, // 34: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
-	13, // 35: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
-	15, // 36: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
-	5,  // 37: ssi.v1.NodeService.SetView:input_type -> ssi.v1.SetViewRequest
-	8,  // 38: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
-	12, // 39: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
-	14, // 40: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
-	16, // 41: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
-	7,  // 42: ssi.v1.NodeService.SetView:output_type -> ssi.v1.SetViewResponse
-	38, // [38:43] is the sub-list for method output_type
-	33, // [33:38] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	5,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
+	14, // 1: ssi.v1.HostRequest.answer:type_name -> ssi.v1.CheckpointAnswer
+	1,  // 2: ssi.v1.HostRequest.adopt:type_name -> ssi.v1.HostAdoption
+	3,  // 3: ssi.v1.HostRequest.order:type_name -> ssi.v1.HostOrder
+	2,  // 4: ssi.v1.HostRequest.input:type_name -> ssi.v1.HostInput
+	22, // 5: ssi.v1.HostInput.reply:type_name -> ssi.v1.InputReply
+	23, // 6: ssi.v1.HostOrder.signal:type_name -> ssi.v1.OutsideSignal
+	7,  // 7: ssi.v1.HostOrder.migrate:type_name -> ssi.v1.MigrationOrder
+	24, // 8: ssi.v1.HostOrder.checkpoint:type_name -> ssi.v1.CheckpointRequest
+	25, // 9: ssi.v1.HostOrder.freeze:type_name -> ssi.v1.FreezeRequest
+	26, // 10: ssi.v1.HostOrder.unfreeze:type_name -> ssi.v1.UnfreezeRequest
+	27, // 11: ssi.v1.HostOrder.maps:type_name -> ssi.v1.MapsRequest
+	28, // 12: ssi.v1.HostOrder.map:type_name -> ssi.v1.MapMemoryRequest
+	29, // 13: ssi.v1.HostOrder.unmap:type_name -> ssi.v1.UnmapMemoryRequest
+	30, // 14: ssi.v1.HostOrder.protect:type_name -> ssi.v1.ProtectMemoryRequest
+	31, // 15: ssi.v1.HostOrder.read:type_name -> ssi.v1.ReadMemoryRequest
+	32, // 16: ssi.v1.HostOrder.write:type_name -> ssi.v1.WriteMemoryRequest
+	33, // 17: ssi.v1.HostReply.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	34, // 18: ssi.v1.HostReply.migrations:type_name -> ssi.v1.Migration
+	35, // 19: ssi.v1.HostReply.maps:type_name -> ssi.v1.MapsResponse
+	36, // 20: ssi.v1.HostLaunch.start:type_name -> ssi.v1.ApplicationSpec
+	37, // 21: ssi.v1.HostLaunch.restart:type_name -> ssi.v1.RestartSpec
+	37, // 22: ssi.v1.HostLaunch.recover:type_name -> ssi.v1.RestartSpec
+	6,  // 23: ssi.v1.HostLaunch.takeover:type_name -> ssi.v1.Takeover
+	38, // 24: ssi.v1.HostLaunch.stress:type_name -> ssi.v1.StressSpec
+	39, // 25: ssi.v1.HostLaunch.placement:type_name -> ssi.v1.PlacementSpec
+	40, // 26: ssi.v1.HostLaunch.traffic:type_name -> ssi.v1.PageTraffic
+	37, // 27: ssi.v1.Takeover.application:type_name -> ssi.v1.RestartSpec
+	41, // 28: ssi.v1.Takeover.parcel:type_name -> ssi.v1.Parcel
+	41, // 29: ssi.v1.Leaving.parcel:type_name -> ssi.v1.Parcel
+	34, // 30: ssi.v1.Leaving.migrations:type_name -> ssi.v1.Migration
+	42, // 31: ssi.v1.Leaving.progress:type_name -> ssi.v1.Progress
+	10, // 32: ssi.v1.SetViewRequest.members:type_name -> ssi.v1.ViewMember
+	43, // 33: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
+	44, // 34: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
+	45, // 35: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
+	42, // 36: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
+	13, // 37: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
+	33, // 38: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	42, // 39: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
+	46, // 40: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
+	47, // 41: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
+	48, // 42: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	34, // 43: ssi.v1.HostResponse.migration:type_name -> ssi.v1.Migration
+	8,  // 44: ssi.v1.HostResponse.leaving:type_name -> ssi.v1.Leaving
+	4,  // 45: ssi.v1.HostResponse.reply:type_name -> ssi.v1.HostReply
+	42, // 46: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
+	24, // 47: ssi.v1.CheckpointQuestion.request:type_name -> ssi.v1.CheckpointRequest
+	49, // 48: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
+	50, // 49: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
+	51, // 50: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
+	0,  // 51: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
+	15, // 52: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
+	17, // 53: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
+	19, // 54: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
+	9,  // 55: ssi.v1.NodeService.SetView:input_type -> ssi.v1.SetViewRequest
+	12, // 56: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
+	16, // 57: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
+	18, // 58: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
+	20, // 59: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
+	11, // 60: ssi.v1.NodeService.SetView:output_type -> ssi.v1.SetViewResponse
+	56, // [56:61] is the sub-list for method output_type
+	51, // [51:56] is the sub-list for method input_type
+	51, // [51:51] is the sub-list for extension type_name
+	51, // [51:51] is the sub-list for extension extendee
+	0,  // [0:51] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_node_proto_init() }
@@ -1561,21 +2364,41 @@ func file_ssi_v1_node_proto_init() {
 	file_ssi_v1_application_proto_init()
 	file_ssi_v1_events_proto_init()
 	file_ssi_v1_kernel_proto_init()
+	file_ssi_v1_manage_proto_init()
+	file_ssi_v1_memory_proto_init()
 	file_ssi_v1_peer_proto_init()
 	file_ssi_v1_streams_proto_init()
 	file_ssi_v1_node_proto_msgTypes[0].OneofWrappers = []any{
 		(*HostRequest_Launch)(nil),
 		(*HostRequest_Answer)(nil),
-		(*HostRequest_Control)(nil),
-		(*HostRequest_Migrate)(nil),
+		(*HostRequest_Adopt)(nil),
+		(*HostRequest_Order)(nil),
+		(*HostRequest_Acknowledged)(nil),
+		(*HostRequest_Delivered)(nil),
+		(*HostRequest_Input)(nil),
+		(*HostRequest_CloseOutput)(nil),
 	}
-	file_ssi_v1_node_proto_msgTypes[1].OneofWrappers = []any{
+	file_ssi_v1_node_proto_msgTypes[3].OneofWrappers = []any{
+		(*HostOrder_Signal)(nil),
+		(*HostOrder_Kill)(nil),
+		(*HostOrder_Migrate)(nil),
+		(*HostOrder_Checkpoint)(nil),
+		(*HostOrder_Freeze)(nil),
+		(*HostOrder_Unfreeze)(nil),
+		(*HostOrder_Maps)(nil),
+		(*HostOrder_Map)(nil),
+		(*HostOrder_Unmap)(nil),
+		(*HostOrder_Protect)(nil),
+		(*HostOrder_Read)(nil),
+		(*HostOrder_Write)(nil),
+	}
+	file_ssi_v1_node_proto_msgTypes[5].OneofWrappers = []any{
 		(*HostLaunch_Start)(nil),
 		(*HostLaunch_Restart)(nil),
 		(*HostLaunch_Recover)(nil),
 		(*HostLaunch_Takeover)(nil),
 	}
-	file_ssi_v1_node_proto_msgTypes[8].OneofWrappers = []any{
+	file_ssi_v1_node_proto_msgTypes[12].OneofWrappers = []any{
 		(*HostResponse_Started)(nil),
 		(*HostResponse_Output)(nil),
 		(*HostResponse_InputRequest)(nil),
@@ -1589,6 +2412,8 @@ func file_ssi_v1_node_proto_init() {
 		(*HostResponse_Migration)(nil),
 		(*HostResponse_Leaving)(nil),
 		(*HostResponse_Lost)(nil),
+		(*HostResponse_Reply)(nil),
+		(*HostResponse_Frozen)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1596,7 +2421,7 @@ func file_ssi_v1_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_node_proto_rawDesc), len(file_ssi_v1_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -32,13 +32,14 @@ const (
 //
 // NodeService is how the grid service drives a node.
 type NodeServiceClient interface {
-	// Host runs one incarnation of an application. The first request is a launch, and the last
-	// response is ended, failure, leaving or lost.
-	// If the stream breaks before that, the incarnation may live on.
+	// Host runs one incarnation of an application. The first request is a launch or an adoption, and
+	// the last response is ended, failure, leaving or lost. If the stream breaks before that, the
+	// incarnation may live on. A daemon keeps each response until it is acknowledged.
 	Host(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HostRequest, HostResponse], error)
 	// Fence returns once the incarnation can no longer run, write a file or commit an image.
+	// The node then forgets it.
 	Fence(ctx context.Context, in *FenceRequest, opts ...grpc.CallOption) (*FenceResponse, error)
-	// Ping tells a node that gossip has wrongly given up from one that is dead.
+	// Ping tells a node that gossip has wrongly given up from one that is dead, and probes it.
 	Ping(ctx context.Context, in *PingRequest, opts ...grpc.CallOption) (*PingResponse, error)
 	// Crash makes the node lose all that it has and come back empty. The response may be lost with it.
 	Crash(ctx context.Context, in *CrashRequest, opts ...grpc.CallOption) (*CrashResponse, error)
@@ -113,13 +114,14 @@ func (c *nodeServiceClient) SetView(ctx context.Context, in *SetViewRequest, opt
 //
 // NodeService is how the grid service drives a node.
 type NodeServiceServer interface {
-	// Host runs one incarnation of an application. The first request is a launch, and the last
-	// response is ended, failure, leaving or lost.
-	// If the stream breaks before that, the incarnation may live on.
+	// Host runs one incarnation of an application. The first request is a launch or an adoption, and
+	// the last response is ended, failure, leaving or lost. If the stream breaks before that, the
+	// incarnation may live on. A daemon keeps each response until it is acknowledged.
 	Host(grpc.BidiStreamingServer[HostRequest, HostResponse]) error
 	// Fence returns once the incarnation can no longer run, write a file or commit an image.
+	// The node then forgets it.
 	Fence(context.Context, *FenceRequest) (*FenceResponse, error)
-	// Ping tells a node that gossip has wrongly given up from one that is dead.
+	// Ping tells a node that gossip has wrongly given up from one that is dead, and probes it.
 	Ping(context.Context, *PingRequest) (*PingResponse, error)
 	// Crash makes the node lose all that it has and come back empty. The response may be lost with it.
 	Crash(context.Context, *CrashRequest) (*CrashResponse, error)

@@ -93,6 +93,7 @@ type Order struct {
 	//	*Order_Resident
 	//	*Order_Settle
 	//	*Order_Capture
+	//	*Order_Inspect
 	Order         isOrder_Order `protobuf_oneof:"order"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -331,6 +332,15 @@ func (x *Order) GetCapture() *AddressRanges {
 	return nil
 }
 
+func (x *Order) GetInspect() *MapsRequest {
+	if x != nil {
+		if x, ok := x.Order.(*Order_Inspect); ok {
+			return x.Inspect
+		}
+	}
+	return nil
+}
+
 type isOrder_Order interface {
 	isOrder_Order()
 }
@@ -426,6 +436,10 @@ type Order_Capture struct {
 	Capture *AddressRanges `protobuf:"bytes,29,opt,name=capture,proto3,oneof"`
 }
 
+type Order_Inspect struct {
+	Inspect *MapsRequest `protobuf:"bytes,30,opt,name=inspect,proto3,oneof"`
+}
+
 func (*Order_Replicate) isOrder_Order() {}
 
 func (*Order_Forget) isOrder_Order() {}
@@ -467,6 +481,8 @@ func (*Order_Resident) isOrder_Order() {}
 func (*Order_Settle) isOrder_Order() {}
 
 func (*Order_Capture) isOrder_Order() {}
+
+func (*Order_Inspect) isOrder_Order() {}
 
 // AddressRange is the addresses from start up to end.
 type AddressRange struct {
@@ -1126,11 +1142,12 @@ func (*WorkResponse_Failure) isWorkResponse_Response() {}
 type OrderReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Bytes copied, pages counted, or 1 for a swap that took place.
-	Count         uint64     `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
-	Data          []byte     `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
-	Fault         *PageFault `protobuf:"bytes,3,opt,name=fault,proto3" json:"fault,omitempty"`
-	OutOfMemory   bool       `protobuf:"varint,4,opt,name=out_of_memory,json=outOfMemory,proto3" json:"out_of_memory,omitempty"`
-	Parcel        *Parcel    `protobuf:"bytes,5,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	Count         uint64        `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	Data          []byte        `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	Fault         *PageFault    `protobuf:"bytes,3,opt,name=fault,proto3" json:"fault,omitempty"`
+	OutOfMemory   bool          `protobuf:"varint,4,opt,name=out_of_memory,json=outOfMemory,proto3" json:"out_of_memory,omitempty"`
+	Parcel        *Parcel       `protobuf:"bytes,5,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	Maps          *MapsResponse `protobuf:"bytes,6,opt,name=maps,proto3" json:"maps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1196,6 +1213,13 @@ func (x *OrderReply) GetOutOfMemory() bool {
 func (x *OrderReply) GetParcel() *Parcel {
 	if x != nil {
 		return x.Parcel
+	}
+	return nil
+}
+
+func (x *OrderReply) GetMaps() *MapsResponse {
+	if x != nil {
+		return x.Maps
 	}
 	return nil
 }
@@ -1804,9 +1828,9 @@ var File_ssi_v1_peer_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x11ssi/v1/peer.proto\x12\x06ssi.v1\x1a\x13ssi/v1/events.proto\x1a\x12ssi/v1/image.proto\x1a\x13ssi/v1/kernel.proto\"4\n" +
+	"\x11ssi/v1/peer.proto\x12\x06ssi.v1\x1a\x13ssi/v1/events.proto\x1a\x12ssi/v1/image.proto\x1a\x13ssi/v1/kernel.proto\x1a\x13ssi/v1/memory.proto\"4\n" +
 	"\vWorkRequest\x12%\n" +
-	"\x06orders\x18\x01 \x03(\v2\r.ssi.v1.OrderR\x06orders\"\xe1\x06\n" +
+	"\x06orders\x18\x01 \x03(\v2\r.ssi.v1.OrderR\x06orders\"\x92\a\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x121\n" +
 	"\treplicate\x18\x02 \x01(\v2\x11.ssi.v1.ObjectSetH\x00R\treplicate\x12\x18\n" +
@@ -1831,7 +1855,8 @@ const file_ssi_v1_peer_proto_rawDesc = "" +
 	"\x04swap\x18\x1a \x01(\v2\x10.ssi.v1.WordSwapH\x00R\x04swap\x122\n" +
 	"\bresident\x18\x1b \x01(\v2\x14.ssi.v1.AddressRangeH\x00R\bresident\x12\x18\n" +
 	"\x06settle\x18\x1c \x01(\bH\x00R\x06settle\x121\n" +
-	"\acapture\x18\x1d \x01(\v2\x15.ssi.v1.AddressRangesH\x00R\acaptureB\a\n" +
+	"\acapture\x18\x1d \x01(\v2\x15.ssi.v1.AddressRangesH\x00R\acapture\x12/\n" +
+	"\ainspect\x18\x1e \x01(\v2\x13.ssi.v1.MapsRequestH\x00R\ainspectB\a\n" +
 	"\x05order\"6\n" +
 	"\fAddressRange\x12\x14\n" +
 	"\x05start\x18\x01 \x01(\x04R\x05start\x12\x10\n" +
@@ -1875,14 +1900,15 @@ const file_ssi_v1_peer_proto_rawDesc = "" +
 	"\areports\x18\x04 \x03(\v2\x13.ssi.v1.SpaceReportR\areports\x12-\n" +
 	"\atraffic\x18\x05 \x01(\v2\x13.ssi.v1.PageTrafficR\atrafficB\n" +
 	"\n" +
-	"\bresponse\"\xab\x01\n" +
+	"\bresponse\"\xd5\x01\n" +
 	"\n" +
 	"OrderReply\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12'\n" +
 	"\x05fault\x18\x03 \x01(\v2\x11.ssi.v1.PageFaultR\x05fault\x12\"\n" +
 	"\rout_of_memory\x18\x04 \x01(\bR\voutOfMemory\x12&\n" +
-	"\x06parcel\x18\x05 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\"M\n" +
+	"\x06parcel\x18\x05 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\x12(\n" +
+	"\x04maps\x18\x06 \x01(\v2\x14.ssi.v1.MapsResponseR\x04maps\"M\n" +
 	"\tPageFault\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\x04R\aaddress\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\rR\x04kind\x12\x12\n" +
@@ -1970,10 +1996,12 @@ var file_ssi_v1_peer_proto_goTypes = []any{
 	(*Placement)(nil),       // 20: ssi.v1.Placement
 	(*ObjectPages)(nil),     // 21: ssi.v1.ObjectPages
 	(*ImageRegion)(nil),     // 22: ssi.v1.ImageRegion
-	(*ImageSpace)(nil),      // 23: ssi.v1.ImageSpace
-	(*ThreadRegisters)(nil), // 24: ssi.v1.ThreadRegisters
-	(*PageTraffic)(nil),     // 25: ssi.v1.PageTraffic
-	(*ImageLayout)(nil),     // 26: ssi.v1.ImageLayout
+	(*MapsRequest)(nil),     // 23: ssi.v1.MapsRequest
+	(*ImageSpace)(nil),      // 24: ssi.v1.ImageSpace
+	(*ThreadRegisters)(nil), // 25: ssi.v1.ThreadRegisters
+	(*PageTraffic)(nil),     // 26: ssi.v1.PageTraffic
+	(*MapsResponse)(nil),    // 27: ssi.v1.MapsResponse
+	(*ImageLayout)(nil),     // 28: ssi.v1.ImageLayout
 }
 var file_ssi_v1_peer_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.WorkRequest.orders:type_name -> ssi.v1.Order
@@ -1991,37 +2019,39 @@ var file_ssi_v1_peer_proto_depIdxs = []int32{
 	7,  // 12: ssi.v1.Order.swap:type_name -> ssi.v1.WordSwap
 	2,  // 13: ssi.v1.Order.resident:type_name -> ssi.v1.AddressRange
 	3,  // 14: ssi.v1.Order.capture:type_name -> ssi.v1.AddressRanges
-	2,  // 15: ssi.v1.RangeChange.range:type_name -> ssi.v1.AddressRange
-	23, // 16: ssi.v1.Arrival.layout:type_name -> ssi.v1.ImageSpace
-	9,  // 17: ssi.v1.Arrival.pages:type_name -> ssi.v1.Parcel
-	3,  // 18: ssi.v1.Arrival.written:type_name -> ssi.v1.AddressRanges
-	3,  // 19: ssi.v1.Parcel.pages:type_name -> ssi.v1.AddressRanges
-	24, // 20: ssi.v1.Slice.registers:type_name -> ssi.v1.ThreadRegisters
-	12, // 21: ssi.v1.WorkResponse.reply:type_name -> ssi.v1.OrderReply
-	14, // 22: ssi.v1.WorkResponse.slice:type_name -> ssi.v1.SliceEnd
-	15, // 23: ssi.v1.WorkResponse.reports:type_name -> ssi.v1.SpaceReport
-	25, // 24: ssi.v1.WorkResponse.traffic:type_name -> ssi.v1.PageTraffic
-	13, // 25: ssi.v1.OrderReply.fault:type_name -> ssi.v1.PageFault
-	9,  // 26: ssi.v1.OrderReply.parcel:type_name -> ssi.v1.Parcel
-	24, // 27: ssi.v1.SliceEnd.registers:type_name -> ssi.v1.ThreadRegisters
-	13, // 28: ssi.v1.SliceEnd.fault:type_name -> ssi.v1.PageFault
-	3,  // 29: ssi.v1.SpaceReport.written:type_name -> ssi.v1.AddressRanges
-	26, // 30: ssi.v1.Handover.layout:type_name -> ssi.v1.ImageLayout
-	19, // 31: ssi.v1.Handover.changes:type_name -> ssi.v1.MemoryChanges
-	20, // 32: ssi.v1.Handover.placements:type_name -> ssi.v1.Placement
-	21, // 33: ssi.v1.Handover.objects:type_name -> ssi.v1.ObjectPages
-	3,  // 34: ssi.v1.MemoryChanges.written:type_name -> ssi.v1.AddressRanges
-	3,  // 35: ssi.v1.MemoryChanges.replaced:type_name -> ssi.v1.AddressRanges
-	9,  // 36: ssi.v1.Placement.pages:type_name -> ssi.v1.Parcel
-	0,  // 37: ssi.v1.PeerService.Work:input_type -> ssi.v1.WorkRequest
-	16, // 38: ssi.v1.PeerService.Hold:input_type -> ssi.v1.HoldRequest
-	11, // 39: ssi.v1.PeerService.Work:output_type -> ssi.v1.WorkResponse
-	17, // 40: ssi.v1.PeerService.Hold:output_type -> ssi.v1.HoldResponse
-	39, // [39:41] is the sub-list for method output_type
-	37, // [37:39] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	23, // 15: ssi.v1.Order.inspect:type_name -> ssi.v1.MapsRequest
+	2,  // 16: ssi.v1.RangeChange.range:type_name -> ssi.v1.AddressRange
+	24, // 17: ssi.v1.Arrival.layout:type_name -> ssi.v1.ImageSpace
+	9,  // 18: ssi.v1.Arrival.pages:type_name -> ssi.v1.Parcel
+	3,  // 19: ssi.v1.Arrival.written:type_name -> ssi.v1.AddressRanges
+	3,  // 20: ssi.v1.Parcel.pages:type_name -> ssi.v1.AddressRanges
+	25, // 21: ssi.v1.Slice.registers:type_name -> ssi.v1.ThreadRegisters
+	12, // 22: ssi.v1.WorkResponse.reply:type_name -> ssi.v1.OrderReply
+	14, // 23: ssi.v1.WorkResponse.slice:type_name -> ssi.v1.SliceEnd
+	15, // 24: ssi.v1.WorkResponse.reports:type_name -> ssi.v1.SpaceReport
+	26, // 25: ssi.v1.WorkResponse.traffic:type_name -> ssi.v1.PageTraffic
+	13, // 26: ssi.v1.OrderReply.fault:type_name -> ssi.v1.PageFault
+	9,  // 27: ssi.v1.OrderReply.parcel:type_name -> ssi.v1.Parcel
+	27, // 28: ssi.v1.OrderReply.maps:type_name -> ssi.v1.MapsResponse
+	25, // 29: ssi.v1.SliceEnd.registers:type_name -> ssi.v1.ThreadRegisters
+	13, // 30: ssi.v1.SliceEnd.fault:type_name -> ssi.v1.PageFault
+	3,  // 31: ssi.v1.SpaceReport.written:type_name -> ssi.v1.AddressRanges
+	28, // 32: ssi.v1.Handover.layout:type_name -> ssi.v1.ImageLayout
+	19, // 33: ssi.v1.Handover.changes:type_name -> ssi.v1.MemoryChanges
+	20, // 34: ssi.v1.Handover.placements:type_name -> ssi.v1.Placement
+	21, // 35: ssi.v1.Handover.objects:type_name -> ssi.v1.ObjectPages
+	3,  // 36: ssi.v1.MemoryChanges.written:type_name -> ssi.v1.AddressRanges
+	3,  // 37: ssi.v1.MemoryChanges.replaced:type_name -> ssi.v1.AddressRanges
+	9,  // 38: ssi.v1.Placement.pages:type_name -> ssi.v1.Parcel
+	0,  // 39: ssi.v1.PeerService.Work:input_type -> ssi.v1.WorkRequest
+	16, // 40: ssi.v1.PeerService.Hold:input_type -> ssi.v1.HoldRequest
+	11, // 41: ssi.v1.PeerService.Work:output_type -> ssi.v1.WorkResponse
+	17, // 42: ssi.v1.PeerService.Hold:output_type -> ssi.v1.HoldResponse
+	41, // [41:43] is the sub-list for method output_type
+	39, // [39:41] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_peer_proto_init() }
@@ -2032,6 +2062,7 @@ func file_ssi_v1_peer_proto_init() {
 	file_ssi_v1_events_proto_init()
 	file_ssi_v1_image_proto_init()
 	file_ssi_v1_kernel_proto_init()
+	file_ssi_v1_memory_proto_init()
 	file_ssi_v1_peer_proto_msgTypes[1].OneofWrappers = []any{
 		(*Order_Replicate)(nil),
 		(*Order_Forget)(nil),
@@ -2054,6 +2085,7 @@ func file_ssi_v1_peer_proto_init() {
 		(*Order_Resident)(nil),
 		(*Order_Settle)(nil),
 		(*Order_Capture)(nil),
+		(*Order_Inspect)(nil),
 	}
 	file_ssi_v1_peer_proto_msgTypes[11].OneofWrappers = []any{
 		(*WorkResponse_Reply)(nil),

@@ -10,6 +10,9 @@ import (
 
 // Journal is an open journal. It has one writer, which the store's lock on the application ensures.
 type Journal struct {
+	// Guard can forbid each write.
+	Guard Guard
+
 	dir      string
 	head     head
 	headFile *os.File
@@ -23,6 +26,26 @@ type Journal struct {
 
 	synced     Mark // the first segment that no Syncer has covered
 	headSynced bool
+}
+
+// A Guard fails once its owner may no longer write. It is asked at the last moment, because a
+// process can be paused anywhere, for any time.
+type Guard func() error
+
+// Check allows everything if the guard is nil.
+func (g Guard) Check() error {
+	if g == nil {
+		return nil
+	}
+	return g()
+}
+
+func (j *Journal) writeAt(file *os.File, data []byte, offset int64) error {
+	err := j.Guard.Check()
+	if err == nil {
+		_, err = file.WriteAt(data, offset)
+	}
+	return err
 }
 
 // Slot is the place of an [Outcome] in the current segment.
@@ -131,6 +154,9 @@ func (j *Journal) Recording() bool { return !j.abandoned }
 func (j *Journal) Abandon(reason string) {
 	j.seal()
 	j.abandoned, j.headSynced = true, false
+	if j.Guard.Check() != nil {
+		return
+	}
 	j.head.Next++
 	j.head.cutOff(reason)
 	_ = Drop(j.dir, j.head.Floor) // only frees space
@@ -142,8 +168,7 @@ func (j *Journal) Abandon(reason string) {
 }
 
 func (j *Journal) writeHead() error {
-	_, err := j.headFile.WriteAt(j.head.encode(), 0)
-	return err
+	return j.writeAt(j.headFile, j.head.encode(), 0)
 }
 
 // Append adds a record, which counts only after [Journal.Commit]. It returns the slot of r.After.
@@ -202,6 +227,9 @@ func (j *Journal) commit(pending int64) error {
 	end, records := j.end(), j.buffer
 	j.buffer = j.buffer[:0]
 	if j.segment == nil {
+		if err := j.Guard.Check(); err != nil {
+			return err
+		}
 		file, err := os.OpenFile(segmentPath(j.dir, j.head.Next), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, ownerOnlyFile)
 		if err != nil {
 			return err
@@ -209,7 +237,7 @@ func (j *Journal) commit(pending int64) error {
 		j.segment = file
 		j.head.Next++
 	}
-	if _, err := j.segment.WriteAt(records, end-int64(len(records))); err != nil {
+	if err := j.writeAt(j.segment, records, end-int64(len(records))); err != nil {
 		return err
 	}
 	j.head.Length, j.head.Pending = end, pending
@@ -218,8 +246,7 @@ func (j *Journal) commit(pending int64) error {
 
 // Update rewrites a committed outcome.
 func (j *Journal) Update(slot Slot, outcome *Outcome) error {
-	_, err := j.segment.WriteAt(outcome.appendTo(j.slot[:0]), int64(slot))
-	return err
+	return j.writeAt(j.segment, outcome.appendTo(j.slot[:0]), int64(slot))
 }
 
 // Syncer returns a function that makes the journal durable up to the last mark. It may be called

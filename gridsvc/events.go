@@ -1,0 +1,159 @@
+package gridsvc
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// onNode takes one of an incarnation's responses.
+func (j *job) onNode(ctx context.Context, response *ssiv1.HostResponse) (outcome, error) {
+	if question := response.GetQuestion(); question != nil && j.unsaved {
+		j.flush() // The next image may prune the last that the database knows of.
+	}
+	if sequence := response.GetSequence(); sequence != 0 {
+		j.Stay.Received, j.unsaved = sequence, true
+	}
+	switch r := response.GetResponse().(type) {
+	case *ssiv1.HostResponse_Question:
+		j.send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Answer{Answer: j.answer(r.Question)}})
+	case *ssiv1.HostResponse_CrashDue:
+		j.injectCrash(ctx, r.CrashDue)
+	case *ssiv1.HostResponse_Started:
+		j.noteStart(r.Started)
+	case *ssiv1.HostResponse_Output:
+		j.Stay.Pieces++
+		j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Output{Output: r.Output}})
+	case *ssiv1.HostResponse_InputRequest:
+		j.noteInputRequest(r.InputRequest)
+	case *ssiv1.HostResponse_Progress:
+		j.Info.Progress = r.Progress
+		j.report = &ssiv1.RunResponse{Epoch: j.Epoch, Response: &ssiv1.RunResponse_Progress{Progress: r.Progress}}
+		j.service.observe(j.Info.GetAppId(), j.report)
+	case *ssiv1.HostResponse_Checkpoint:
+		j.noteCheckpoint(r.Checkpoint)
+	case *ssiv1.HostResponse_CallbackFailure:
+		j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_CallbackFailure{CallbackFailure: r.CallbackFailure}})
+	case *ssiv1.HostResponse_Migration:
+		j.noteMigration(r.Migration)
+	case *ssiv1.HostResponse_Frozen:
+		j.noteRunning(r.Frozen)
+	case *ssiv1.HostResponse_Reply:
+		j.noteReply(r.Reply)
+	default:
+		return j.onLastResponse(response)
+	}
+	return running, nil
+}
+
+func (j *job) onLastResponse(response *ssiv1.HostResponse) (outcome, error) {
+	switch r := response.GetResponse().(type) {
+	case *ssiv1.HostResponse_Leaving:
+		j.Leaving, j.Info.Progress = r.Leaving, r.Leaving.GetProgress()
+		return moved, nil
+	case *ssiv1.HostResponse_Lost:
+		j.cause = r.Lost
+		return broken, nil
+	case *ssiv1.HostResponse_Ended:
+		if r.Ended.GetStoppedAtVersion() != 0 && !j.hasReachedStop() {
+			return stressed, nil
+		}
+		j.end(r.Ended)
+	case *ssiv1.HostResponse_Failure:
+		j.fail(r.Failure)
+	default:
+		return running, fmt.Errorf("%s sent a message that this service does not know", j.Info.GetNode())
+	}
+	return finished, nil
+}
+
+func (j *job) noteStart(started *ssiv1.Started) {
+	info := j.Info
+	j.falseStarts, info.Progress = 0, started.GetProgress()
+	if j.Leaving != nil {
+		j.noteTakeover()
+		return
+	}
+	if info.GetAppId() != 0 {
+		info.Restarts++
+	} else if j.group != nil {
+		j.group.begin(j.key, started.GetFromVersion())
+	}
+	started.WallNanos = int64(time.Since(j.downSince))
+	info.AppId, info.Settings, info.Version = started.GetAppId(), started.GetSpec().GetSettings(), started.GetFromVersion()
+	info.Command = nil
+	for _, word := range started.GetSpec().GetLaunch().GetArgs() {
+		info.Command = append(info.Command, strings.ToValidUTF8(string(word), "\uFFFD"))
+	}
+	j.FaultsAtImage, j.tuner.last = info.GetProgress().GetFaults().GetWrite(), nil
+	j.noteRunning(j.Spec.GetFrozen())
+	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Started{Started: started}})
+}
+
+func (j *job) noteRunning(frozen bool) {
+	j.Spec.Frozen, j.Info.State = frozen, ssiv1.ApplicationState_APPLICATION_STATE_RUNNING
+	if frozen {
+		j.Info.State = ssiv1.ApplicationState_APPLICATION_STATE_FROZEN
+	}
+}
+
+// noteTakeover tells of the migrations that are now complete.
+func (j *job) noteTakeover() {
+	migrations := j.Leaving.GetMigrations()
+	j.Leaving = nil
+	for _, m := range migrations {
+		m.PauseNanos += int64(time.Since(j.downSince))
+		j.noteMigration(m)
+	}
+	if len(migrations) > 0 {
+		j.noteReply(&ssiv1.HostReply{Id: migrations[0].GetOrderId(), Migrations: slices.DeleteFunc(migrations, movedNothing)})
+	}
+}
+
+// movedNothing is for the report of an order that only took pages away from a node.
+func movedNothing(m *ssiv1.Migration) bool { return m.GetPid() == 0 }
+
+func (j *job) noteMigration(m *ssiv1.Migration) {
+	if !movedNothing(m) {
+		j.Info.Migrations = remember(j.Info.Migrations, m)
+		j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Migration{Migration: m}})
+	}
+}
+
+func (j *job) noteInputRequest(request *ssiv1.InputRequest) {
+	if !j.Submitted {
+		j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_InputRequest{InputRequest: request}})
+	}
+	j.Stay.Input, j.Stay.InputAtNode, j.Stay.InputInJob, j.input = request, j.Stay.Received, j.Sequence, nil
+	j.sendInput()
+}
+
+func (j *job) noteCheckpoint(checkpoint *ssiv1.CheckpointOutcome) {
+	if checkpoint.GetFailure() == "" {
+		j.Committed++
+		j.Info.Version, j.FaultsAtImage = checkpoint.GetVersion(), checkpoint.GetProgress().GetFaults().GetWrite()
+		j.tuner.measure(checkpoint)
+	}
+	brief := proto.CloneOf(checkpoint)
+	if brief.Progress != nil {
+		brief.Progress.Processes = nil
+	}
+	j.Outcomes++
+	j.Info.Checkpoints = remember(j.Info.Checkpoints, brief)
+	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Checkpoint{Checkpoint: checkpoint}})
+}
+
+// injectCrash only pulls the plug. The job learns of the death as of any other, by the broken
+// stream and by gossip, and the call's own fate says nothing: the node may die before it answers.
+func (j *job) injectCrash(ctx context.Context, at *ssiv1.Progress) {
+	if times, node := j.Spec.GetCrashAtNanos(), j.incarnation.node; len(times) > 0 {
+		j.Info.Progress, j.Spec.CrashAtNanos = at, times[1:]
+		_, _ = node.Crash(ctx, &ssiv1.CrashRequest{BootId: node.BootID})
+	}
+}

@@ -1,0 +1,130 @@
+package gridsvc
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// Each stream here reads the jobs' pictures at its own pace, so no reader can hold anything up.
+
+func (s gridServer) Logs(request *ssiv1.LogsRequest, stream ssiv1.GridService_LogsServer) error {
+	j, err := s.jobOf(request.GetPid())
+	if err != nil {
+		return err
+	}
+	var seen uint64
+	offsets := map[uint32]uint64{1: request.GetOutputOffset(), 2: request.GetErrorOffset()}
+	return j.follow(stream.Context(), func(p *picture) (bool, error) {
+		for _, event := range after(p.log, seen) {
+			seen = event.GetSequence()
+			if piece := unseen(event.GetOutput(), offsets); len(piece.GetData()) > 0 {
+				if err := stream.Send(&ssiv1.LogsResponse{Output: piece}); err != nil {
+					return false, err
+				}
+			}
+		}
+		return !request.GetFollow() || p.isOver(), nil
+	})
+}
+
+// unseen returns the part of a piece, which may be nil, beyond its stream's offset, and moves that on.
+func unseen(piece *ssiv1.StreamOutput, offsets map[uint32]uint64) *ssiv1.StreamOutput {
+	if piece == nil || piece.GetAside() {
+		return piece
+	}
+	stream, end := piece.GetStream(), piece.GetOffset()+uint64(len(piece.GetData()))
+	start := min(max(offsets[stream], piece.GetOffset()), end)
+	offsets[stream] = max(offsets[stream], end)
+	return &ssiv1.StreamOutput{Stream: stream, Offset: start, Data: piece.GetData()[start-piece.GetOffset():]}
+}
+
+// watchJobs shows the pictures of the processes' applications until these are over. With no
+// processes it shows all that are not over yet, for ever.
+func (s gridServer) watchJobs(ctx context.Context, pids []int32, see func(*job, *picture) error) error {
+	watched := map[*job]*picture{} // with the last that was shown
+	for _, pid := range pids {
+		j, err := s.jobOf(pid)
+		if err != nil {
+			return err
+		}
+		watched[j] = nil
+	}
+	past := s.applications()
+	maps.DeleteFunc(past, func(_ int32, j *job) bool { return !j.shown.Load().isOver() })
+	return watch(ctx, &s.changed, func() (bool, error) {
+		if len(pids) == 0 {
+			current := s.applications()
+			maps.DeleteFunc(past, func(id int32, j *job) bool { return current[id] != j })
+			for id, j := range current {
+				if _, known := watched[j]; !known && past[id] == nil {
+					watched[j] = nil
+				}
+			}
+		}
+		for j, last := range watched {
+			p := j.shown.Load()
+			if p == last {
+				continue
+			} else if err := see(j, p); err != nil {
+				return false, err
+			}
+			if watched[j] = p; p.isOver() {
+				past[p.info.GetAppId()] = j
+				delete(watched, j)
+			}
+		}
+		return len(pids) > 0 && len(watched) == 0, nil
+	})
+}
+
+func (s gridServer) WatchFaults(request *ssiv1.WatchFaultsRequest, stream ssiv1.GridService_WatchFaultsServer) error {
+	pids, sent := request.GetPids(), map[*job]*ssiv1.Progress{}
+	return s.watchJobs(stream.Context(), pids, func(j *job, p *picture) error {
+		progress, last := p.info.GetProgress(), sent[j]
+		if sent[j] = progress; p.isOver() {
+			delete(sent, j)
+		}
+		if proto.Equal(progress, last) {
+			return nil
+		}
+		if len(pids) > 0 {
+			progress = proto.CloneOf(progress)
+			progress.Processes = slices.DeleteFunc(progress.Processes, func(p *ssiv1.ProcessFaults) bool { return !slices.Contains(pids, p.GetPid()) })
+		}
+		return stream.Send(&ssiv1.WatchFaultsResponse{AppId: p.info.GetAppId(), Progress: progress})
+	})
+}
+
+// WatchDecisions sends its header once it is watching.
+func (s gridServer) WatchDecisions(request *ssiv1.WatchDecisionsRequest, stream ssiv1.GridService_WatchDecisionsServer) error {
+	var pids []int32
+	if pid := request.GetPid(); pid != 0 {
+		pids = []int32{pid}
+	}
+	seen := map[*job]uint64{}
+	for _, j := range s.allJobs() {
+		seen[j] = j.shown.Load().outcomes
+	}
+	if err := stream.SendHeader(nil); err != nil {
+		return err
+	}
+	return s.watchJobs(stream.Context(), pids, func(j *job, p *picture) error {
+		history, fresh := p.info.GetCheckpoints(), p.outcomes-seen[j]
+		if seen[j] = p.outcomes; p.isOver() {
+			delete(seen, j)
+		}
+		kept := min(fresh, uint64(len(history)))
+		for _, outcome := range history[uint64(len(history))-kept:] {
+			if err := stream.Send(&ssiv1.WatchDecisionsResponse{AppId: p.info.GetAppId(), Outcome: outcome, Missed: fresh - kept}); err != nil {
+				return err
+			}
+			fresh = kept
+		}
+		return nil
+	})
+}

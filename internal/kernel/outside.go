@@ -1,0 +1,41 @@
+package kernel
+
+import (
+	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/vmm"
+)
+
+// Memory returns a process's memory for use from outside, between two runs, once none of the
+// application's tasks is running on another node. It fails with [abi.ESRCH].
+func (a *App) Memory(pid PID) (Space, error) {
+	a.Land()
+	p := a.process(pid)
+	if p == nil || p.zombie() {
+		return nil, abi.ESRCH
+	}
+	return p.mm.space, nil
+}
+
+// MapAnonymous is a process's private anonymous mmap, from outside. Unless the address is 0, the
+// new pages replace what is there.
+func (a *App) MapAnonymous(pid PID, at vmm.Addr, length uint64, prot vmm.Prot) (vmm.Addr, error) {
+	space, err := a.Memory(pid)
+	if err != nil {
+		return 0, err
+	}
+	p := a.process(pid)
+	if at == 0 {
+		if at, err = p.mm.place(0, length); err != nil {
+			return 0, err
+		}
+	}
+	r, ok := at.Span(length)
+	if !ok || r.Start < userSpace.Start {
+		return 0, vmm.ErrInvalid
+	}
+	region := vmm.Region{Range: r, Prot: prot}
+	if err := p.admit(region, isData(region)); err != nil {
+		return 0, err
+	}
+	return at, space.Map(region)
+}

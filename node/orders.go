@@ -1,0 +1,82 @@
+package node
+
+import (
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
+)
+
+// takeOrder obeys an order at once, or queues one that must hold the application.
+func (a *application) takeOrder(order *ssiv1.HostOrder) {
+	if order.GetId() <= a.lastOrder {
+		return
+	}
+	a.lastOrder = order.GetId()
+	switch o := order.GetOrder().(type) {
+	case *ssiv1.HostOrder_Signal:
+		a.reply(order, &ssiv1.HostReply{}, a.signal(o.Signal))
+	case *ssiv1.HostOrder_Kill:
+		a.kill()
+		a.reply(order, &ssiv1.HostReply{}, nil)
+	case *ssiv1.HostOrder_Migrate, *ssiv1.HostOrder_Checkpoint, *ssiv1.HostOrder_Freeze, *ssiv1.HostOrder_Unfreeze:
+		a.orders = append(a.orders, order)
+	default:
+		a.obeyMemoryOrder(order)
+	}
+}
+
+// beginOrder takes the oldest order that was queued.
+func (a *application) beginOrder() {
+	order := a.orders[0]
+	a.orders = a.orders[1:]
+	needsFrozen := order.GetCheckpoint().GetFrozen() || order.GetUnfreeze() != nil
+	switch {
+	case order.GetMigrate() != nil:
+		a.beginMigration(order)
+	case a.frozen && !needsFrozen:
+		a.refuse(order, "application %d is frozen", a.guest.ID())
+	case !a.frozen && needsFrozen:
+		a.refuse(order, "application %d is not frozen", a.guest.ID())
+	case order.GetUnfreeze() != nil:
+		a.signalAll(order.GetUnfreeze().GetKillSignal())
+		a.unfreeze()
+		a.reply(order, &ssiv1.HostReply{}, nil)
+	case a.frozen:
+		a.beginCheckpoint(order, false)
+	default:
+		a.prepare(order)
+	}
+}
+
+func (a *application) refuse(order *ssiv1.HostOrder, format string, args ...any) {
+	a.reply(order, &ssiv1.HostReply{}, status.Errorf(codes.FailedPrecondition, format, args...))
+}
+
+// reply does nothing for what the node did of its own accord. It is for any goroutine.
+func (a *application) reply(order *ssiv1.HostOrder, reply *ssiv1.HostReply, err error) {
+	if order.GetId() != 0 {
+		s := status.Convert(err)
+		reply.Id, reply.Code, reply.Message = order.GetId(), uint32(s.Code()), s.Message()
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Reply{Reply: reply}})
+	}
+}
+
+// freeze holds the application until unfreeze. A brief freeze is none of the user's business.
+func (a *application) freeze(order *ssiv1.HostOrder) {
+	a.guest.Land()
+	if a.frozen, a.brieflyFrozen = true, order.GetBrief(); !a.brieflyFrozen {
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Frozen{Frozen: true}})
+	} else if a.serviceLost {
+		a.unfreeze()
+	}
+	a.sendProgress()
+	a.reply(order, &ssiv1.HostReply{}, nil)
+}
+
+func (a *application) unfreeze() {
+	if a.frozen && !a.brieflyFrozen {
+		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Frozen{}})
+	}
+	a.frozen, a.brieflyFrozen = false, false
+}

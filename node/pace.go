@@ -1,0 +1,60 @@
+package node
+
+import "time"
+
+const (
+	// maxIdleStep is how far the clock of a sleeping guest may fall behind.
+	maxIdleStep = 100 * time.Millisecond
+	// maxCatchUp is how much of its sleep a guest may skip because the host's timers were late.
+	maxCatchUp = 10 * time.Millisecond
+)
+
+// A pace keeps a guest's clock from running ahead of the wall clock. Time that the guest loses by
+// being slow, or held, is not made up for.
+type pace struct {
+	origin time.Time     // the wall time that guest time 0 stands for
+	seenAt time.Duration // the guest time at which origin was last adjusted
+	timer  *time.Timer
+}
+
+// wait returns how long it is until the guest, which is at now, may be at target.
+func (p *pace) wait(now, target time.Duration) time.Duration {
+	if behind := time.Now().Add(-now - maxCatchUp); p.origin.IsZero() {
+		p.origin = behind.Add(maxCatchUp)
+	} else if now != p.seenAt && behind.After(p.origin) {
+		p.origin = behind
+	}
+	p.seenAt = now
+	return time.Until(p.origin.Add(target))
+}
+
+func (p *pace) stop() {
+	if p.timer != nil {
+		p.timer.Stop()
+	}
+}
+
+// sleepUntil puts a daemon's guest to sleep if the wall clock has yet to reach a guest time.
+func (a *application) sleepUntil(target time.Duration) (asleep bool) {
+	if !a.isOnDaemon() {
+		return false
+	}
+	wait := a.pace.wait(a.guest.Now(), target)
+	if wait <= 0 {
+		return false
+	}
+	a.pace.stop()
+	a.pace.timer = time.AfterFunc(wait, func() { a.host.post(func(*application) { a.asleep = false }) })
+	a.asleep = true
+	return true
+}
+
+// skipIdle advances the clock of a guest that has nothing to do until its next timer.
+func (a *application) skipIdle(nextTimer, limit time.Duration) {
+	if a.isOnDaemon() {
+		limit = min(limit, nextTimer, a.guest.Now()+maxIdleStep)
+	}
+	if !a.sleepUntil(limit) {
+		a.guest.SkipIdle(limit)
+	}
+}
