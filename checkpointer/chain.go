@@ -209,7 +209,7 @@ func (c *Chain) Holder(key vmm.SetKey, page vmm.Addr) Version {
 	c.loadHead()
 	if tree := c.head.trees[key]; tree != nil {
 		at, _ := tree.Get(page.PageNumber())
-		return at.version
+		return Version(at.Version)
 	}
 	return 0
 }

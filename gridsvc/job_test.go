@@ -115,9 +115,9 @@ type stage struct {
 func newStage(t *testing.T) *stage {
 	s := &stage{T: t, view: &gossip{changed: make(chan struct{})}}
 	s.first, s.second = s.addPuppet("node1"), s.addPuppet("node2")
-	nodes := newRoster(s.view, access)
-	t.Cleanup(nodes.close)
-	conn, err := access.Dial(serve(t, func(g *grpc.Server) { ssiv1.RegisterGridServiceServer(g, &gridServer{nodes: nodes}) }))
+	service := newService(Config{Network: membership.Network{Access: access}}, s.view, nil, &contents{})
+	t.Cleanup(service.close)
+	conn, err := access.Dial(serve(t, func(g *grpc.Server) { ssiv1.RegisterGridServiceServer(g, gridServer{Service: service}) }))
 	must(t, conn, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	s.client, err = ssiv1.NewGridServiceClient(conn).Run(t.Context())
@@ -186,15 +186,19 @@ func TestNodeThatAnswersIsNotGivenUpOnGossipAlone(t *testing.T) {
 
 func TestAnswersToAnEarlierIncarnationAreDropped(t *testing.T) {
 	s := newStage(t)
+	ask := &ssiv1.HostResponse{Sequence: 7, Response: &ssiv1.HostResponse_InputRequest{InputRequest: &ssiv1.InputRequest{}}}
+	first := s.relay(s.old, ask)
 	close(s.old.cut)
 	next := s.expectRecovery()
-	for epoch := range uint32(2) {
-		s.check(s.client.Send(&ssiv1.RunRequest{Epoch: uint64(epoch + 1), Request: &ssiv1.RunRequest_Control{
-			Control: &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Delivered{Delivered: epoch + 1}},
+	_, err := s.client.Recv() // of the interruption
+	s.check(err)
+	for _, request := range []*ssiv1.RunResponse{first, s.relay(next, ask)} {
+		s.check(s.client.Send(&ssiv1.RunRequest{Answers: request.GetSequence(), Request: &ssiv1.RunRequest_Control{
+			Control: &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Input{Input: &ssiv1.InputReply{Offset: request.GetEpoch()}}},
 		}}))
 	}
-	if got, err := next.Recv(); got.GetControl().GetDelivered() != 2 {
-		t.Errorf("the node got {%v} (%v), want the second epoch's confirmation", got, err)
+	if got, err := next.Recv(); got.GetInput().GetReply().GetOffset() != 2 || got.GetInput().GetSequence() != 7 {
+		t.Errorf("the node got {%v} (%v), want the answer to the second epoch's request", got, err)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/metrics"
 	"github.com/ssisim/ssisim/internal/remote"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -79,6 +80,7 @@ type application struct {
 
 	earlierFaults  *ssiv1.FaultCounts // before the image that it was restored from
 	earlierTraffic *ssiv1.PageTraffic // of the job's incarnations before
+	meter          metrics.Meter
 	reportedAt     time.Time
 }
 
@@ -163,7 +165,10 @@ func (a *application) runSlice() bool {
 	if a.callbacks == preparing { // A checkpoint that has begun comes before a crash.
 		limits = kernel.Limits{Until: never, Instructions: sliceInstructions, Calls: sliceCalls}
 	}
+	counters := a.host.boot.node.config.Metrics
+	counters.Measure(&a.meter, a.guest)
 	stop := a.guest.Run(limits)
+	counters.Measure(&a.meter, a.guest)
 	if a.lease.check() != nil { // The guest has seen its writes fail.
 		return true
 	}

@@ -50,6 +50,7 @@ func (n *Node) boot() (*boot, error) {
 		node: n, id: membership.NewBootID(), memory: memory, loop: startLoop(), server: server,
 		crashed: make(chan struct{}, 1), incarnations: map[string]*incarnation{},
 	}
+	n.config.Metrics.Booted(memory)
 	b.ctx, b.cutPower = context.WithCancel(context.Background())
 	if err := b.goOnline(); err != nil {
 		b.powerOff()

@@ -67,7 +67,8 @@ func (b *bench) check(err error) {
 
 type stay struct {
 	*bench
-	stream ssiv1.NodeService_HostClient
+	stream    ssiv1.NodeService_HostClient
+	delivered *uint64
 }
 
 func (b *bench) launch(ctx context.Context, launch *ssiv1.HostLaunch) stay {
@@ -77,7 +78,7 @@ func (b *bench) launch(ctx context.Context, launch *ssiv1.HostLaunch) stay {
 	stream, err := b.client.Host(ctx)
 	b.check(err)
 	b.check(stream.Send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Launch{Launch: launch}}))
-	return stay{b, stream}
+	return stay{b, stream, new(uint64)}
 }
 
 // next returns the next response that is not progress.
@@ -108,9 +109,8 @@ func await[T any](s stay, get func(*ssiv1.HostResponse) *T) *T {
 }
 
 func (s stay) confirm() {
-	_ = s.stream.Send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Control{ // the application may have ended
-		Control: &ssiv1.ApplicationControl{Control: &ssiv1.ApplicationControl_Delivered{Delivered: 1}},
-	}})
+	*s.delivered++
+	_ = s.stream.Send(&ssiv1.HostRequest{Request: &ssiv1.HostRequest_Delivered{Delivered: *s.delivered}}) // the application may have ended
 }
 
 func (s stay) answer(question *ssiv1.CheckpointQuestion) {

@@ -20,7 +20,7 @@ func (b *boot) openSite(address string) (err error) {
 	network := &link.Interface{BytesPerSecond: config.LinkBytesPerSecond, RoundTrip: config.LinkRoundTrip}
 	b.site, err = remote.NewSite(remote.Config{
 		Self:   remote.Peer{Name: config.Name, ID: kddmID(b.id), Address: address},
-		Memory: b.memory, Post: b.loop.post, LinkBytesPerSecond: config.LinkBytesPerSecond,
+		Memory: b.memory, Post: b.loop.post, Observer: config.Metrics.KDDM(), LinkBytesPerSecond: config.LinkBytesPerSecond,
 		DialOptions: append(config.Network.DialOptions(), grpc.WithContextDialer(network.Dial)),
 	}, b.server)
 	if err == nil {

@@ -37,7 +37,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 	}
 	options := client.Options{
 		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
-		ReliableNodes: store != nil,
+		ReliableNodes: store != nil, Reconnect: store == nil, Warn: func(text string) { n.console.Notice(text) },
 	}
 	if transcript != nil {
 		options.Stdout = io.MultiWriter(options.Stdout, transcript)

@@ -32,8 +32,8 @@ type Options struct {
 	ReliableNodes bool
 	// Reconnect attaches to the job again when the stream to the service breaks, as daemons allow.
 	Reconnect bool
-	// Warn, if it is set, is told what the user must know even of a quiet run. It is called from
-	// several goroutines.
+	// Warn, if it is set, is told what the user must know even of a quiet run. It is called as
+	// Observe is.
 	Warn func(string)
 }
 
@@ -63,7 +63,10 @@ func Run(ctx context.Context, grid ssiv1.GridServiceClient, job *ssiv1.JobSpec, 
 	if options.Warn == nil {
 		options.Warn = func(string) {}
 	}
-	s.link = newLink(grid, job, options)
+	s.link = newLink(grid, job)
+	if options.Reconnect {
+		s.link.onLoss = func() { s.backlog.Put(serviceLost) }
+	}
 	s.ctx, s.fail = context.WithCancelCause(ctx)
 	s.input = &input{session: s, stdin: options.Stdin, restartsToCome: math.MaxInt}
 	if options.ReliableNodes && job.GetStress() == nil {

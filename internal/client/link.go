@@ -23,9 +23,10 @@ const (
 
 // A link carries one job over as many streams as it takes. No response is lost or comes twice.
 type link struct {
-	grid    ssiv1.GridServiceClient
-	job     *ssiv1.JobSpec
-	options Options
+	grid ssiv1.GridServiceClient
+	job  *ssiv1.JobSpec
+	// onLoss is called when the service goes out of reach. Without it, that ends the link.
+	onLoss func()
 	// received is the sequence number of the last response, and belongs to run.
 	received uint64
 
@@ -37,8 +38,8 @@ type link struct {
 	closed           []*ssiv1.RunRequest
 }
 
-func newLink(grid ssiv1.GridServiceClient, job *ssiv1.JobSpec, options Options) *link {
-	l := &link{grid: grid, job: proto.CloneOf(job), options: options, requests: rpc.NewOutbox[*ssiv1.RunRequest]()}
+func newLink(grid ssiv1.GridServiceClient, job *ssiv1.JobSpec) *link {
+	l := &link{grid: grid, job: proto.CloneOf(job), requests: rpc.NewOutbox[*ssiv1.RunRequest]()}
 	if l.job.Key == "" {
 		l.job.Key = rand.Text()
 	}
@@ -52,7 +53,7 @@ func (l *link) run(ctx context.Context, responses chan<- *ssiv1.RunResponse) err
 		if err == nil || ctx.Err() != nil {
 			return nil
 		}
-		if reached = reached || opened; !reached || !l.options.Reconnect || status.Code(err) != codes.Unavailable || l.noteLoss() > reconnectTimeout {
+		if reached = reached || opened; !reached || l.onLoss == nil || status.Code(err) != codes.Unavailable || l.noteLoss() > reconnectTimeout {
 			return errors.New("lost the grid service: " + status.Convert(err).Message())
 		}
 		select {
@@ -104,7 +105,7 @@ func (l *link) noteLoss() time.Duration {
 	defer l.mu.Unlock()
 	if l.lostAt.IsZero() {
 		l.lostAt = time.Now()
-		l.options.Warn("lost the grid service; the application goes on, and its output will follow")
+		l.onLoss()
 	}
 	l.requests = rpc.NewOutbox[*ssiv1.RunRequest]()
 	for _, request := range append([]*ssiv1.RunRequest{l.delivered, l.input}, l.closed...) {

@@ -30,7 +30,14 @@ func newOutput(s *session, options Options) *output {
 	}
 }
 
+// serviceLost stands among the responses where the stream broke.
+var serviceLost = &ssiv1.RunResponse{}
+
 func (o *output) take(response *ssiv1.RunResponse) error {
+	if response == serviceLost {
+		o.warn("lost the grid service; the application goes on, and its output will follow")
+		return nil
+	}
 	if o.observe != nil {
 		o.observe(response)
 	}
