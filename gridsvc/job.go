@@ -81,7 +81,7 @@ func (j *job) meanwhile(wait func(context.Context) error) error {
 			return err
 		case errand := <-j.errands:
 			errand()
-			if j.flush(); j.Killed && j.Leaving == nil {
+			if j.flush(); j.Killed {
 				cancel()
 			}
 		}
@@ -97,7 +97,7 @@ func (j *job) run() {
 		case j.ctx.Err() != nil:
 			return
 		case isOver(j.Info):
-		case j.Killed && j.Leaving == nil && j.Stay == nil:
+		case j.Killed && (j.Leaving == nil || err != nil): // A takeover frees the node that it left.
 			j.end(&ssiv1.Ended{Progress: j.Info.GetProgress(), ExitCode: killedStatus})
 		case err != nil:
 			j.fail(&ssiv1.Failure{Message: err.Error()})

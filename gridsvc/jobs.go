@@ -35,6 +35,8 @@ func (s *Service) submit(specs []*ssiv1.JobSpec, submitted bool) ([]*job, error)
 	for i, spec := range specs {
 		if err := s.admit(spec, specs[:i]); err != nil {
 			return nil, err
+		} else if len(specs) > 1 && (spec.GetStress() != nil || spec.GetStopAfter() != 0) {
+			return nil, status.Error(codes.InvalidArgument, "a job of several applications has no stress points and cannot stop after a checkpoint")
 		}
 	}
 	g, err := s.newGroup(specs)
@@ -101,13 +103,13 @@ func (s *Service) newJob(record *ssiv1.JobRecord, log []*ssiv1.RunResponse, g *g
 
 // launch gives each job, and their group if they have one, its goroutine.
 func (s *Service) launch(jobs []*job, g *group) {
-	s.mu.Lock()
-	s.jobs = append(s.jobs, jobs...)
-	s.mu.Unlock()
 	if g != nil {
 		g.members = jobs
 		s.running.Go(g.run)
 	}
+	s.mu.Lock()
+	s.jobs = append(s.jobs, jobs...)
+	s.mu.Unlock()
 	for _, j := range jobs {
 		if s.isDaemon() && !j.Submitted && !isOver(j.Info) {
 			j.awaitClient()

@@ -3,6 +3,9 @@ package gridsvc
 import (
 	"bytes"
 	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +17,7 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	"github.com/ssisim/ssisim/internal/policy"
+	"github.com/ssisim/ssisim/internal/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -87,6 +91,36 @@ func TestFreezeSaveMoveKillAndRestartFrozen(t *testing.T) {
 	c.expectOutput(app, paperapp.Output(900))
 	if took := time.Since(began); took < 900*time.Millisecond {
 		t.Errorf("900 ms of sleep took %v", took)
+	}
+}
+
+func TestCallbacksWaitForTheEndOfAFreezeWhereverItEnds(t *testing.T) {
+	testenv.NeedNative(t)
+	testenv.Need(t, "gcc")
+	c := newCluster(t, 2)
+	source, err := os.ReadFile("../libkrgcb/examples/cb_test.c")
+	c.check(err)
+	compile := exec.Command("gcc", "-pthread", "-I../libkrgcb", "-o", filepath.Join(c.work, "server"), "../libkrgcb/libkrgcb.c", "-xc", "-")
+	compile.Stdin = strings.NewReader(strings.Replace(string(source), "usleep(50000)", "usleep(400000)", 1))
+	c.check(compile.Run())
+	app := c.submit(program(0, "/tmp/server")).GetAppId()
+	c.await(app, func(*ssiv1.ApplicationInfo) bool { return c.logs(&ssiv1.LogsRequest{Pid: app}) != "" })
+	c.fails(codes.FailedPrecondition)(c.Checkpoint(c.ctx, &ssiv1.CheckpointRequest{Pid: app, WithoutCallbacks: true})) // its socket is open
+	c.save(&ssiv1.CheckpointRequest{Pid: app})
+	c.ok(c.Freeze(c.ctx, &ssiv1.FreezeRequest{Pid: app}))
+	c.ok(c.Migrate(c.ctx, &ssiv1.MigrateRequest{Pid: app, Node: "node2"}))
+	c.ok(c.Unfreeze(c.ctx, &ssiv1.UnfreezeRequest{Pid: app}))
+	c.save(&ssiv1.CheckpointRequest{Pid: app, KillSignal: 9})
+	c.await(app, isOver)
+
+	again := restartOf(app, 0)
+	again.Frozen = true
+	c.submit(again)
+	c.save(&ssiv1.CheckpointRequest{Pid: app, Frozen: true})
+	c.ok(c.Migrate(c.ctx, &ssiv1.MigrateRequest{Pid: app, Node: "node2"}))
+	c.ok(c.Unfreeze(c.ctx, &ssiv1.UnfreezeRequest{Pid: app}))
+	if got := c.logs(&ssiv1.LogsRequest{Pid: app, Follow: true}); !strings.HasSuffix(got, "request 10\ncallbacks: 3 checkpoint, 2 continue, 1 restart\n") {
+		t.Errorf("it wrote %q", got)
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 
 const (
 	// logBytes is how much of a job's responses is kept, beside output that is not yet delivered.
-	// Each counts for responseBytes and its output.
+	// Each counts for responseBytes and its size.
 	logBytes      = 2 << 20
 	responseBytes = 512
 	// historyLength is how many checkpoints and migrations an application's description has.
@@ -41,7 +41,7 @@ func after(log []*ssiv1.RunResponse, sequence uint64) []*ssiv1.RunResponse {
 	return log[sort.Search(len(log), func(i int) bool { return log[i].GetSequence() > sequence }):]
 }
 
-func weight(event *ssiv1.RunResponse) int { return responseBytes + len(event.GetOutput().GetData()) }
+func weight(event *ssiv1.RunResponse) int { return responseBytes + proto.Size(event) }
 
 // tell adds to the job's log. Nobody sees that before the next flush.
 func (j *job) tell(event *ssiv1.RunResponse) {
@@ -78,7 +78,7 @@ func (j *job) flush() {
 
 // trimLog always leaves the last response.
 func (j *job) trimLog() {
-	for j.logWeight > logBytes {
+	for j.logWeight > logBytes && len(j.log) > 1 {
 		oldest := j.log[0]
 		if oldest.GetOutput() != nil {
 			if oldest.GetSequence() > j.Delivered {

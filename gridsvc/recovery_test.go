@@ -132,6 +132,7 @@ func TestJobOfTwoGoesBackToOneCut(t *testing.T) {
 	job, err := c.trySubmit(paper(interval, endless), paper(0, endless))
 	a, b := must(t, job, err).GetApplications()[0], job.GetApplications()[1]
 	c.await(b.GetAppId(), atVersion(2))
+	c.ok(c.Migrate(c.ctx, &ssiv1.MigrateRequest{Pid: b.GetAppId(), Node: "node3"}))
 	c.ok(c.Freeze(c.ctx, &ssiv1.FreezeRequest{Pid: a.GetAppId()}))
 	cut, err := c.Checkpoint(c.ctx, &ssiv1.CheckpointRequest{Pid: b.GetAppId(), Frozen: true})
 	if images := must(t, cut, err).GetImages(); len(images) != 2 || images[0].GetAppId() != b.GetAppId() {

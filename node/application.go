@@ -113,10 +113,7 @@ func (a *application) work() (progressed bool) {
 	case a.unknown:
 		return false
 	case a.phase == running && a.frozen:
-		if progressed = len(a.orders) > 0; progressed {
-			a.beginOrder()
-		}
-		return progressed
+		return a.beginOrder()
 	case a.phase == running:
 		return a.holdIfDue() || a.runSlice()
 	case a.writing != nil:
@@ -146,8 +143,7 @@ func (a *application) holdIfDue() bool {
 	case now >= a.schedule.migrateAt:
 		a.beginPeriodicMigration()
 	case len(a.orders) > 0 && a.callbacks == noCallbacks:
-		a.beginOrder()
-		return true
+		return a.beginOrder()
 	case a.guest.Instructions() >= a.schedule.stressAt && a.mayStress():
 		a.beginCheckpoint(nil, true)
 	case a.guest.Instructions() >= a.schedule.stressAt:

@@ -34,7 +34,7 @@ func (a *application) beginCheckpoint(order *ssiv1.HostOrder, stress bool) {
 func (a *application) askForDecision() (progressed bool) {
 	switch {
 	case a.serviceLost, !a.backlog.isEmpty() && a.signalled:
-		a.refuse(a.checkpoint.order, "the application's output is not being read")
+		a.refuse(a.checkpoint.order, "the application's output is not being read, or its node has lost the service")
 		a.phase = running
 		return true
 	case !a.backlog.isEmpty():

@@ -59,8 +59,6 @@ func (a *application) migrate() (progressed bool) {
 		err = fmt.Errorf("process %d is on %s already", order.GetPid(), order.GetToNode())
 	case a.serviceLost, !a.backlog.isEmpty():
 		err = errors.New("the application's output is not being read")
-	case a.brieflyFrozen:
-		err = errors.New("the application is being saved with the others of its job")
 	case a.canStayAtHome(moving, staying):
 		err = a.guest.Migrate(kernel.PID(order.GetPid()), a.home.Relative(order.GetToNode()))
 	default:

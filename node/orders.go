@@ -1,6 +1,8 @@
 package node
 
 import (
+	"slices"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -26,10 +28,15 @@ func (a *application) takeOrder(order *ssiv1.HostOrder) {
 	}
 }
 
-// beginOrder takes the oldest order that was queued.
-func (a *application) beginOrder() {
-	order := a.orders[0]
-	a.orders = a.orders[1:]
+// beginOrder takes the oldest order that was queued, and reports whether there was one.
+// A migration waits for the end of a brief freeze.
+func (a *application) beginOrder() bool {
+	i := slices.IndexFunc(a.orders, func(o *ssiv1.HostOrder) bool { return o.GetMigrate() == nil || !a.brieflyFrozen })
+	if i < 0 {
+		return false
+	}
+	order := a.orders[i]
+	a.orders = slices.Delete(a.orders, i, i+1)
 	needsFrozen := order.GetCheckpoint().GetFrozen() || order.GetUnfreeze() != nil
 	switch {
 	case order.GetMigrate() != nil:
@@ -47,6 +54,7 @@ func (a *application) beginOrder() {
 	default:
 		a.prepare(order)
 	}
+	return true
 }
 
 func (a *application) refuse(order *ssiv1.HostOrder, format string, args ...any) {

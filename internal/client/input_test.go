@@ -7,14 +7,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ssisim/ssisim/internal/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 type inputBench struct{ *input }
 
 func newInputBench(t *testing.T, restartsToCome int) inputBench {
-	s := &session{requests: rpc.NewOutbox[*ssiv1.RunRequest]()}
+	s := &session{link: newLink(nil, &ssiv1.JobSpec{})}
 	s.ctx, s.fail = context.WithCancelCause(t.Context())
 	in := &input{session: s, stdin: strings.NewReader("aabbccdd"), restartsToCome: restartsToCome}
 	in.follow(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Started{}})
@@ -26,7 +25,7 @@ func (b inputBench) read(offset uint64) (text string) {
 	b.follow(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_InputRequest{
 		InputRequest: &ssiv1.InputRequest{Offset: offset, Size: 2, Patient: true},
 	}})
-	_ = b.session.requests.Drain(b.session.ctx, func(request *ssiv1.RunRequest) error {
+	_ = b.session.link.requests.Drain(b.session.ctx, func(request *ssiv1.RunRequest) error {
 		text = string(request.GetControl().GetInput().GetData())
 		return errors.New("one is enough")
 	})
