@@ -32,7 +32,8 @@ type Config struct {
 	Network membership.Network
 
 	// Mounts are what a daemon gives an application that asks for none. One that asks may have
-	// any directory within them, and may write only within those that are writable.
+	// any directory within them, and may write only within those that are writable. The same
+	// limit holds on an embedded node that has any.
 	Mounts []*ssiv1.Mount
 	// Hidden are paths that no guest sees.
 	Hidden []string

@@ -30,6 +30,8 @@ type Config struct {
 	UnlimitedLink bool
 	// Store is the directory for images.
 	Store string
+	// Mounts, if there are any, hold all the directories that an application may mount.
+	Mounts []*ssiv1.Mount
 	// Hidden are further paths that no guest sees.
 	Hidden []string
 }
@@ -72,7 +74,7 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, network members
 		starting.Go(func() (err error) {
 			settings := config.Profile.NodeConfig(config.UnlimitedLink)
 			settings.Name, settings.Network = fmt.Sprintf("node%d", i+1), network
-			settings.Store, settings.Hidden = config.Store, config.Hidden
+			settings.Store, settings.Mounts, settings.Hidden = config.Store, config.Mounts, config.Hidden
 			c.nodes[i], err = node.Start(settings)
 			return err
 		})

@@ -27,6 +27,7 @@ type jobFlags struct {
 	cluster  clusterFlags             // has no address for an embedded cluster
 	settings ssiv1.CheckpointSettings // has only what a flag or a default set
 	job      ssiv1.JobSpec
+	allowed  []*ssiv1.Mount // if set, the limit on the mounts that come from the store
 }
 
 // runDefaults are the settings of a new application, by flag.

@@ -37,7 +37,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 	}
 	options := client.Options{
 		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
-		ReliableNodes: store != nil, Reconnect: store == nil, Warn: func(text string) { n.console.Notice(text) },
+		ReliableNodes: store != nil, Reconnect: store == nil, Warn: n.console.Notice,
 	}
 	if transcript != nil {
 		options.Stdout = io.MultiWriter(options.Stdout, transcript)
@@ -47,7 +47,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 		ended, err = f.runOnCluster(ctx, options)
 	} else {
 		config := testbed.Config{Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: profile, Store: store.Dir()}
-		config.Hidden = secretPaths(f.cluster.secrets)
+		config.Mounts, config.Hidden = f.allowed, secretPaths(f.cluster.secrets)
 		ended, err = runEmbedded(ctx, config, &f.job, options)
 	}
 	if abandoned := (*client.Abandoned)(nil); errors.As(err, &abandoned) {

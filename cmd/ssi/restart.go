@@ -3,9 +3,11 @@ package main
 import (
 	"cmp"
 	"errors"
+	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -35,6 +37,8 @@ An application that is still running is refused.`,
 			if spec.Mounts, err = mounts.named(); err != nil {
 				return err
 			}
+			workDir, _ := os.Getwd() // one that is gone allows nothing
+			f.allowed = append(vfs.DefaultMounts("", workDir), spec.Mounts...)
 			f.job.Origin = &ssiv1.JobSpec_Restart{Restart: spec}
 			return f.execute(command.Context(), nil)
 		},
