@@ -5,8 +5,8 @@ A region is checkpointed, loses its end, and a new read-only region takes that p
 the new region is ever written, so the write bit cannot tell an incremental checkpoint about it.
 Only the region monitor keeps a restart from bringing the old content back.
 
-Needs grpcio, protobuf and protoc (Debian: python3-grpcio python3-protobuf protobuf-compiler), and
-the SSI_CLUSTER and SSI_SECRETS that `ssi up` prints.
+Needs grpcio, protobuf and protoc (Debian: python3-grpcio python3-protobuf protobuf-compiler
+libprotobuf-dev), and the SSI_CLUSTER and SSI_SECRETS that `ssi up` prints.
 """
 
 import argparse

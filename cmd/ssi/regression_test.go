@@ -154,11 +154,7 @@ func (s *sequence) submit(job *ssiv1.JobSpec) error {
 	if err != nil {
 		return err
 	}
-	app := answer.GetApplications()[0]
-	if app.GetFailure() != nil {
-		return errors.New(app.GetFailure().GetMessage())
-	}
-	s.id, s.running, s.offset = app.GetAppId(), true, 0
+	s.id, s.running, s.offset = answer.GetApplications()[0].GetAppId(), true, 0
 	return nil
 }
 

@@ -2,11 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -69,15 +69,13 @@ func (f *jobFlags) submit(ctx context.Context, jobs ...*ssiv1.JobSpec) error {
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	answer, err := ssiv1.NewGridServiceClient(conn).Submit(ctx, &ssiv1.SubmitRequest{Applications: jobs})
-	if err != nil {
-		return inPlainWords(err)
-	}
-	for _, app := range answer.GetApplications() {
-		if app.GetFailure() != nil {
-			err = errors.Join(err, outcomeOfApplication(app))
-		} else {
-			fmt.Println(app.GetAppId())
+	for _, detail := range status.Convert(err).Details() {
+		if failure, ok := detail.(*ssiv1.Failure); ok {
+			return outcomeOfApplication(&ssiv1.ApplicationInfo{Failure: failure})
 		}
 	}
-	return err
+	for _, app := range answer.GetApplications() {
+		fmt.Println(app.GetAppId())
+	}
+	return inPlainWords(err)
 }
