@@ -22,6 +22,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/daemon"
 	"github.com/ssisim/ssisim/internal/paperapp"
+	"github.com/ssisim/ssisim/internal/secrets"
 	"github.com/ssisim/ssisim/internal/testenv"
 )
 
@@ -69,6 +70,45 @@ func TestUpSaysHowToUseItAndLeavesNothingRunning(t *testing.T) {
 		if err := up.Wait(); signal == syscall.SIGINT && err != nil {
 			t.Errorf("after Ctrl-C: %v", err)
 		}
+	}
+}
+
+func TestInsecureIsTheOnlyWayWithoutSecrets(t *testing.T) {
+	c := &testCluster{T: t}
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
+	grid, err := daemon.Start("ssi", []string{"grid", "--insecure", "--listen", anyLoopbackPort, "--http", anyLoopbackPort, "--gossip-port", "0"}, io.Discard)
+	c.check(err)
+	defer grid.Stop(patience)
+	c.expect(exec.Command("ssi", "nodes", "--cluster", grid.GRPC), true, "^NODE")
+
+	// Choosing the access sends nothing.
+	remote := clusterFlags{address: "master.example:7070", secrets: t.TempDir()}
+	c.check(secrets.GenerateKeys(remote.secrets))
+	if _, err := remote.access(); err == nil {
+		t.Error("a client would send its token to another host in the clear")
+	}
+	remote.insecure = true
+	if access, err := remote.access(); err != nil || access.Token == "" {
+		t.Errorf("with --insecure: %+v, %v", access, err)
+	}
+}
+
+func TestFollowedLogsOutlastTheService(t *testing.T) {
+	c := startCluster(t, 1, false)
+	program, err := paperapp.Freestanding.Install(c.workDir)
+	c.check(err)
+	c.expect(c.command("ssi", "run", "--detach", "--", program, "2500"), true, "^10000\n$")
+	logs := c.command("ssi", "logs", "--follow", "10000")
+	pipe, err := logs.StdoutPipe()
+	c.check(errors.Join(err, logs.Start()))
+	output := bufio.NewReader(pipe)
+	_, err = output.Peek(1)
+	c.check(errors.Join(err, c.grid.Kill()))
+	<-c.grid.Exited
+	c.startGrid(c.grid.Addresses)
+	got, err := io.ReadAll(output)
+	if err = errors.Join(err, logs.Wait()); err != nil || string(got) != paperapp.Output(2500) {
+		t.Errorf("got %q (%v)", got, err)
 	}
 }
 

@@ -5,8 +5,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -25,13 +29,13 @@ stream and byte for byte. What a restart repeated comes once.`,
 	command.Flags().BoolVarP(&request.Follow, "follow", "f", false, "go on until the application ends")
 	return onCluster(command, 0, withPID(func(s clusterSession, pid int32, _ []string) error {
 		request.Pid = pid
-		return printLogs(s, &request)
+		return s.outlastService(func() error { return printLogs(s, &request) })
 	}))
 }
 
 // printLogs keeps the request's offsets at what it has printed.
 func printLogs(s clusterSession, request *ssiv1.LogsRequest) error {
-	stream, err := s.Logs(s.ctx, request)
+	stream, err := s.Logs(s.ctx, request, grpc.WaitForReady(true))
 	for err == nil {
 		var response *ssiv1.LogsResponse
 		if response, err = stream.Recv(); err != nil {
@@ -68,10 +72,23 @@ func newWaitCommand() *cobra.Command {
 		Args:              argumentCount(1, 1),
 		ValidArgsFunction: completeFrom(livePIDs),
 	}, 0, withPID(func(s clusterSession, pid int32, _ []string) error {
-		answer, err := s.Wait(s.ctx, &ssiv1.WaitRequest{Pid: pid})
-		if err != nil {
+		return s.outlastService(func() error {
+			answer, err := s.Wait(s.ctx, &ssiv1.WaitRequest{Pid: pid}, grpc.WaitForReady(true))
+			if err != nil {
+				return err
+			}
+			return outcomeOfApplication(answer.GetApplication())
+		})
+	}))
+}
+
+// outlastService repeats a call that the service's death has ended, as applications outlive it too.
+func (s clusterSession) outlastService(call func() error) error {
+	for {
+		if err := call(); status.Code(err) != codes.Unavailable {
 			return err
 		}
-		return outcomeOfApplication(answer.GetApplication())
-	}))
+		fmt.Fprintln(os.Stderr, "ssi: lost the grid service; waiting for it")
+		time.Sleep(time.Second)
+	}
 }

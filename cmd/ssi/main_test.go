@@ -17,7 +17,17 @@ import (
 )
 
 // TestMain puts this binary on PATH as ssi.
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"ssi": main}) }
+func TestMain(m *testing.M) { testscript.Main(isolated{m}, map[string]func(){"ssi": main}) }
+
+// isolated keeps the tests away from a cluster that the developer's shell names.
+type isolated struct{ *testing.M }
+
+func (i isolated) Run() int {
+	for _, variable := range []string{"SSI_CLUSTER", "SSI_SECRETS", "SSI_INSECURE"} {
+		_ = os.Unsetenv(variable) // never fails
+	}
+	return i.M.Run()
+}
 
 // TestScripts runs the scripts that need only Go. Their store is $WORK/state/ssi.
 func TestScripts(t *testing.T) { runScripts(t, "testdata") }

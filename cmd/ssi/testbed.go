@@ -84,9 +84,10 @@ DIR, or else have the paper's application at --program.`,
 
 func newProfileCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "profile [FILE]",
-		Short: "Print the paper's hardware profile, or check a FILE and print what it means",
-		Args:  cobra.MaximumNArgs(1),
+		Use:     "profile [FILE]",
+		Short:   "Print the paper's hardware profile, or check a FILE and print what it means",
+		Example: `  ssi testbed profile > mine.yaml`,
+		Args:    cobra.MaximumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
 			text := testbed.PaperProfileYAML()
 			if len(args) > 0 {
