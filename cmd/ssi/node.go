@@ -50,7 +50,7 @@ On SIGTERM the node hands its work over to the others; a second signal ends it a
 	flags.Lookup("root").Usage = "use `DIR` as the guests' read-only root"
 	f.hardware.declare(flags)
 	flags.DurationVar(&f.decisionTimeout, "decision-timeout", 2*time.Second, "go on without a checkpoint if the service has not chosen its kind in this time")
-	flags.DurationVar(&f.handoverTimeout, "handover-timeout", 30*time.Second, "give up handing work over at shutdown after this time")
+	flags.DurationVar(&f.handoverTimeout, "handover-timeout", 30*time.Second, "give up handing work over at shutdown after this time; 0 does not try")
 	f.declare(flags)
 	setDefaults(flags, map[string]string{"listen": anyLoopbackPort, "http": anyLoopbackPort})
 	return command
@@ -83,6 +83,10 @@ func (f *nodeFlags) run(ctx context.Context) error {
 	}
 	d.serve(config.Name, n, joined)
 
+	if f.handoverTimeout <= 0 {
+		n.Close()
+		return nil
+	}
 	handover, cancel := context.WithTimeout(ctx, f.handoverTimeout)
 	defer cancel()
 	if err := n.Shutdown(handover); err != nil {
