@@ -26,6 +26,8 @@ const (
 	testbedRounds      = 5
 	// usualCluster is what a --cluster without an address stands for.
 	usualCluster = "$SSI_CLUSTER"
+	// deployedPaperapp is where guests of deploy/docker-compose.yml have the paper's application.
+	deployedPaperapp = "/usr/local/bin/paperapp"
 )
 
 type testbedFlags struct {
@@ -50,7 +52,7 @@ With --cluster, only the paper's own experiment runs, on daemons. Their nodes mu
 DIR, or else have the paper's application at --program.`,
 		Example: `  ssi testbed --out results
   ssi testbed profile > mine.yaml && ssi testbed --profile mine.yaml --out results
-  ssi testbed --cluster --program /usr/local/bin/paperapp --out results`,
+  ssi testbed --cluster --out results`,
 		Args: func(command *cobra.Command, args []string) error {
 			if len(args) == 1 && f.cluster.address == usualCluster { // an optional value without "="
 				f.cluster.address, args = args[0], nil
@@ -76,7 +78,7 @@ DIR, or else have the paper's application at --program.`,
 	command.PreRunE = fromEnvironment("secrets", "insecure")
 	cluster := flags.Lookup("cluster")
 	cluster.NoOptDefVal, cluster.Usage = usualCluster, "measure the daemons whose grid service is at `HOST:PORT`"
-	flags.StringVar(&f.program, "program", "", "with --cluster: guests have the paper's application at `PATH`")
+	flags.StringVar(&f.program, "program", "", "with --cluster: guests have the paper's application at `PATH` (default: a copy in DIR, or else "+deployedPaperapp+")")
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "print only errors")
 	command.AddCommand(newProfileCommand())
 	return command
@@ -185,6 +187,10 @@ func (f *testbedFlags) runOnDaemons(ctx context.Context, lab *experiment.Lab) (*
 	lab.Grid, lab.Rounds = ssiv1.NewGridServiceClient(conn), 1
 	results, err := lab.Run(ctx)
 	if failure := (*client.Failure)(nil); errors.As(err, &failure) && f.program == "" {
+		lab.Program = deployedPaperapp
+		if results, err := lab.Run(ctx); !errors.As(err, &failure) {
+			return results, err
+		}
 		err = fmt.Errorf("%w; if the nodes cannot read %s, name their copy of the paper's application with --program", err, f.out)
 	}
 	return results, err
