@@ -1,0 +1,6 @@
+apiVersion: 1
+providers:
+  - name: ssi
+    type: file
+    options:
+      path: /etc/grafana/dashboards
