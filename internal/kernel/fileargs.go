@@ -41,6 +41,10 @@ func (t *Task) install(d *vfs.Description, closeOnExec bool) (int, error) {
 
 // installFile is install for a new file with the flags of open.
 func (t *Task) installFile(file vfs.File, flags uint32) (int, error) {
+	if err := t.fs().CheckRoom(); err != nil {
+		file.Close()
+		return 0, err
+	}
 	return t.install(t.fs().NewDescription(file, flags), flags&abi.O_CLOEXEC != 0)
 }
 

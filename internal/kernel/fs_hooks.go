@@ -31,6 +31,7 @@ func (a *App) filesConfig(config Config) vfs.Config {
 		Continues: config.Continues, Guard: config.Guard,
 		UID: a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
 		OpenFIFO: a.openFIFO, OpenTerminal: a.openTerminal,
+		Terminals: func() []string { return a.ipc.terminals.Names() }, Sys: a.sysRoot().entry,
 		LoadForeign: func(fs *vfs.FS, saved proto.Message) (vfs.File, error) {
 			a.files.fs = fs
 			return a.loadForeignFile(saved)

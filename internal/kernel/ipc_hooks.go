@@ -9,6 +9,7 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/anon"
 	"github.com/ssisim/ssisim/internal/kernel/pipe"
+	"github.com/ssisim/ssisim/internal/kernel/pty"
 	"github.com/ssisim/ssisim/internal/kernel/quota"
 	"github.com/ssisim/ssisim/internal/kernel/socket"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
@@ -22,6 +23,7 @@ type appIPC struct {
 	host      anon.Host
 	quota     quota.Account
 	pipes     *pipe.Set
+	terminals *pty.Set
 	network   *socket.Network
 	sysv      *sysv.Namespace
 	callbacks *ssiv1.CallbackState
@@ -43,6 +45,7 @@ func (a *App) initIPC() {
 		Caller: func() anon.Caller { return callingTask{ipc.caller} }, UID: a.creds.uid, GID: a.creds.gid,
 	}
 	ipc.pipes, ipc.network = pipe.NewSet(&ipc.host), socket.NewNetwork(&ipc.host)
+	ipc.terminals = pty.NewSet(&ipc.host, a.signalGroup)
 	ipc.sysv = sysv.New(sysv.Host{Group: a.group, Quota: &ipc.quota, Now: a.realtime, UID: a.creds.uid, GID: a.creds.gid})
 	ipc.callbacks = &ssiv1.CallbackState{
 		Timeout: int64(DefaultCallbackTimeout), Prepared: map[int32]int32{}, Parked: map[int32]*ssiv1.ParkedCall{},
@@ -79,8 +82,8 @@ func (a *App) streamHost() stdio.Host {
 
 func (a *App) statTerminal() (abi.Stat, error) { return a.files.fs.Stat(vfs.Path{Name: "/dev/tty"}) }
 
-// openTerminal opens /dev/tty.
-func (a *App) openTerminal() (vfs.File, error) {
+// openUsersTerminal opens the terminal that the standard streams are.
+func (a *App) openUsersTerminal() (vfs.File, error) {
 	stream, ok := a.streams.Terminal()
 	if !ok {
 		return nil, abi.ENXIO
@@ -97,7 +100,7 @@ func (a *App) saveIPC(state *ssiv1.AppState) error {
 	}
 	state.Ipc = &ssiv1.IpcState{
 		Pipes: a.ipc.pipes.Save(), Network: network, Sysv: a.ipc.sysv.Save(), Callbacks: proto.CloneOf(a.ipc.callbacks),
-		StandardInput: uint64(a.ipc.input),
+		StandardInput: uint64(a.ipc.input), Terminals: a.ipc.terminals.Save(),
 	}
 	return nil
 }
@@ -123,7 +126,7 @@ func (a *App) loadIPC(state *ssiv1.AppState) error {
 	a.ipc.input = vfs.DescriptionID(saved.GetStandardInput())
 	for _, err := range []error{
 		a.ipc.pipes.Load(saved.GetPipes()), a.ipc.network.Load(saved.GetNetwork()),
-		a.ipc.sysv.Load(saved.GetSysv()), a.loadCallbacks(saved.GetCallbacks()),
+		a.ipc.sysv.Load(saved.GetSysv()), a.ipc.terminals.Load(saved.GetTerminals()), a.loadCallbacks(saved.GetCallbacks()),
 	} {
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrBadState, err)
@@ -140,6 +143,8 @@ func (a *App) loadForeignFile(saved proto.Message) (vfs.File, error) {
 		return file, nil
 	case *ssiv1.PipeEnd:
 		return a.ipc.pipes.Reopen(saved)
+	case *ssiv1.PtyEnd:
+		return a.ipc.terminals.Reopen(saved)
 	case *ssiv1.SocketFile:
 		return a.ipc.network.Reopen(saved)
 	case *ssiv1.EventFile:
@@ -165,5 +170,6 @@ func (p *Process) execIPC() { p.withdraw(nil) }
 
 func (p *Process) exitIPC(status abi.WaitStatus) {
 	p.app.ipc.sysv.Undo(int32(p.pid))
+	p.giveUpControl()
 	p.withdraw(&status)
 }

@@ -23,6 +23,7 @@ func TestIPC(t *testing.T) {
 		"the_host_is_out_of_reach":           listenOnHost,
 		"holds_a_tcp_socket":                 refuseTCP,
 		"buffers_are_bounded_and_given_back": func(*testing.T, *guesttest.Node) {},
+		"open_files_are_bounded":             func(*testing.T, *guesttest.Node) {},
 		"timed_waits":                        restartInEachWait,
 		"has_everything":                     refuseDamagedIPC,
 	} {

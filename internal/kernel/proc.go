@@ -46,8 +46,9 @@ func procDirectory(children func() procDir) procNode {
 func (d procDir) node() procNode { return procDirectory(func() procDir { return d }) }
 
 // procEntry returns the file at a path below /proc that has no symbolic links.
-func (t *Task) procEntry(path string) (vfs.Entry, bool) {
-	node := procDirectory(t.procRoot)
+func (t *Task) procEntry(path string) (vfs.Entry, bool) { return procDirectory(t.procRoot).entry(path) }
+
+func (node procNode) entry(path string) (vfs.Entry, bool) {
 	for name := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' }) {
 		if node.children == nil {
 			return vfs.Entry{}, false
@@ -94,6 +95,13 @@ func (a *App) procSys() procDir {
 			"mmap_min_addr": procLine("%d", userSpace.Start),
 		}.node(),
 	}
+}
+
+// sysRoot is /sys, which has only what programs count the cores by.
+func (a *App) sysRoot() procNode {
+	cores := procLine("0-%d", a.machine.cores-1)
+	cpus := procDir{"online": cores, "possible": cores, "present": cores}
+	return procDir{"devices": procDir{"system": procDir{"cpu": cpus.node()}.node()}.node()}.node()
 }
 
 func (a *App) cpuinfo() string {

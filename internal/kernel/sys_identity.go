@@ -10,7 +10,7 @@ import (
 
 // What uname says. The name is the cluster's, since it is one system.
 const (
-	hostname      = "ssi"
+	hostname      = "localhost" // programs look their host up, and this name needs no server
 	kernelRelease = "6.1.0-ssi"
 	kernelVersion = "#1 SMP"
 )

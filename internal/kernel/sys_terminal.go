@@ -4,13 +4,14 @@ import (
 	"cmp"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/pty"
 	"github.com/ssisim/ssisim/internal/kernel/socket"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// ioctlForeign carries out the requests of ioctl that are for pipes, sockets and the terminal.
+// ioctlForeign carries out the requests of ioctl that are for pipes, sockets and terminals.
 func (t *Task) ioctlForeign(d *vfs.Description, request uint32, arg vmm.Addr) (uint64, error) {
 	if file, ok := d.File.(interface{ Unread() int }); ok && request == abi.FIONREAD {
 		if prober, ok := file.(*stdio.File); ok {
@@ -27,33 +28,66 @@ func (t *Task) ioctlForeign(d *vfs.Description, request uint32, arg vmm.Addr) (u
 		}
 	case *stdio.File:
 		if file.IsTerminal() {
-			return 0, t.ioctlTerminal(file, request, arg)
+			return 0, t.ioctlTerminal(usersTerminal{t.app.streams, file, t.proc}, request, arg)
 		}
+	case *pty.End:
+		return 0, t.ioctlPty(file, request, arg)
 	}
 	return 0, abi.ENOTTY
 }
 
-func (t *Task) ioctlTerminal(file *stdio.File, request uint32, arg vmm.Addr) error {
-	streams, info := t.app.streams, file.Info()
+// terminal is the settings that the user's terminal and a pseudo-terminal both have.
+type terminal interface {
+	Termios() abi.Termios
+	SetTermios(abi.Termios)
+	Size() abi.Winsize
+	Resize(abi.Winsize)
+	Foreground() int32
+	SetForeground(group int32)
+	Session() int32
+}
+
+// usersTerminal is a standard stream as one process sees it: it serves every session.
+type usersTerminal struct {
+	*stdio.Streams
+	file   *stdio.File
+	caller *Process
+}
+
+func (u usersTerminal) Size() abi.Winsize {
+	return abi.Winsize{Rows: uint16(u.file.Info().Rows), Columns: uint16(u.file.Info().Columns)}
+}
+
+func (u usersTerminal) Resize(size abi.Winsize) {
+	u.file.Info().Rows, u.file.Info().Columns = uint32(size.Rows), uint32(size.Columns)
+}
+
+func (u usersTerminal) Foreground() int32 {
+	return cmp.Or(u.Streams.Foreground(), int32(u.caller.app.id))
+}
+
+func (u usersTerminal) Session() int32 { return int32(u.caller.session) }
+
+func (t *Task) ioctlTerminal(tty terminal, request uint32, arg vmm.Addr) error {
 	switch request {
 	case abi.TCGETS:
-		return t.store(arg, streams.Termios())
+		return t.store(arg, tty.Termios())
 	case abi.TCSETS, abi.TCSETSW, abi.TCSETSF:
-		return apply(t, arg, streams.SetTermios)
+		return apply(t, arg, tty.SetTermios)
 	case abi.TIOCGWINSZ:
-		return t.store(arg, abi.Winsize{Rows: uint16(info.Rows), Columns: uint16(info.Columns)})
+		return t.store(arg, tty.Size())
 	case abi.TIOCSWINSZ:
-		return apply(t, arg, func(size abi.Winsize) { info.Rows, info.Columns = uint32(size.Rows), uint32(size.Columns) })
+		return apply(t, arg, tty.Resize)
 	case abi.TIOCGPGRP:
-		return t.store(arg, cmp.Or(streams.Foreground(), int32(t.app.id)))
+		return t.store(arg, tty.Foreground())
 	case abi.TIOCSPGRP:
-		return apply(t, arg, streams.SetForeground)
+		return apply(t, arg, tty.SetForeground)
 	case abi.TIOCGSID:
-		return t.store(arg, t.proc.session)
+		return t.store(arg, tty.Session())
 	case abi.TIOCOUTQ:
 		return t.store(arg, int32(0))
 	case abi.TCSBRK, abi.TCXONC, abi.TCFLSH, abi.TIOCSCTTY, abi.TIOCNOTTY:
-		return nil // Output is never held back, and there is one terminal for all sessions.
+		return nil // Output is never held back.
 	}
 	return abi.ENOTTY
 }

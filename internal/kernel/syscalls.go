@@ -27,6 +27,7 @@ func syscallTable() []syscallFamily {
 	const (
 		unchanged  = "Only to the present value."
 		absent     = "ENOSYS, as on a Linux built without it."
+		unwatched  = "ENOSYS. Programs such as `tail -f` then poll, and so see the host's changes too."
 		privileged = "EPERM, as for an ordinary user."
 	)
 	return []syscallFamily{
@@ -70,7 +71,7 @@ func syscallTable() []syscallFamily {
 			{"timerfd_gettime", (*Task).sysTimerfdGettime, ""},
 			{"signalfd", (*Task).sysSignalfd, ""},
 			{"signalfd4", (*Task).sysSignalfd4, ""},
-			{"socket", (*Task).sysSocket, "Unix sockets, and TCP on the application's own loopback. No UDP."},
+			{"socket", (*Task).sysSocket, "Unix sockets, and TCP and UDP on the application's own loopback."},
 			{"socketpair", (*Task).sysSocketpair, ""},
 			{"bind", onSocket((*Task).sysBind), ""},
 			{"listen", onSocket((*Task).sysListen), ""},
@@ -202,7 +203,7 @@ func syscallTable() []syscallFamily {
 			{"setresgid", keepID((*Task).sysGetgid, 3), unchanged},
 			{"setfsgid", (*Task).sysGetgid, unchanged},
 			{"capget", (*Task).sysCapget, "No capabilities."},
-			{"uname", (*Task).sysUname, "The host is called ssi on every node."},
+			{"uname", (*Task).sysUname, "The host is called localhost on every node."},
 			{"sysinfo", (*Task).sysSysinfo, "All memory counts as free."},
 			{"getrandom", (*Task).sysGetrandom, "From the seed, so not secret."},
 		}},
@@ -216,6 +217,8 @@ func syscallTable() []syscallFamily {
 			{"get_mempolicy", always(abi.ENOSYS), absent},
 			{"set_mempolicy", always(abi.ENOSYS), absent},
 			{"mbind", always(abi.ENOSYS), absent},
+			{"inotify_init", always(abi.ENOSYS), unwatched},
+			{"inotify_init1", always(abi.ENOSYS), unwatched},
 			{"setgroups", always(abi.EPERM), privileged},
 			{"capset", always(abi.EPERM), privileged},
 			{"sethostname", always(abi.EPERM), privileged},

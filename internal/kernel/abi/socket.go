@@ -14,6 +14,7 @@ const (
 
 	IPPROTO_IP   = 0
 	IPPROTO_TCP  = 6
+	IPPROTO_UDP  = 17
 	IPPROTO_IPV6 = 41
 
 	SHUT_RD   = 0

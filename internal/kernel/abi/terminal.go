@@ -17,7 +17,12 @@ const (
 	TIOCSWINSZ = 0x5414
 	TIOCNOTTY  = 0x5422
 	TIOCGSID   = 0x5429
+	TIOCGPTN   = 0x80045430
+	TIOCSPTLCK = 0x40045431
 )
+
+// TCOFLUSH makes TCFLSH leave the input alone.
+const TCOFLUSH = 1
 
 // Termios is the kernel's struct termios.
 type Termios struct {
@@ -26,10 +31,40 @@ type Termios struct {
 	Characters                                        [19]uint8
 }
 
+// Bits of Termios.InputModes.
+const (
+	INLCR = 0x40
+	IGNCR = 0x80
+	ICRNL = 0x100
+	IUTF8 = 0x4000
+)
+
+// Bits of Termios.OutputModes.
+const (
+	OPOST = 0x1
+	ONLCR = 0x4
+)
+
 // Bits of Termios.LocalModes.
 const (
-	ICANON = 0x2
-	ECHO   = 0x8
+	ISIG    = 0x1
+	ICANON  = 0x2
+	ECHO    = 0x8
+	ECHONL  = 0x40
+	NOFLSH  = 0x80
+	ECHOCTL = 0x200
+)
+
+// Indexes of Termios.Characters.
+const (
+	VINTR  = 0
+	VQUIT  = 1
+	VERASE = 2
+	VKILL  = 3
+	VEOF   = 4
+	VMIN   = 6
+	VSUSP  = 10
+	VEOL   = 11
 )
 
 // DefaultTermios is the modes of a new pseudo-terminal.

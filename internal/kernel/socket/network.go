@@ -1,11 +1,12 @@
-// Package socket is Unix sockets, and TCP on a loopback that exists only inside one application.
-// It never touches the host's network.
+// Package socket is Unix sockets, and TCP and UDP on a loopback that exists only inside one
+// application. It never touches the host's network.
 //
 // Nothing here waits: what would is EAGAIN. A connection is complete as soon as it is in its
 // listener's backlog, and what is sent is at once in the receiver's queue.
 package socket
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -25,6 +26,9 @@ var ErrTCP = errors.New("an open TCP socket cannot be saved")
 // socketCost is what a socket costs of the quota.
 const socketCost = 512
 
+// inetProtocols has the one protocol of each type of Internet socket.
+var inetProtocols = map[int32]int32{abi.SOCK_STREAM: abi.IPPROTO_TCP, abi.SOCK_DGRAM: abi.IPPROTO_UDP}
+
 // Network is the sockets of one application.
 type Network struct {
 	host           *anon.Host
@@ -43,7 +47,7 @@ func (n *Network) Socket(domain, kind, protocol int32) (*Socket, error) {
 	switch inet := domain == abi.AF_INET || domain == abi.AF_INET6; {
 	case !inet && domain != abi.AF_UNIX:
 		return nil, abi.EAFNOSUPPORT
-	case inet && (kind != abi.SOCK_STREAM || protocol != 0 && protocol != abi.IPPROTO_TCP),
+	case inet && (inetProtocols[kind] == 0 || protocol != 0 && protocol != inetProtocols[kind]),
 		!inet && protocol != 0 && protocol != abi.AF_UNIX:
 		return nil, abi.EPROTONOSUPPORT
 	case kind != abi.SOCK_STREAM && kind != abi.SOCK_DGRAM && kind != abi.SOCK_SEQPACKET:
@@ -59,7 +63,7 @@ func (n *Network) Pair(domain, kind, protocol int32) (*Socket, *Socket, error) {
 		return nil, nil, err
 	}
 	var second *Socket
-	if err = abi.EOPNOTSUPP; !first.IsTCP() {
+	if err = abi.EOPNOTSUPP; !first.isInet() {
 		second, err = n.Socket(domain, kind, protocol)
 	}
 	if err != nil {
@@ -102,7 +106,11 @@ func (n *Network) Save() (*ssiv1.NetworkState, error) {
 		if s.IsTCP() {
 			return nil, ErrTCP
 		}
-		state.Sockets = append(state.Sockets, proto.CloneOf(s.state))
+		saved := proto.CloneOf(s.state)
+		if s.isInet() {
+			saved.InetDomain = s.domain
+		}
+		state.Sockets = append(state.Sockets, saved)
 	}
 	return state, nil
 }
@@ -111,7 +119,7 @@ func (n *Network) Save() (*ssiv1.NetworkState, error) {
 func (n *Network) Load(state *ssiv1.NetworkState) error {
 	n.automaticNames = state.GetAutomaticNames()
 	for _, saved := range state.GetSockets() {
-		if _, err := n.add(abi.AF_UNIX, proto.CloneOf(saved)); err != nil {
+		if _, err := n.add(cmp.Or(saved.GetInetDomain(), abi.AF_UNIX), proto.CloneOf(saved)); err != nil {
 			return fmt.Errorf("restoring sockets: %w", err)
 		}
 	}

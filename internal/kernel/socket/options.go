@@ -37,14 +37,14 @@ func (s *Socket) Timeout(option abi.SocketOption) time.Duration {
 }
 
 // PassesCredentials reports whether the receiver wants to know who sent each message.
-func (s *Socket) PassesCredentials() bool { return !s.IsTCP() && s.isSet(abi.SO_PASSCRED) }
+func (s *Socket) PassesCredentials() bool { return !s.isInet() && s.isSet(abi.SO_PASSCRED) }
 
 func (s *Socket) checkIntOption(option abi.SocketOption) error {
 	_, known := intOptions[option]
 	switch level := option >> 16; {
-	case level != abi.SOL_SOCKET && !s.IsTCP():
+	case level != abi.SOL_SOCKET && !s.isInet():
 		return abi.EOPNOTSUPP
-	case !known, level == abi.IPPROTO_IPV6 && s.domain != abi.AF_INET6:
+	case !known, level == abi.IPPROTO_IPV6 && s.domain != abi.AF_INET6, level == abi.IPPROTO_TCP && !s.IsTCP():
 		return abi.ENOPROTOOPT
 	}
 	return nil
@@ -60,7 +60,7 @@ func (s *Socket) Option(option abi.SocketOption) ([]byte, error) {
 		seconds, on := s.state.Options[uint32(option)]
 		return abi.Encode(abi.Linger{On: int32(truth(on)), Seconds: int32(seconds)}), nil
 	case abi.SO_PEERCRED:
-		if !s.connected() || s.IsTCP() {
+		if !s.connected() || s.isInet() {
 			return abi.Encode(abi.Ucred{UID: ^uint32(0), GID: ^uint32(0)}), nil
 		}
 		return abi.Encode(abi.Ucred{PID: s.state.PeerPid, UID: s.Host.UID, GID: s.Host.GID}), nil
@@ -71,7 +71,7 @@ func (s *Socket) Option(option abi.SocketOption) ([]byte, error) {
 	case abi.SO_DOMAIN:
 		value = int64(s.domain)
 	case abi.SO_PROTOCOL:
-		value = truth(s.IsTCP()) * abi.IPPROTO_TCP
+		value = truth(s.isInet()) * int64(inetProtocols[s.state.Type])
 	case abi.SO_ACCEPTCONN:
 		value = truth(s.state.Listening)
 	default:

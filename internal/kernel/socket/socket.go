@@ -30,14 +30,16 @@ type Paths interface {
 }
 
 // IsTCP reports whether this is a TCP socket.
-func (s *Socket) IsTCP() bool { return s.domain != abi.AF_UNIX }
+func (s *Socket) IsTCP() bool { return s.isInet() && s.IsStream() }
+
+func (s *Socket) isInet() bool { return s.domain != abi.AF_UNIX }
 
 // IsStream reports whether the socket carries bytes and not messages.
 func (s *Socket) IsStream() bool { return s.state.Type == abi.SOCK_STREAM }
 
 func (s *Socket) isDatagram() bool { return s.state.Type == abi.SOCK_DGRAM }
 
-func (s *Socket) connected() bool { return s.state.Peer != 0 }
+func (s *Socket) connected() bool { return s.state.Peer != 0 || s.isUDP() && len(s.state.Remote) > 0 }
 
 // peer returns the socket at the other end, or nil if there is none any more.
 func (s *Socket) peer() *Socket { return s.network.sockets[s.state.Peer] }
@@ -52,7 +54,7 @@ func (s *Socket) Local() Address {
 	switch {
 	case len(s.state.Local) > 0:
 		return s.state.Local
-	case s.IsTCP():
+	case s.isInet():
 		return inetAddress(s.domain, s.endpoint())
 	}
 	return unixAddress("")
@@ -71,16 +73,19 @@ func (s *Socket) Remote() (Address, error) {
 
 // Bind gives the socket its address.
 func (s *Socket) Bind(a Address, paths Paths) error {
-	if s.IsTCP() {
-		return s.bindTCP(a)
+	if s.isInet() {
+		return s.bindInet(a)
 	}
 	return s.bindUnix(a, paths)
 }
 
 // Connect connects the socket. It is EAGAIN while the listener's backlog is full.
 func (s *Socket) Connect(a Address, paths Paths, nonBlocking bool) error {
-	if s.IsTCP() {
+	switch {
+	case s.IsTCP():
 		return s.connectTCP(a, nonBlocking)
+	case s.isUDP():
+		return s.connectUDP(a)
 	}
 	return s.connectUnix(a, paths)
 }
@@ -146,7 +151,7 @@ func (s *Socket) Shutdown(how int32) error {
 			s.stopListening()
 		}
 		return nil
-	case s.IsTCP() && !s.connected():
+	case s.isInet() && !s.connected():
 		return abi.ENOTCONN
 	}
 	s.shut(reading, writing)

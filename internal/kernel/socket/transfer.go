@@ -54,6 +54,9 @@ func (s *Socket) hasAmpleRoomAt(receiver *Socket) bool {
 
 // Send returns how many bytes it sent: of a stream, perhaps not all.
 func (s *Socket) Send(m Message, paths Paths) (int, error) {
+	if s.isUDP() {
+		return s.sendUDP(m)
+	}
 	receiver, err := s.receiverOf(m, paths)
 	switch {
 	case err != nil:

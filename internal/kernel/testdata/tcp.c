@@ -106,8 +106,8 @@ TEST(options) {
 TEST(ipv6) {
 	int listener = bound(AF_INET6);
 	if (listener < 0) {
-		struct { char system[65], node[65], rest[260]; } names;
-		CHECK(syscall(SYS_uname, &names) == 0 && strcmp(names.node, "ssi") != 0); // only a real host may lack it
+		struct { char system[65], node[65], release[65], rest[195]; } names;
+		CHECK(syscall(SYS_uname, &names) == 0 && !strstr(names.release, "-ssi")); // only a real host may lack it
 		return;
 	}
 	connect_to(listener);

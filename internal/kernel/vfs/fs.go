@@ -47,8 +47,11 @@ type Config struct {
 	Random func([]byte)
 	// OpenFIFO returns one end of the pipe that belongs to a FIFO.
 	OpenFIFO func(id ID, stat abi.Stat, flags uint32) (File, error)
-	// OpenTerminal opens /dev/tty.
-	OpenTerminal func() (File, error)
+	// OpenTerminal opens /dev/tty, /dev/ptmx, or one of the names in /dev/pts that Terminals lists.
+	OpenTerminal func(path string, flags uint32) (File, error)
+	Terminals    func() []string
+	// Sys is to /sys what a [Proc] is to /proc.
+	Sys Proc
 	// LoadForeign is the inverse of [Foreign.Save]. All descriptions exist when it is called, but
 	// their files may not yet.
 	LoadForeign func(fs *FS, saved proto.Message) (File, error)

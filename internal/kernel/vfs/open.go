@@ -11,11 +11,19 @@ import (
 // maxDescriptions bounds the open files of an application, so that it cannot take all of the node's.
 const maxDescriptions = 1 << 14
 
+// CheckRoom fails if the application may not have another open file.
+func (fs *FS) CheckRoom() error {
+	if len(fs.descriptions) >= maxDescriptions {
+		return abi.ENFILE
+	}
+	return nil
+}
+
 // Open opens a file as the system call does; the flags decide whether a last link is followed.
 // A new file gets exactly the given permissions. The caller has one reference to the result.
 func (fs *FS) Open(p Path, flags, permissions uint32) (*Description, error) {
-	if len(fs.descriptions) >= maxDescriptions {
-		return nil, abi.ENFILE
+	if err := fs.CheckRoom(); err != nil {
+		return nil, err
 	}
 	if flags&abi.O_PATH != 0 {
 		flags &= abi.O_PATH | abi.O_DIRECTORY | abi.O_NOFOLLOW
@@ -156,8 +164,8 @@ func (fs *FS) openSynthetic(at *place, flags uint32) (*Description, error) {
 	file := &syntheticFile{fs: fs, path: at.path, mode: at.mode}
 	switch {
 	case flags&abi.O_PATH != 0:
-	case at.path == terminalPath:
-		terminal, err := fs.config.OpenTerminal()
+	case isTerminal(at.path):
+		terminal, err := fs.config.OpenTerminal(at.path, flags)
 		if err != nil {
 			return nil, err
 		}

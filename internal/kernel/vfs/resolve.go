@@ -193,7 +193,7 @@ func (fs *FS) look(at *place, name string, proc Proc) error {
 			at.mode = at.node.mode
 		}
 	default:
-		if entry, ok := syntheticEntry(at, name, proc); ok {
+		if entry, ok := fs.syntheticEntry(at, name, proc); ok {
 			at.entry, at.mode = &entry, entry.Mode
 		}
 	}

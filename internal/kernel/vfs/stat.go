@@ -146,7 +146,7 @@ func (fs *FS) syntheticStat(guestPath string, mode uint32) abi.Stat {
 	hash := fnv.New32a()
 	_, _ = hash.Write([]byte(guestPath))
 	return abi.Stat{
-		Dev: syntheticDevice, Ino: uint64(hash.Sum32()), Nlink: 1, Mode: mode, Rdev: devices[guestPath].number,
+		Dev: syntheticDevice, Ino: uint64(hash.Sum32()), Nlink: 1, Mode: mode, Rdev: deviceNumber(guestPath),
 		UID: fs.config.UID, GID: fs.config.GID, Blksize: vmm.PageSize,
 	}
 }

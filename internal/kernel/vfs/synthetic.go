@@ -4,6 +4,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
@@ -34,7 +35,29 @@ type device struct {
 	full   bool
 }
 
-const terminalPath = "/dev/tty"
+// The paths of terminals.
+const (
+	terminalPath = "/dev/tty"
+	MasterPath   = "/dev/ptmx"
+	SlaveDir     = "/dev/pts"
+)
+
+const deviceMode = abi.S_IFCHR | 0o666
+
+func isTerminal(name string) bool {
+	return name == terminalPath || name == MasterPath || path.Dir(name) == SlaveDir
+}
+
+func deviceNumber(name string) uint64 {
+	const slaveMajor = 136
+	if minor, err := strconv.ParseUint(path.Base(name), 10, 32); err == nil && path.Dir(name) == SlaveDir {
+		return abi.MakeDevice(slaveMajor, uint32(minor))
+	}
+	return devices[name].number
+}
+
+// DeviceStat describes the device that has, or had, a path in /dev.
+func (fs *FS) DeviceStat(name string) abi.Stat { return fs.syntheticStat(name, deviceMode) }
 
 var devices = map[string]device{
 	"/dev/null":    {number: abi.MakeDevice(1, 3), read: readNothing},
@@ -43,6 +66,7 @@ var devices = map[string]device{
 	"/dev/random":  {number: abi.MakeDevice(1, 8), read: readRandom},
 	"/dev/urandom": {number: abi.MakeDevice(1, 9), read: readRandom},
 	terminalPath:   {number: abi.MakeDevice(5, 0), read: readNothing},
+	MasterPath:     {number: abi.MakeDevice(5, 2), read: readNothing},
 }
 
 var deviceLinks = map[string]string{
@@ -62,7 +86,7 @@ func readRandom(fs *FS, p []byte) int {
 }
 
 func deviceNames() []string {
-	names := slices.Collect(maps.Keys(deviceLinks))
+	names := append(slices.Collect(maps.Keys(deviceLinks)), path.Base(SlaveDir))
 	for name := range devices {
 		names = append(names, path.Base(name))
 	}
@@ -70,8 +94,13 @@ func deviceNames() []string {
 }
 
 // syntheticEntry looks a place up in a mount that the kernel makes up. The name is empty at its root.
-func syntheticEntry(at *place, name string, proc Proc) (Entry, bool) {
+func (fs *FS) syntheticEntry(at *place, name string, proc Proc) (Entry, bool) {
 	directory := Entry{Mode: abi.S_IFDIR | 0o555}
+	if at.mount == scaffold && within(at.path, "/sys") && fs.config.Sys != nil {
+		if entry, ok := fs.config.Sys(at.path[len("/sys"):]); ok {
+			return entry, true
+		}
+	}
 	switch {
 	case at.mount.kind == procMount && proc != nil:
 		return proc(strings.TrimPrefix(at.path[len("/proc"):], "/"))
@@ -80,11 +109,16 @@ func syntheticEntry(at *place, name string, proc Proc) (Entry, bool) {
 	case name == "":
 		directory.Names = deviceNames
 		return directory, true
+	case at.path == SlaveDir:
+		directory.Names = fs.config.Terminals
+		return directory, true
+	case path.Dir(at.path) == SlaveDir:
+		return Entry{Mode: deviceMode}, slices.Contains(fs.config.Terminals(), name)
 	case deviceLinks[name] != "":
 		return Entry{Mode: abi.S_IFLNK | 0o777, Target: deviceLinks[name]}, true
 	}
 	_, ok := devices[at.path]
-	return Entry{Mode: abi.S_IFCHR | 0o666}, ok
+	return Entry{Mode: deviceMode}, ok
 }
 
 // syntheticFile is an open [Entry].

@@ -16,8 +16,8 @@ import (
 
 // OpenMemory returns a new file that lives in memory and has no name, as memfd_create does.
 func (fs *FS) OpenMemory(name string) (*Description, error) {
-	if len(fs.descriptions) >= maxDescriptions {
-		return nil, abi.ENFILE
+	if err := fs.CheckRoom(); err != nil {
+		return nil, err
 	}
 	n := fs.createInMemory(newFile{mode: abi.S_IFREG | 0o777})
 	n.lastPath = "/memfd:" + name

@@ -30,7 +30,8 @@ type IpcState struct {
 	Sysv      *SysvState             `protobuf:"bytes,3,opt,name=sysv,proto3" json:"sysv,omitempty"`
 	Callbacks *CallbackState         `protobuf:"bytes,4,opt,name=callbacks,proto3" json:"callbacks,omitempty"`
 	// The id of the open file that standard input was at the start.
-	StandardInput uint64 `protobuf:"varint,5,opt,name=standard_input,json=standardInput,proto3" json:"standard_input,omitempty"`
+	StandardInput uint64      `protobuf:"varint,5,opt,name=standard_input,json=standardInput,proto3" json:"standard_input,omitempty"`
+	Terminals     []*PtyState `protobuf:"bytes,6,rep,name=terminals,proto3" json:"terminals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -98,6 +99,13 @@ func (x *IpcState) GetStandardInput() uint64 {
 		return x.StandardInput
 	}
 	return 0
+}
+
+func (x *IpcState) GetTerminals() []*PtyState {
+	if x != nil {
+		return x.Terminals
+	}
+	return nil
 }
 
 // AnonNode is the inode of a file that has no path.
@@ -319,6 +327,197 @@ func (x *PipeEnd) GetPartnerOpens() uint64 {
 	return 0
 }
 
+// PtyState is a pseudo-terminal.
+type PtyState struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name in /dev/pts.
+	Number uint32    `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Master *AnonNode `protobuf:"bytes,2,opt,name=master,proto3" json:"master,omitempty"`
+	Slave  *AnonNode `protobuf:"bytes,3,opt,name=slave,proto3" json:"slave,omitempty"`
+	// Its struct termios and struct winsize.
+	Termios []byte `protobuf:"bytes,4,opt,name=termios,proto3" json:"termios,omitempty"`
+	Winsize []byte `protobuf:"bytes,5,opt,name=winsize,proto3" json:"winsize,omitempty"`
+	// The session that it controls and the process group in its foreground, or 0.
+	Session      int32 `protobuf:"varint,6,opt,name=session,proto3" json:"session,omitempty"`
+	Foreground   int32 `protobuf:"varint,7,opt,name=foreground,proto3" json:"foreground,omitempty"`
+	Locked       bool  `protobuf:"varint,8,opt,name=locked,proto3" json:"locked,omitempty"`
+	SlaveWasOpen bool  `protobuf:"varint,9,opt,name=slave_was_open,json=slaveWasOpen,proto3" json:"slave_was_open,omitempty"`
+	// What the master has not read.
+	Output []byte `protobuf:"bytes,10,opt,name=output,proto3" json:"output,omitempty"`
+	// What the slave has not read: finished lines, of which an empty one is an end of file, and the rest.
+	Lines         [][]byte `protobuf:"bytes,11,rep,name=lines,proto3" json:"lines,omitempty"`
+	Typed         []byte   `protobuf:"bytes,12,opt,name=typed,proto3" json:"typed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PtyState) Reset() {
+	*x = PtyState{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PtyState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PtyState) ProtoMessage() {}
+
+func (x *PtyState) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PtyState.ProtoReflect.Descriptor instead.
+func (*PtyState) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *PtyState) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *PtyState) GetMaster() *AnonNode {
+	if x != nil {
+		return x.Master
+	}
+	return nil
+}
+
+func (x *PtyState) GetSlave() *AnonNode {
+	if x != nil {
+		return x.Slave
+	}
+	return nil
+}
+
+func (x *PtyState) GetTermios() []byte {
+	if x != nil {
+		return x.Termios
+	}
+	return nil
+}
+
+func (x *PtyState) GetWinsize() []byte {
+	if x != nil {
+		return x.Winsize
+	}
+	return nil
+}
+
+func (x *PtyState) GetSession() int32 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+func (x *PtyState) GetForeground() int32 {
+	if x != nil {
+		return x.Foreground
+	}
+	return 0
+}
+
+func (x *PtyState) GetLocked() bool {
+	if x != nil {
+		return x.Locked
+	}
+	return false
+}
+
+func (x *PtyState) GetSlaveWasOpen() bool {
+	if x != nil {
+		return x.SlaveWasOpen
+	}
+	return false
+}
+
+func (x *PtyState) GetOutput() []byte {
+	if x != nil {
+		return x.Output
+	}
+	return nil
+}
+
+func (x *PtyState) GetLines() [][]byte {
+	if x != nil {
+		return x.Lines
+	}
+	return nil
+}
+
+func (x *PtyState) GetTyped() []byte {
+	if x != nil {
+		return x.Typed
+	}
+	return nil
+}
+
+// PtyEnd is an open file of a pseudo-terminal.
+type PtyEnd struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Number        uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	Master        bool                   `protobuf:"varint,2,opt,name=master,proto3" json:"master,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PtyEnd) Reset() {
+	*x = PtyEnd{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PtyEnd) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PtyEnd) ProtoMessage() {}
+
+func (x *PtyEnd) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PtyEnd.ProtoReflect.Descriptor instead.
+func (*PtyEnd) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *PtyEnd) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *PtyEnd) GetMaster() bool {
+	if x != nil {
+		return x.Master
+	}
+	return false
+}
+
 // NetworkState is the sockets. None of them is a TCP socket: those cannot be saved.
 type NetworkState struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -331,7 +530,7 @@ type NetworkState struct {
 
 func (x *NetworkState) Reset() {
 	*x = NetworkState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -343,7 +542,7 @@ func (x *NetworkState) String() string {
 func (*NetworkState) ProtoMessage() {}
 
 func (x *NetworkState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -356,7 +555,7 @@ func (x *NetworkState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkState.ProtoReflect.Descriptor instead.
 func (*NetworkState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *NetworkState) GetSockets() []*SocketState {
@@ -373,7 +572,7 @@ func (x *NetworkState) GetAutomaticNames() uint32 {
 	return 0
 }
 
-// SocketState is a Unix socket, perhaps one that is still to be accepted.
+// SocketState is a UDP socket or a Unix socket, perhaps one that is still to be accepted.
 type SocketState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Node  *AnonNode              `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
@@ -400,14 +599,16 @@ type SocketState struct {
 	// The errno that the next operation reports.
 	Error uint32 `protobuf:"varint,15,opt,name=error,proto3" json:"error,omitempty"`
 	// The options that were set, by level * 65536 + name. Time-outs are in nanoseconds.
-	Options       map[uint32]int64 `protobuf:"bytes,16,rep,name=options,proto3" json:"options,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Options map[uint32]int64 `protobuf:"bytes,16,rep,name=options,proto3" json:"options,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// AF_INET or AF_INET6, or 0 for a Unix socket.
+	InetDomain    int32 `protobuf:"varint,17,opt,name=inet_domain,json=inetDomain,proto3" json:"inet_domain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SocketState) Reset() {
 	*x = SocketState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -419,7 +620,7 @@ func (x *SocketState) String() string {
 func (*SocketState) ProtoMessage() {}
 
 func (x *SocketState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -432,7 +633,7 @@ func (x *SocketState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketState.ProtoReflect.Descriptor instead.
 func (*SocketState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SocketState) GetNode() *AnonNode {
@@ -547,6 +748,13 @@ func (x *SocketState) GetOptions() map[uint32]int64 {
 	return nil
 }
 
+func (x *SocketState) GetInetDomain() int32 {
+	if x != nil {
+		return x.InetDomain
+	}
+	return 0
+}
+
 // SocketMessage is a datagram, or a run of bytes of a stream.
 type SocketMessage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -562,7 +770,7 @@ type SocketMessage struct {
 
 func (x *SocketMessage) Reset() {
 	*x = SocketMessage{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -574,7 +782,7 @@ func (x *SocketMessage) String() string {
 func (*SocketMessage) ProtoMessage() {}
 
 func (x *SocketMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -587,7 +795,7 @@ func (x *SocketMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketMessage.ProtoReflect.Descriptor instead.
 func (*SocketMessage) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SocketMessage) GetData() []byte {
@@ -628,7 +836,7 @@ type SocketFile struct {
 
 func (x *SocketFile) Reset() {
 	*x = SocketFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -640,7 +848,7 @@ func (x *SocketFile) String() string {
 func (*SocketFile) ProtoMessage() {}
 
 func (x *SocketFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -653,7 +861,7 @@ func (x *SocketFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketFile.ProtoReflect.Descriptor instead.
 func (*SocketFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SocketFile) GetSocket() uint64 {
@@ -675,7 +883,7 @@ type EventFile struct {
 
 func (x *EventFile) Reset() {
 	*x = EventFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -687,7 +895,7 @@ func (x *EventFile) String() string {
 func (*EventFile) ProtoMessage() {}
 
 func (x *EventFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -700,7 +908,7 @@ func (x *EventFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EventFile.ProtoReflect.Descriptor instead.
 func (*EventFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *EventFile) GetNode() *AnonNode {
@@ -740,7 +948,7 @@ type TimerFile struct {
 
 func (x *TimerFile) Reset() {
 	*x = TimerFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -752,7 +960,7 @@ func (x *TimerFile) String() string {
 func (*TimerFile) ProtoMessage() {}
 
 func (x *TimerFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -765,7 +973,7 @@ func (x *TimerFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimerFile.ProtoReflect.Descriptor instead.
 func (*TimerFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TimerFile) GetNode() *AnonNode {
@@ -816,7 +1024,7 @@ type SignalFile struct {
 
 func (x *SignalFile) Reset() {
 	*x = SignalFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -828,7 +1036,7 @@ func (x *SignalFile) String() string {
 func (*SignalFile) ProtoMessage() {}
 
 func (x *SignalFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -841,7 +1049,7 @@ func (x *SignalFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalFile.ProtoReflect.Descriptor instead.
 func (*SignalFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SignalFile) GetNode() *AnonNode {
@@ -877,7 +1085,7 @@ type EpollFile struct {
 
 func (x *EpollFile) Reset() {
 	*x = EpollFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -889,7 +1097,7 @@ func (x *EpollFile) String() string {
 func (*EpollFile) ProtoMessage() {}
 
 func (x *EpollFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -902,7 +1110,7 @@ func (x *EpollFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EpollFile.ProtoReflect.Descriptor instead.
 func (*EpollFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *EpollFile) GetNode() *AnonNode {
@@ -937,7 +1145,7 @@ type EpollInterest struct {
 
 func (x *EpollInterest) Reset() {
 	*x = EpollInterest{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -949,7 +1157,7 @@ func (x *EpollInterest) String() string {
 func (*EpollInterest) ProtoMessage() {}
 
 func (x *EpollInterest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -962,7 +1170,7 @@ func (x *EpollInterest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EpollInterest.ProtoReflect.Descriptor instead.
 func (*EpollInterest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{12}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *EpollInterest) GetDescription() uint64 {
@@ -1030,7 +1238,7 @@ type CallbackState struct {
 
 func (x *CallbackState) Reset() {
 	*x = CallbackState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1042,7 +1250,7 @@ func (x *CallbackState) String() string {
 func (*CallbackState) ProtoMessage() {}
 
 func (x *CallbackState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1055,7 +1263,7 @@ func (x *CallbackState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackState.ProtoReflect.Descriptor instead.
 func (*CallbackState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{13}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CallbackState) GetEnlisted() []int32 {
@@ -1130,7 +1338,7 @@ type CallbackRound struct {
 
 func (x *CallbackRound) Reset() {
 	*x = CallbackRound{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1142,7 +1350,7 @@ func (x *CallbackRound) String() string {
 func (*CallbackRound) ProtoMessage() {}
 
 func (x *CallbackRound) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1155,7 +1363,7 @@ func (x *CallbackRound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackRound.ProtoReflect.Descriptor instead.
 func (*CallbackRound) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{14}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CallbackRound) GetTicket() int32 {
@@ -1233,7 +1441,7 @@ type CallbackRequest struct {
 
 func (x *CallbackRequest) Reset() {
 	*x = CallbackRequest{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1245,7 +1453,7 @@ func (x *CallbackRequest) String() string {
 func (*CallbackRequest) ProtoMessage() {}
 
 func (x *CallbackRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1258,7 +1466,7 @@ func (x *CallbackRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackRequest.ProtoReflect.Descriptor instead.
 func (*CallbackRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{15}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *CallbackRequest) GetPid() int32 {
@@ -1325,7 +1533,7 @@ type ParkedCall struct {
 
 func (x *ParkedCall) Reset() {
 	*x = ParkedCall{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1337,7 +1545,7 @@ func (x *ParkedCall) String() string {
 func (*ParkedCall) ProtoMessage() {}
 
 func (x *ParkedCall) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1350,7 +1558,7 @@ func (x *ParkedCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ParkedCall.ProtoReflect.Descriptor instead.
 func (*ParkedCall) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{16}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ParkedCall) GetStack() uint64 {
@@ -1392,13 +1600,14 @@ var File_ssi_v1_ipc_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\n" +
-	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\xe6\x01\n" +
+	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\x96\x02\n" +
 	"\bIpcState\x12'\n" +
 	"\x05pipes\x18\x01 \x03(\v2\x11.ssi.v1.PipeStateR\x05pipes\x12.\n" +
 	"\anetwork\x18\x02 \x01(\v2\x14.ssi.v1.NetworkStateR\anetwork\x12%\n" +
 	"\x04sysv\x18\x03 \x01(\v2\x11.ssi.v1.SysvStateR\x04sysv\x123\n" +
 	"\tcallbacks\x18\x04 \x01(\v2\x15.ssi.v1.CallbackStateR\tcallbacks\x12%\n" +
-	"\x0estandard_input\x18\x05 \x01(\x04R\rstandardInput\"`\n" +
+	"\x0estandard_input\x18\x05 \x01(\x04R\rstandardInput\x12.\n" +
+	"\tterminals\x18\x06 \x03(\v2\x10.ssi.v1.PtyStateR\tterminals\"`\n" +
 	"\bAnonNode\x12\x14\n" +
 	"\x05inode\x18\x01 \x01(\x04R\x05inode\x12\x1d\n" +
 	"\n" +
@@ -1416,10 +1625,29 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x04pipe\x18\x01 \x01(\x04R\x04pipe\x12\x14\n" +
 	"\x05reads\x18\x02 \x01(\bR\x05reads\x12\x16\n" +
 	"\x06writes\x18\x03 \x01(\bR\x06writes\x12#\n" +
-	"\rpartner_opens\x18\x04 \x01(\x04R\fpartnerOpens\"f\n" +
+	"\rpartner_opens\x18\x04 \x01(\x04R\fpartnerOpens\"\xe4\x02\n" +
+	"\bPtyState\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12(\n" +
+	"\x06master\x18\x02 \x01(\v2\x10.ssi.v1.AnonNodeR\x06master\x12&\n" +
+	"\x05slave\x18\x03 \x01(\v2\x10.ssi.v1.AnonNodeR\x05slave\x12\x18\n" +
+	"\atermios\x18\x04 \x01(\fR\atermios\x12\x18\n" +
+	"\awinsize\x18\x05 \x01(\fR\awinsize\x12\x18\n" +
+	"\asession\x18\x06 \x01(\x05R\asession\x12\x1e\n" +
+	"\n" +
+	"foreground\x18\a \x01(\x05R\n" +
+	"foreground\x12\x16\n" +
+	"\x06locked\x18\b \x01(\bR\x06locked\x12$\n" +
+	"\x0eslave_was_open\x18\t \x01(\bR\fslaveWasOpen\x12\x16\n" +
+	"\x06output\x18\n" +
+	" \x01(\fR\x06output\x12\x14\n" +
+	"\x05lines\x18\v \x03(\fR\x05lines\x12\x14\n" +
+	"\x05typed\x18\f \x01(\fR\x05typed\"8\n" +
+	"\x06PtyEnd\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x16\n" +
+	"\x06master\x18\x02 \x01(\bR\x06master\"f\n" +
 	"\fNetworkState\x12-\n" +
 	"\asockets\x18\x01 \x03(\v2\x13.ssi.v1.SocketStateR\asockets\x12'\n" +
-	"\x0fautomatic_names\x18\x02 \x01(\rR\x0eautomaticNames\"\x9e\x04\n" +
+	"\x0fautomatic_names\x18\x02 \x01(\rR\x0eautomaticNames\"\xbf\x04\n" +
 	"\vSocketState\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\x05R\x04type\x12\x14\n" +
@@ -1439,7 +1667,9 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\n" +
 	"write_shut\x18\x0e \x01(\bR\twriteShut\x12\x14\n" +
 	"\x05error\x18\x0f \x01(\rR\x05error\x12:\n" +
-	"\aoptions\x18\x10 \x03(\v2 .ssi.v1.SocketState.OptionsEntryR\aoptions\x1a:\n" +
+	"\aoptions\x18\x10 \x03(\v2 .ssi.v1.SocketState.OptionsEntryR\aoptions\x12\x1f\n" +
+	"\vinet_domain\x18\x11 \x01(\x05R\n" +
+	"inetDomain\x1a:\n" +
 	"\fOptionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"e\n" +
@@ -1530,56 +1760,61 @@ func file_ssi_v1_ipc_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_ipc_proto_rawDescData
 }
 
-var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_ssi_v1_ipc_proto_goTypes = []any{
 	(*IpcState)(nil),        // 0: ssi.v1.IpcState
 	(*AnonNode)(nil),        // 1: ssi.v1.AnonNode
 	(*PipeState)(nil),       // 2: ssi.v1.PipeState
 	(*PipeEnd)(nil),         // 3: ssi.v1.PipeEnd
-	(*NetworkState)(nil),    // 4: ssi.v1.NetworkState
-	(*SocketState)(nil),     // 5: ssi.v1.SocketState
-	(*SocketMessage)(nil),   // 6: ssi.v1.SocketMessage
-	(*SocketFile)(nil),      // 7: ssi.v1.SocketFile
-	(*EventFile)(nil),       // 8: ssi.v1.EventFile
-	(*TimerFile)(nil),       // 9: ssi.v1.TimerFile
-	(*SignalFile)(nil),      // 10: ssi.v1.SignalFile
-	(*EpollFile)(nil),       // 11: ssi.v1.EpollFile
-	(*EpollInterest)(nil),   // 12: ssi.v1.EpollInterest
-	(*CallbackState)(nil),   // 13: ssi.v1.CallbackState
-	(*CallbackRound)(nil),   // 14: ssi.v1.CallbackRound
-	(*CallbackRequest)(nil), // 15: ssi.v1.CallbackRequest
-	(*ParkedCall)(nil),      // 16: ssi.v1.ParkedCall
-	nil,                     // 17: ssi.v1.SocketState.OptionsEntry
-	nil,                     // 18: ssi.v1.CallbackState.PreparedEntry
-	nil,                     // 19: ssi.v1.CallbackState.ParkedEntry
-	(*SysvState)(nil),       // 20: ssi.v1.SysvState
+	(*PtyState)(nil),        // 4: ssi.v1.PtyState
+	(*PtyEnd)(nil),          // 5: ssi.v1.PtyEnd
+	(*NetworkState)(nil),    // 6: ssi.v1.NetworkState
+	(*SocketState)(nil),     // 7: ssi.v1.SocketState
+	(*SocketMessage)(nil),   // 8: ssi.v1.SocketMessage
+	(*SocketFile)(nil),      // 9: ssi.v1.SocketFile
+	(*EventFile)(nil),       // 10: ssi.v1.EventFile
+	(*TimerFile)(nil),       // 11: ssi.v1.TimerFile
+	(*SignalFile)(nil),      // 12: ssi.v1.SignalFile
+	(*EpollFile)(nil),       // 13: ssi.v1.EpollFile
+	(*EpollInterest)(nil),   // 14: ssi.v1.EpollInterest
+	(*CallbackState)(nil),   // 15: ssi.v1.CallbackState
+	(*CallbackRound)(nil),   // 16: ssi.v1.CallbackRound
+	(*CallbackRequest)(nil), // 17: ssi.v1.CallbackRequest
+	(*ParkedCall)(nil),      // 18: ssi.v1.ParkedCall
+	nil,                     // 19: ssi.v1.SocketState.OptionsEntry
+	nil,                     // 20: ssi.v1.CallbackState.PreparedEntry
+	nil,                     // 21: ssi.v1.CallbackState.ParkedEntry
+	(*SysvState)(nil),       // 22: ssi.v1.SysvState
 }
 var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	2,  // 0: ssi.v1.IpcState.pipes:type_name -> ssi.v1.PipeState
-	4,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
-	20, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
-	13, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
-	1,  // 4: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
-	5,  // 5: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
-	1,  // 6: ssi.v1.SocketState.node:type_name -> ssi.v1.AnonNode
-	6,  // 7: ssi.v1.SocketState.queue:type_name -> ssi.v1.SocketMessage
-	17, // 8: ssi.v1.SocketState.options:type_name -> ssi.v1.SocketState.OptionsEntry
-	1,  // 9: ssi.v1.EventFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 10: ssi.v1.TimerFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 11: ssi.v1.SignalFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 12: ssi.v1.EpollFile.node:type_name -> ssi.v1.AnonNode
-	12, // 13: ssi.v1.EpollFile.interests:type_name -> ssi.v1.EpollInterest
-	14, // 14: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
-	14, // 15: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
-	18, // 16: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
-	19, // 17: ssi.v1.CallbackState.parked:type_name -> ssi.v1.CallbackState.ParkedEntry
-	15, // 18: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
-	16, // 19: ssi.v1.CallbackState.ParkedEntry.value:type_name -> ssi.v1.ParkedCall
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	6,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
+	22, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
+	15, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
+	4,  // 4: ssi.v1.IpcState.terminals:type_name -> ssi.v1.PtyState
+	1,  // 5: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
+	1,  // 6: ssi.v1.PtyState.master:type_name -> ssi.v1.AnonNode
+	1,  // 7: ssi.v1.PtyState.slave:type_name -> ssi.v1.AnonNode
+	7,  // 8: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
+	1,  // 9: ssi.v1.SocketState.node:type_name -> ssi.v1.AnonNode
+	8,  // 10: ssi.v1.SocketState.queue:type_name -> ssi.v1.SocketMessage
+	19, // 11: ssi.v1.SocketState.options:type_name -> ssi.v1.SocketState.OptionsEntry
+	1,  // 12: ssi.v1.EventFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 13: ssi.v1.TimerFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 14: ssi.v1.SignalFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 15: ssi.v1.EpollFile.node:type_name -> ssi.v1.AnonNode
+	14, // 16: ssi.v1.EpollFile.interests:type_name -> ssi.v1.EpollInterest
+	16, // 17: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
+	16, // 18: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
+	20, // 19: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
+	21, // 20: ssi.v1.CallbackState.parked:type_name -> ssi.v1.CallbackState.ParkedEntry
+	17, // 21: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
+	18, // 22: ssi.v1.CallbackState.ParkedEntry.value:type_name -> ssi.v1.ParkedCall
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_ipc_proto_init() }
@@ -1588,15 +1823,15 @@ func file_ssi_v1_ipc_proto_init() {
 		return
 	}
 	file_ssi_v1_sysv_proto_init()
-	file_ssi_v1_ipc_proto_msgTypes[9].OneofWrappers = []any{}
-	file_ssi_v1_ipc_proto_msgTypes[12].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[11].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[14].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_ipc_proto_rawDesc), len(file_ssi_v1_ipc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -16,7 +16,7 @@ TEST(the_host_is_out_of_reach) {
 	FAILS(connect(socket(AF_INET, SOCK_STREAM, 0), (void *)&port, sizeof port), ECONNREFUSED);
 	EQUAL(bind(socket(AF_INET, SOCK_STREAM, 0), (void *)&port, sizeof port), 0);
 	EQUAL(connect(socket(AF_UNIX, SOCK_STREAM, 0), (void *)&path, sizeof path), -1);
-	FAILS(socket(AF_INET, SOCK_DGRAM, 0), EPROTONOSUPPORT);
+	FAILS(socket(AF_INET, SOCK_RAW, IPPROTO_ICMP), EPROTONOSUPPORT);
 }
 
 // A TCP socket is open until 10 ms, and on its way through a Unix socket until 20 ms.
@@ -40,6 +40,18 @@ static int hoard(void) {
 	}
 	EQUAL(errno, ENOMEM);
 	return count;
+}
+
+// Each process of a chain takes all the descriptors that it may, and keeps them while it waits.
+TEST(open_files_are_bounded) {
+	for (int ends[2], depth = 0; depth < 17; depth++) {
+		closefrom(3);
+		while (pipe(ends) == 0) continue;
+		if (errno == ENFILE) return;
+		pid_t child = fork();
+		if (child != 0) _exit(status_of(child) != 0);
+	}
+	FAIL("no limit was met");
 }
 
 TEST(buffers_are_bounded_and_given_back) {
