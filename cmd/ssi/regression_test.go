@@ -32,6 +32,7 @@ var programKinds = []string{"loop", "tree", "threads", "pipes", "files", "shm", 
 
 const roundLength = len("0000000 00000000\n")
 
+// TestKerrighedsRegressionSuite runs each sequence on one kind of program, and with CI=true on all.
 func TestKerrighedsRegressionSuite(t *testing.T) {
 	testenv.NeedNative(t)
 	testenv.Need(t, "gcc")
@@ -45,7 +46,7 @@ func TestKerrighedsRegressionSuite(t *testing.T) {
 	for k, kind := range programKinds {
 		random := rand.New(rand.NewPCG(seed, uint64(k)))
 		for i, steps := range append(slices.Clone(sequences), randomSequence(random, 25)) {
-			if testing.Short() && i%len(programKinds) != k {
+			if os.Getenv("CI") != "true" && i%len(programKinds) != k {
 				continue
 			}
 			t.Run(kind+"/"+strings.ReplaceAll(steps, " ", ""), func(t *testing.T) {
