@@ -37,6 +37,7 @@ func TestCompose(t *testing.T) {
 	// Each step needs the cluster as the one before left it.
 	_ = t.Run("containers are confined", c.testConfinement) &&
 		t.Run("the page needs its key", c.testPage) &&
+		t.Run("the experiment runs", c.testExperiment) &&
 		t.Run("a node is killed", c.testKill) &&
 		t.Run("a node is cut off", c.testPartition) &&
 		t.Run("a node is added", c.testScale) &&
@@ -59,10 +60,10 @@ func (c cluster) nodes(t *testing.T) []*ssiv1.NodeInfo {
 }
 
 // await returns once so many nodes answer, and all containers are healthy.
-func (c cluster) await(t *testing.T, count int) {
+func (c cluster) await(t *testing.T, count int) (nodes []*ssiv1.NodeInfo) {
 	t.Helper()
 	eventually(t, func() error {
-		if nodes := c.nodes(t); len(nodes) != count || slices.ContainsFunc(nodes, (*ssiv1.NodeInfo).GetUnreachable) {
+		if nodes = c.nodes(t); len(nodes) != count || slices.ContainsFunc(nodes, (*ssiv1.NodeInfo).GetUnreachable) {
 			return fmt.Errorf("want %d nodes, have %v", count, nodes)
 		}
 		if healthy, want := c.containers(t, "health=healthy"), len(services)-2+count; len(healthy) != want {
@@ -70,39 +71,38 @@ func (c cluster) await(t *testing.T, count int) {
 		}
 		return nil
 	})
+	return nodes
 }
 
-// checkpointed waits until a program runs and has incremental images.
-func (c cluster) checkpointed(t *testing.T, program string) (app *ssiv1.ApplicationInfo) {
-	t.Helper()
-	eventually(t, func() error {
-		var answer ssiv1.ListApplicationsResponse
-		c.ask(t, &answer, "ps")
-		for _, app = range answer.GetApplications() {
-			if app.GetCommand()[0] == program && app.GetVersion() >= 3 && app.GetState() == ssiv1.ApplicationState_APPLICATION_STATE_RUNNING {
-				return nil
-			}
+// checkpointed finds a program that runs and has had three checkpoints.
+func (c cluster) checkpointed(t *testing.T, program string) (*ssiv1.ApplicationInfo, error) {
+	var answer ssiv1.ListApplicationsResponse
+	c.ask(t, &answer, "ps")
+	for _, app := range answer.GetApplications() {
+		if app.GetCommand()[0] == program && app.GetVersion() >= 3 && app.GetState() == ssiv1.ApplicationState_APPLICATION_STATE_RUNNING {
+			return app, nil
 		}
-		return fmt.Errorf("%s does not run with three checkpoints: %v", program, &answer)
-	})
-	return app
+	}
+	return nil, fmt.Errorf("%s does not run with three checkpoints: %v", program, &answer)
+}
+
+func address(t *testing.T, container string) string {
+	return inspect(t, container, "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}")
 }
 
 func inspect(t *testing.T, container, format string) string {
 	return mustRun(t, command(t, "docker", "inspect", "--format", format, container))
 }
 
-func (c cluster) containerOf(t *testing.T, node string) string {
-	t.Helper()
+func (c cluster) containerOf(t *testing.T, node string) (string, error) {
 	nodes := c.nodes(t)
 	for _, id := range c.containers(t) {
-		ip := inspect(t, id, "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}")
+		ip := address(t, id)
 		if slices.ContainsFunc(nodes, func(n *ssiv1.NodeInfo) bool { return n.GetName() == node && strings.HasPrefix(n.GetAddress(), ip+":") }) {
-			return id
+			return id, nil
 		}
 	}
-	t.Fatalf("no container is %s of %v", node, nodes)
-	return ""
+	return "", fmt.Errorf("no container is %s of %v", node, nodes)
 }
 
 func (c cluster) testConfinement(t *testing.T) {
@@ -111,7 +111,7 @@ func (c cluster) testConfinement(t *testing.T) {
 			t.Errorf("%s runs as root", inspect(t, id, "{{.Name}}"))
 		}
 	}
-	for _, node := range c.nodes(t) {
+	for _, node := range c.await(t, 2) {
 		if node.GetCores() != 2 || node.GetMemoryBytes() < 2048e6 || node.GetMemoryBytes() > 2048<<20 {
 			t.Errorf("not the paper's hardware: %v", node)
 		}
@@ -135,12 +135,16 @@ func get(t *testing.T, url string) (status int, body string) {
 }
 
 func (c cluster) testPage(t *testing.T) {
-	app, url := c.checkpointed(t, paperapp), c.url(t, "grid", "7080")
+	url := c.url(t, "grid", "7080")
 	if status, body := get(t, url); status != http.StatusForbidden || strings.Contains(body, paperapp) {
 		t.Errorf("without a key: %d %s", status, body)
 	}
 	_, key, _ := strings.Cut(mustRun(t, c.ssi(t, "page")), "?")
 	eventually(t, func() error {
+		app, err := c.checkpointed(t, paperapp)
+		if err != nil {
+			return err
+		}
 		status, body := get(t, fmt.Sprintf("%s/process/%d?%s", url, app.GetAppId(), key))
 		if status != http.StatusOK || !strings.Contains(body, "[stack]") || !strings.Contains(body, "threshold") {
 			return fmt.Errorf("with the key: %d %s", status, body)
@@ -149,40 +153,51 @@ func (c cluster) testPage(t *testing.T) {
 	})
 }
 
+func (c cluster) testExperiment(t *testing.T) {
+	mustRun(t, c.ssi(t, "testbed", "--cluster", "--program", paperapp, "--out", "paper"))
+	mustRun(t, command(t, "docker", "exec", c.grid, "grep", "-q", "incremental", "/nfs/work/paper/results.json"))
+}
+
 const paperapp = "/usr/local/bin/paperapp"
 
-// survive runs a user's program, and has fail take its node away. Half of the input comes only
-// afterwards, so the program cannot end too soon.
+// survive runs a user's program, and has fail take its node away. The program gets input until it
+// has checkpoints, and the end of it only after the failure, so that no step depends on speed.
 func (c cluster) survive(t *testing.T, fail func(container string)) {
-	var halves [2]string
-	for n := range 24 {
-		halves[n/12] += fmt.Sprintln(n)
-	}
-	native := command(t, "perl", "testdata/tally.pl")
-	native.Stdin = strings.NewReader(halves[0] + halves[1])
-	want := mustRun(t, native)
-
 	guest := c.ssi(t, "run", "--checkpoint-every", "100ms", "--report", "/tmp/run.json", "--", "perl", "/programs/tally.pl")
-	var stdout, stderr bytes.Buffer
+	var stdin, stdout, stderr bytes.Buffer
 	guest.Stdout, guest.Stderr = &stdout, &stderr
 	input, err := guest.StdinPipe()
 	check(t, err)
 	check(t, guest.Start())
-	_, err = io.WriteString(input, halves[0])
-	check(t, err)
-	node := c.checkpointed(t, "perl").GetNode()
-	fail(c.containerOf(t, node))
-	_, err = io.WriteString(input, halves[1])
-	check(t, err)
+	feed := func() {
+		for range 8 {
+			_, err := fmt.Fprintln(io.MultiWriter(&stdin, input), stdin.Len())
+			check(t, err)
+		}
+	}
+	var app *ssiv1.ApplicationInfo
+	var container string
+	eventually(t, func() (err error) {
+		feed()
+		if app, err = c.checkpointed(t, "perl"); err == nil {
+			container, err = c.containerOf(t, app.GetNode())
+		}
+		return err
+	})
+	fail(container)
+	feed()
 	check(t, input.Close())
-	if err := guest.Wait(); err != nil || stdout.String() != want+"\n" {
+
+	native := command(t, "perl", "testdata/tally.pl")
+	native.Stdin = &stdin
+	want := mustRun(t, native) + "\n"
+	if err := guest.Wait(); err != nil || stdout.String() != want {
 		t.Fatalf("%v\n%s\noutput:\n%s\nnative:\n%s", err, &stderr, &stdout, want)
 	}
-
 	var r report.Report
 	check(t, json.Unmarshal([]byte(mustRun(t, command(t, "docker", "exec", c.grid, "grep", "", "/tmp/run.json"))), &r))
-	if !slices.ContainsFunc(r.Restarts, func(r report.Restart) bool { return r.FromVersion >= 3 && r.Node != node }) {
-		t.Errorf("it did not leave %s with an image: %v", node, r.Restarts)
+	if !slices.ContainsFunc(r.Restarts, func(r report.Restart) bool { return r.FromVersion >= 3 && r.Node != app.GetNode() }) {
+		t.Errorf("it did not leave %s with an image: %v", app.GetNode(), r.Restarts)
 	}
 }
 
@@ -198,15 +213,18 @@ func (c cluster) testKill(t *testing.T) {
 
 // The node that is cut off runs on, and still has the shared volume.
 func (c cluster) testPartition(t *testing.T) {
-	var victim string
+	var victim, ip string
 	network := c.name + "_default"
 	c.survive(t, func(container string) {
-		victim = container
+		victim, ip = container, address(t, container)
 		mustRun(t, command(t, "docker", "network", "disconnect", network, victim))
 	})
 	mustRun(t, command(t, "docker", "network", "connect", "--alias", "nodes", network, victim))
 	// Docker need not give the same address back, and a node finds its own only when it starts.
-	mustRun(t, command(t, "docker", "restart", "--time", "0", victim))
+	if address(t, victim) != ip {
+		t.Log("restarting the node at its new address")
+		mustRun(t, command(t, "docker", "restart", "-t", "0", victim))
+	}
 	c.await(t, 2)
 }
 

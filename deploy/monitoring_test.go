@@ -119,9 +119,14 @@ func (c cluster) testDashboards(t *testing.T) {
 	server := c.url(t, "prometheus", "9090")
 	// A rate needs a sample from before the migration.
 	eventually(t, func() error { return hasData(t, server, `sum(up{job="node"}) == 3`) })
-	app, nodes := c.checkpointed(t, paperapp), c.nodes(t)
-	other := slices.IndexFunc(nodes, func(n *ssiv1.NodeInfo) bool { return n.GetName() != app.GetNode() })
-	mustRun(t, c.ssi(t, "migrate", fmt.Sprint(app.GetAppId()), nodes[other].GetName()))
+	eventually(t, func() error {
+		app, err := c.checkpointed(t, paperapp)
+		if err == nil {
+			others := slices.DeleteFunc(c.await(t, 3), func(n *ssiv1.NodeInfo) bool { return n.GetName() == app.GetNode() })
+			_, err = run(c.ssi(t, "migrate", fmt.Sprint(app.GetAppId()), others[0].GetName()))
+		}
+		return err
+	})
 
 	// Series exist from the start, so ask also that what has happened was counted.
 	queries := slices.Concat(dashboardQueries(t), alertMetrics(t), []string{
