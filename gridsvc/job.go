@@ -195,6 +195,7 @@ func (j *job) nextLaunch(placement *ssiv1.PlacementSpec) *ssiv1.HostLaunch {
 	case j.Leaving != nil:
 		launch.Origin = &ssiv1.HostLaunch_Takeover{Takeover: &ssiv1.Takeover{
 			Application: again, Parcel: j.Leaving.GetParcel(), CallbackStage: j.Leaving.GetCallbackStage(),
+			Processes: j.Leaving.GetProgress().GetProcesses(),
 		}}
 	case info.GetAppId() != 0:
 		launch.Origin = &ssiv1.HostLaunch_Recover{Recover: again}

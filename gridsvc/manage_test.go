@@ -183,6 +183,23 @@ func TestMemoryOfAProcessAtHomeAndAway(t *testing.T) {
 	}
 }
 
+func TestPagesAndCountsFollowAProcess(t *testing.T) {
+	c := newCluster(t, 2)
+	app := c.submit(paper(interval, endless)).GetAppId()
+	c.await(app, atVersion(1))
+	c.ok(c.Freeze(c.ctx, &ssiv1.FreezeRequest{Pid: app}))
+	c.ok(c.Migrate(c.ctx, &ssiv1.MigrateRequest{Pid: app, Node: "node2"}))
+	progress := c.save(&ssiv1.CheckpointRequest{Pid: app, Frozen: true}).GetProgress() // which waits for all pages
+	if own := progress.GetProcesses()[0].GetFaults().GetWrite(); own == 0 || own != progress.GetFaults().GetWrite() {
+		t.Errorf("the faults of the only process are not the application's: {%v}", progress)
+	}
+	maps, err := c.Maps(c.ctx, &ssiv1.MapsRequest{Pid: app, PagesEnd: 1 << 63})
+	pages := must(t, maps, err).GetPages()
+	if len(pages) < 50 || slices.ContainsFunc(pages, func(p *ssiv1.MemoryPage) bool { return p.GetNode() != "node2" || p.GetDirty() }) {
+		t.Errorf("the pages are %v", pages)
+	}
+}
+
 func TestDrainAndShutdownLoseNothing(t *testing.T) {
 	c := newCluster(t, 3)
 	spec := c.shell(0, "/tmp/"+paperapp.Freestanding.Name+" 3000 | cat; read last; echo $last")

@@ -78,8 +78,9 @@ type application struct {
 	lastOrder    uint64
 	preparingFor *ssiv1.HostOrder // nil for the checkpoint at the end of an interval
 
-	earlierFaults  *ssiv1.FaultCounts // before the image that it was restored from
-	earlierTraffic *ssiv1.PageTraffic // of the job's incarnations before
+	earlierFaults  *ssiv1.FaultCounts                // before the image that it was restored from
+	earlierByPID   map[kernel.PID]*ssiv1.FaultCounts // before it came from another node
+	earlierTraffic *ssiv1.PageTraffic                // of the job's incarnations before
 	meter          metrics.Meter
 	reportedAt     time.Time
 }

@@ -70,6 +70,10 @@ func (a *application) takeOver(takeover *ssiv1.Takeover) (*remote.Legacy, error)
 	if err := a.reopen(spec); err != nil {
 		return nil, err
 	}
+	a.earlierByPID = map[kernel.PID]*ssiv1.FaultCounts{}
+	for _, p := range takeover.GetProcesses() {
+		a.earlierByPID[kernel.PID(p.GetPid())] = p.GetFaults()
+	}
 	a.chain.Resume(checkpointer.Version(spec.GetVersion()))
 	a.hasImage, a.callbacks = spec.GetVersion() != 0, callbackStage(takeover.GetCallbackStage())
 	return a.host.boot.site.Inherit(a.host.ctx, takeover.GetParcel(), func(state []byte, group *vmm.Group) error {

@@ -1,8 +1,11 @@
 package node
 
 import (
+	"maps"
+	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/kernel"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -33,9 +36,15 @@ func (a *application) progress() *ssiv1.Progress {
 	}
 	p.Traffic.RemoteFaults += a.earlierTraffic.GetRemoteFaults()
 	p.Traffic.PagesReceived += a.earlierTraffic.GetPagesReceived()
-	for _, process := range a.guest.Processes() {
-		info := &ssiv1.ProcessFaults{Pid: int32(process.PID), Faults: addFaults(nil, process.Faults), Runnable: uint32(process.Runnable)}
-		info.Parent, info.Name, info.State, info.Threads = int32(process.Parent), process.Name, string(process.State), uint32(process.Threads)
+	processes := a.guest.Processes()
+	maps.DeleteFunc(a.earlierByPID, func(pid kernel.PID, _ *ssiv1.FaultCounts) bool { // pids are reused
+		return !slices.ContainsFunc(processes, func(p kernel.ProcessInfo) bool { return p.PID == pid })
+	})
+	for _, process := range processes {
+		info := &ssiv1.ProcessFaults{
+			Pid: int32(process.PID), Parent: int32(process.Parent), Name: process.Name, State: string(process.State),
+			Threads: uint32(process.Threads), Runnable: uint32(process.Runnable), Faults: addFaults(a.earlierByPID[process.PID], process.Faults),
+		}
 		if process.Space != 0 {
 			info.Node = a.home.Absolute(process.Node)
 		}

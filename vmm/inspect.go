@@ -58,7 +58,8 @@ func (s *Space) Touched(r Range) iter.Seq[PageState] {
 	return func(yield func(PageState) bool) {
 		for page, e := range s.tables.entries(r.intersect(wholeSpace)) {
 			_, written := s.history.open.written.Get(page.PageNumber())
-			if !yield(PageState{page, written, *e&hollow != 0}) {
+			away := *e&hollow != 0 && s.group.mem.state[e.frame()].awaits != 0 // an entry is hollow until it is used
+			if !yield(PageState{page, written, away}) {
 				return
 			}
 		}

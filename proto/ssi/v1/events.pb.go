@@ -147,7 +147,7 @@ func (x *FaultCounts) GetFetch() uint64 {
 	return 0
 }
 
-// ProcessFaults is the faults of one process since it began.
+// ProcessFaults is the faults of one process since it began, or was last restarted.
 type ProcessFaults struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Pid    int32                  `protobuf:"varint,1,opt,name=pid,proto3" json:"pid,omitempty"`

@@ -885,7 +885,8 @@ type Takeover struct {
 	Application *RestartSpec `protobuf:"bytes,1,opt,name=application,proto3" json:"application,omitempty"`
 	Parcel      *Parcel      `protobuf:"bytes,2,opt,name=parcel,proto3" json:"parcel,omitempty"`
 	// As in Leaving.
-	CallbackStage uint32 `protobuf:"varint,3,opt,name=callback_stage,json=callbackStage,proto3" json:"callback_stage,omitempty"`
+	CallbackStage uint32           `protobuf:"varint,3,opt,name=callback_stage,json=callbackStage,proto3" json:"callback_stage,omitempty"`
+	Processes     []*ProcessFaults `protobuf:"bytes,4,rep,name=processes,proto3" json:"processes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -939,6 +940,13 @@ func (x *Takeover) GetCallbackStage() uint32 {
 		return x.CallbackStage
 	}
 	return 0
+}
+
+func (x *Takeover) GetProcesses() []*ProcessFaults {
+	if x != nil {
+		return x.Processes
+	}
+	return nil
 }
 
 // MigrationOrder moves a process or, with pid 0, all that the application has on from_node.
@@ -2130,11 +2138,12 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\ton_demand\x18\f \x01(\bR\bonDemand\x12\x17\n" +
 	"\aboot_id\x18\r \x01(\tR\x06bootIdB\b\n" +
 	"\x06originB\x11\n" +
-	"\x0f_crash_at_nanos\"\x90\x01\n" +
+	"\x0f_crash_at_nanos\"\xc5\x01\n" +
 	"\bTakeover\x125\n" +
 	"\vapplication\x18\x01 \x01(\v2\x13.ssi.v1.RestartSpecR\vapplication\x12&\n" +
 	"\x06parcel\x18\x02 \x01(\v2\x0e.ssi.v1.ParcelR\x06parcel\x12%\n" +
-	"\x0ecallback_stage\x18\x03 \x01(\rR\rcallbackStage\"X\n" +
+	"\x0ecallback_stage\x18\x03 \x01(\rR\rcallbackStage\x123\n" +
+	"\tprocesses\x18\x04 \x03(\v2\x15.ssi.v1.ProcessFaultsR\tprocesses\"X\n" +
 	"\x0eMigrationOrder\x12\x10\n" +
 	"\x03pid\x18\x02 \x01(\x05R\x03pid\x12\x1b\n" +
 	"\tfrom_node\x18\x03 \x01(\tR\bfromNode\x12\x17\n" +
@@ -2276,16 +2285,17 @@ var file_ssi_v1_node_proto_goTypes = []any{
 	(*PlacementSpec)(nil),        // 39: ssi.v1.PlacementSpec
 	(*PageTraffic)(nil),          // 40: ssi.v1.PageTraffic
 	(*Parcel)(nil),               // 41: ssi.v1.Parcel
-	(*Progress)(nil),             // 42: ssi.v1.Progress
-	(*Started)(nil),              // 43: ssi.v1.Started
-	(*StreamOutput)(nil),         // 44: ssi.v1.StreamOutput
-	(*InputRequest)(nil),         // 45: ssi.v1.InputRequest
-	(*Ended)(nil),                // 46: ssi.v1.Ended
-	(*Failure)(nil),              // 47: ssi.v1.Failure
-	(*CallbackFailure)(nil),      // 48: ssi.v1.CallbackFailure
-	(*CheckpointDecision)(nil),   // 49: ssi.v1.CheckpointDecision
-	(*AppState)(nil),             // 50: ssi.v1.AppState
-	(*FaultCounts)(nil),          // 51: ssi.v1.FaultCounts
+	(*ProcessFaults)(nil),        // 42: ssi.v1.ProcessFaults
+	(*Progress)(nil),             // 43: ssi.v1.Progress
+	(*Started)(nil),              // 44: ssi.v1.Started
+	(*StreamOutput)(nil),         // 45: ssi.v1.StreamOutput
+	(*InputRequest)(nil),         // 46: ssi.v1.InputRequest
+	(*Ended)(nil),                // 47: ssi.v1.Ended
+	(*Failure)(nil),              // 48: ssi.v1.Failure
+	(*CallbackFailure)(nil),      // 49: ssi.v1.CallbackFailure
+	(*CheckpointDecision)(nil),   // 50: ssi.v1.CheckpointDecision
+	(*AppState)(nil),             // 51: ssi.v1.AppState
+	(*FaultCounts)(nil),          // 52: ssi.v1.FaultCounts
 }
 var file_ssi_v1_node_proto_depIdxs = []int32{
 	5,  // 0: ssi.v1.HostRequest.launch:type_name -> ssi.v1.HostLaunch
@@ -2317,43 +2327,44 @@ var file_ssi_v1_node_proto_depIdxs = []int32{
 	40, // 26: ssi.v1.HostLaunch.traffic:type_name -> ssi.v1.PageTraffic
 	37, // 27: ssi.v1.Takeover.application:type_name -> ssi.v1.RestartSpec
 	41, // 28: ssi.v1.Takeover.parcel:type_name -> ssi.v1.Parcel
-	41, // 29: ssi.v1.Leaving.parcel:type_name -> ssi.v1.Parcel
-	34, // 30: ssi.v1.Leaving.migrations:type_name -> ssi.v1.Migration
-	42, // 31: ssi.v1.Leaving.progress:type_name -> ssi.v1.Progress
-	10, // 32: ssi.v1.SetViewRequest.members:type_name -> ssi.v1.ViewMember
-	43, // 33: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
-	44, // 34: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
-	45, // 35: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
-	42, // 36: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
-	13, // 37: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
-	33, // 38: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	42, // 39: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
-	46, // 40: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
-	47, // 41: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
-	48, // 42: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	34, // 43: ssi.v1.HostResponse.migration:type_name -> ssi.v1.Migration
-	8,  // 44: ssi.v1.HostResponse.leaving:type_name -> ssi.v1.Leaving
-	4,  // 45: ssi.v1.HostResponse.reply:type_name -> ssi.v1.HostReply
-	42, // 46: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
-	24, // 47: ssi.v1.CheckpointQuestion.request:type_name -> ssi.v1.CheckpointRequest
-	49, // 48: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
-	50, // 49: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
-	51, // 50: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
-	0,  // 51: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
-	15, // 52: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
-	17, // 53: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
-	19, // 54: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
-	9,  // 55: ssi.v1.NodeService.SetView:input_type -> ssi.v1.SetViewRequest
-	12, // 56: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
-	16, // 57: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
-	18, // 58: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
-	20, // 59: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
-	11, // 60: ssi.v1.NodeService.SetView:output_type -> ssi.v1.SetViewResponse
-	56, // [56:61] is the sub-list for method output_type
-	51, // [51:56] is the sub-list for method input_type
-	51, // [51:51] is the sub-list for extension type_name
-	51, // [51:51] is the sub-list for extension extendee
-	0,  // [0:51] is the sub-list for field type_name
+	42, // 29: ssi.v1.Takeover.processes:type_name -> ssi.v1.ProcessFaults
+	41, // 30: ssi.v1.Leaving.parcel:type_name -> ssi.v1.Parcel
+	34, // 31: ssi.v1.Leaving.migrations:type_name -> ssi.v1.Migration
+	43, // 32: ssi.v1.Leaving.progress:type_name -> ssi.v1.Progress
+	10, // 33: ssi.v1.SetViewRequest.members:type_name -> ssi.v1.ViewMember
+	44, // 34: ssi.v1.HostResponse.started:type_name -> ssi.v1.Started
+	45, // 35: ssi.v1.HostResponse.output:type_name -> ssi.v1.StreamOutput
+	46, // 36: ssi.v1.HostResponse.input_request:type_name -> ssi.v1.InputRequest
+	43, // 37: ssi.v1.HostResponse.progress:type_name -> ssi.v1.Progress
+	13, // 38: ssi.v1.HostResponse.question:type_name -> ssi.v1.CheckpointQuestion
+	33, // 39: ssi.v1.HostResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	43, // 40: ssi.v1.HostResponse.crash_due:type_name -> ssi.v1.Progress
+	47, // 41: ssi.v1.HostResponse.ended:type_name -> ssi.v1.Ended
+	48, // 42: ssi.v1.HostResponse.failure:type_name -> ssi.v1.Failure
+	49, // 43: ssi.v1.HostResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	34, // 44: ssi.v1.HostResponse.migration:type_name -> ssi.v1.Migration
+	8,  // 45: ssi.v1.HostResponse.leaving:type_name -> ssi.v1.Leaving
+	4,  // 46: ssi.v1.HostResponse.reply:type_name -> ssi.v1.HostReply
+	43, // 47: ssi.v1.CheckpointQuestion.progress:type_name -> ssi.v1.Progress
+	24, // 48: ssi.v1.CheckpointQuestion.request:type_name -> ssi.v1.CheckpointRequest
+	50, // 49: ssi.v1.CheckpointAnswer.decision:type_name -> ssi.v1.CheckpointDecision
+	51, // 50: ssi.v1.SavedApplication.kernel:type_name -> ssi.v1.AppState
+	52, // 51: ssi.v1.SavedApplication.faults:type_name -> ssi.v1.FaultCounts
+	0,  // 52: ssi.v1.NodeService.Host:input_type -> ssi.v1.HostRequest
+	15, // 53: ssi.v1.NodeService.Fence:input_type -> ssi.v1.FenceRequest
+	17, // 54: ssi.v1.NodeService.Ping:input_type -> ssi.v1.PingRequest
+	19, // 55: ssi.v1.NodeService.Crash:input_type -> ssi.v1.CrashRequest
+	9,  // 56: ssi.v1.NodeService.SetView:input_type -> ssi.v1.SetViewRequest
+	12, // 57: ssi.v1.NodeService.Host:output_type -> ssi.v1.HostResponse
+	16, // 58: ssi.v1.NodeService.Fence:output_type -> ssi.v1.FenceResponse
+	18, // 59: ssi.v1.NodeService.Ping:output_type -> ssi.v1.PingResponse
+	20, // 60: ssi.v1.NodeService.Crash:output_type -> ssi.v1.CrashResponse
+	11, // 61: ssi.v1.NodeService.SetView:output_type -> ssi.v1.SetViewResponse
+	57, // [57:62] is the sub-list for method output_type
+	52, // [52:57] is the sub-list for method input_type
+	52, // [52:52] is the sub-list for extension type_name
+	52, // [52:52] is the sub-list for extension extendee
+	0,  // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_node_proto_init() }
