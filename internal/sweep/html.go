@@ -15,9 +15,8 @@ const maxCauses = 12
 func (r *report) writeHTML(w io.Writer) error {
 	p := &page.Page{
 		Kicker: "ssi sweep", Title: r.headline(),
-		Nav: []page.Link{{Text: jsonName, URL: jsonName}, {Text: csvName, URL: csvName}},
-		Footer: "Times are guest time, or modelled from the profile. The overhead charges the whole time of writing an image, " +
-			"although ssi writes while the program goes on.",
+		Nav:    []page.Link{{Text: jsonName, URL: jsonName}, {Text: csvName, URL: csvName}},
+		Footer: "Times are guest time, or modelled from the profile. The overhead charges all of an image's writing, which ssi does in the background.",
 	}
 	p.Add(page.Code(r.commandLine()), r.cards(), page.Finding(r.reasons()), page.Text(r.trust()))
 	for _, caveat := range r.caveats() {
@@ -42,7 +41,7 @@ func (r *report) cards() page.Cards {
 	if a.Interval == 0 {
 		return nil
 	}
-	failures := "with a failure every " + seconds(r.MTBF.Seconds())
+	failures := "at an MTBF of " + seconds(r.MTBF.Seconds())
 	if beyond := a.Beyond; beyond != nil {
 		return page.Cards{
 			{Label: "Interval", Value: seconds(a.Interval.Seconds()), Note: "extrapolated from " + seconds(r.Duration.Seconds())},

@@ -65,7 +65,7 @@ func (r *report) headline() string {
 func (r *report) reasons() string {
 	a := r.Advice
 	if a.Interval == 0 {
-		return fmt.Sprintf("In its %s of guest time there was no moment at which one could be taken.", seconds(r.Duration.Seconds()))
+		return fmt.Sprintf("The record of its %s of guest time has no point at which to take one.", seconds(r.Duration.Seconds()))
 	}
 	text := fmt.Sprintf("With a failure every %s on %q, checkpoints and lost work then add ", seconds(r.MTBF.Seconds()), r.Profile.Name)
 	if a.Beyond != nil {
@@ -92,8 +92,8 @@ func (r *report) trust() string {
 		return fmt.Sprintf("The run of %s holds %d such intervals, so the bytes are replayed from the record, not estimated. The times are the profile's.",
 			ran, a.Row.Count)
 	}
-	text := fmt.Sprintf("This is an extrapolation: the run took only %s, %s of that interval. ", ran, percent(100*r.Duration.Seconds()/a.Interval.Seconds()))
-	if r.Duration < a.Interval {
+	text := fmt.Sprintf("This is an extrapolation: the record covers only %s, %s of that interval. ", ran, percent(100*r.Duration.Seconds()/a.Interval.Seconds()))
+	if r.Duration < a.Interval && !r.record.Interrupted {
 		text += "A job this short needs no checkpoints. "
 	}
 	text += "The advice holds for a long job if its memory grows no larger than here. "

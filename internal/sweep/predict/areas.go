@@ -18,7 +18,7 @@ type Cause struct {
 	LaterBytes int64 `json:"later_bytes"`
 }
 
-// Causes splits the row's bytes by area, with the largest part of the later images first. A shared page counts once.
+// Causes splits the row's bytes by area, the largest part first. A shared page counts once.
 func (r *Row) Causes(areas []trace.Area) []Cause {
 	causes := make([]Cause, len(areas), len(areas)+2)
 	for i, area := range areas {
@@ -43,7 +43,7 @@ func (r *Row) Causes(areas []trace.Area) []Cause {
 		add(len(areas)+1, c.CarriedBytes)
 	}
 	slices.SortStableFunc(causes, func(a, b Cause) int {
-		return cmp.Or(cmp.Compare(b.LaterBytes, a.LaterBytes), cmp.Compare(b.FirstBytes, a.FirstBytes))
+		return cmp.Compare(b.FirstBytes+b.LaterBytes, a.FirstBytes+a.LaterBytes)
 	})
 	return slices.DeleteFunc(causes, func(c Cause) bool { return c.FirstBytes+c.LaterBytes == 0 })
 }

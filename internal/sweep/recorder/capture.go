@@ -18,7 +18,7 @@ import (
 
 // The work of a step, beside a unit for each page: a fixed part, and a unit for so much state.
 const (
-	workPerStep       = 100
+	workPerStep       = 400
 	stateBytesPerUnit = 40
 )
 

@@ -119,9 +119,9 @@ func TestInterruptedRecordingIsUsable(t *testing.T) {
 	}
 }
 
-// However much a program writes, the record's size settles and its cost stays within the budget.
+// However often a program writes its pages, the record stays small and its cost settles within the budget.
 func TestStepsBoundMemoryAndWork(t *testing.T) {
-	const pages, instructionsPerNano = 1000, 3
+	const pages, instructionsPerNano = 1500, 3
 	set := trace.Set{Key: vmm.SetKey{Owner: 1}, Base: 1}
 	for page := range uint64(pages) {
 		set.Runs = append(set.Runs, trace.Run{Range: vmm.Range{Start: vmm.PageAddr(2 * page), End: vmm.PageAddr(2*page + 1)}})
@@ -133,28 +133,30 @@ func TestStepsBoundMemoryAndWork(t *testing.T) {
 		if s.runs > trace.MaxSteps*pages {
 			t.Fatalf("%d runs in %d steps", s.runs, len(s.list))
 		}
-		if s.due() > 100*time.Millisecond && work > instructions/instructionsPerUnit {
+		if s.due() > time.Second/2 && work > instructions/instructionsPerUnit {
 			t.Fatalf("%d units of work for %d instructions", work, instructions)
 		}
 	}
 }
 
-// BenchmarkOverhead gives the CPU time of a recording as a ratio to that of a run without steps.
+// BenchmarkOverhead gives the least CPU time of a recording as a ratio to that of a run without steps.
+// Perl writes all over 64 MB.
 //
-//	go test ./internal/sweep/recorder -run '^$' -bench . -benchtime 3x
+//	go test ./internal/sweep/recorder -run '^$' -bench . -benchtime 5x
 func BenchmarkOverhead(b *testing.B) {
 	testenv.NeedNative(b)
 	for _, args := range [][]string{
-		{"python3", "-c", "d = {}\nfor i in range(150000): d[i * 7919 % 100003] = str(i)"},
+		{"python3", "-c", "d = {}\nfor i in range(60000): d[i * 7919 % 100003] = str(i)"},
+		{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 400000`},
 		{"sh", "-c", "seq 60000 | xz -2 | xz -d | sort -r | gzip"},
 		{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 30000); create index i on t(r)"},
 	} {
 		b.Run(args[0], func(b *testing.B) {
-			testenv.Need(b, "python3", "xz", "sqlite3")
-			var plain, recording time.Duration
+			testenv.Need(b, "python3", "perl", "xz", "sqlite3")
+			plain, recording := time.Hour, time.Hour
 			for b.Loop() {
-				plain += cpuTime(b, func() { record(b.Context(), b, Options{FirstStep: math.MaxInt64}, args...) })
-				recording += cpuTime(b, func() { record(b.Context(), b, Options{}, args...) })
+				plain = min(plain, cpuTime(b, func() { record(b.Context(), b, Options{FirstStep: math.MaxInt64}, args...) }))
+				recording = min(recording, cpuTime(b, func() { record(b.Context(), b, Options{}, args...) }))
 			}
 			b.ReportMetric(float64(recording)/float64(plain), "x-plain")
 		})

@@ -9,30 +9,42 @@ import (
 
 // Merge returns the step that spans consecutive steps, of which there must be one.
 func Merge(steps ...Step) Step {
-	if len(steps) == 1 {
-		return steps[0]
+	merged := steps[0]
+	for _, step := range steps[1:] {
+		merged = merged.then(step)
 	}
-	half := len(steps) / 2
-	return Merge(steps[:half]...).then(Merge(steps[half:]...))
+	return merged
 }
 
 // then gives exactly the pages that one snapshot would have. Its write faults are an estimate: it
 // takes a page that a set wrote in both steps to have faulted again because of the snapshot between
-// them, though a fork may have been the cause, and it cannot see the pages that were unmapped.
+// them, though a fork may have been the cause. It takes the same of faults that left no page behind,
+// as far as pages of the first step have gone too.
 func (s Step) then(next Step) Step {
 	earlier := s.byKey()
 	merged := next
 	merged.Sets = make([]Set, len(next.Sets))
-	var repeats uint64
+	var repeats, remaining uint64
 	for i, set := range next.Sets {
 		var rewritten uint64
 		merged.Sets[i], rewritten = earlier[set.baseKey()].then(set)
 		if set.Base == set.Key.Owner && set.Key.Layer != vmm.Mapped {
 			repeats += rewritten
+			remaining += countPages(merged.Sets[i].Runs) + rewritten - countPages(set.Runs)
 		}
 	}
+	repeats += min(s.writtenPages()-remaining, next.WriteFaults-min(next.writtenPages(), next.WriteFaults))
 	merged.WriteFaults += s.WriteFaults - min(repeats, s.WriteFaults, next.WriteFaults)
 	return merged
+}
+
+func (s Step) writtenPages() (pages uint64) {
+	for _, set := range s.Sets {
+		if set.Key.Layer != vmm.Mapped {
+			pages += countPages(set.Runs)
+		}
+	}
+	return pages
 }
 
 func (s Step) byKey() map[vmm.SetKey]Set {

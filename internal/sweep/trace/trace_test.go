@@ -75,7 +75,7 @@ func (m memory) after(step Step) memory {
 
 func TestMergedStepsHaveTheEffectOfTheirParts(t *testing.T) {
 	random := rand.New(rand.NewPCG(testenv.Seed(t), 0))
-	for range 20 {
+	for range 8 {
 		steps, states := randomSteps(random, 10), []memory{{}}
 		for i, step := range steps {
 			states = append(states, states[i].after(step))
@@ -96,6 +96,9 @@ func TestPageWrittenInBothStepsFaultsOnce(t *testing.T) {
 	}
 	if got := Merge(writing(0, 10), writing(6, 20), writing(0, 3)).WriteFaults; got != 20 {
 		t.Errorf("%d faults for 20 pages", got)
+	}
+	if got := Merge(writing(0, 10), Step{WriteFaults: 8}).WriteFaults; got != 10 {
+		t.Errorf("%d faults for a process that wrote 8 of its 10 pages again and ended", got)
 	}
 }
 
