@@ -73,29 +73,3 @@ func (o *Outbox[T]) Drain(ctx context.Context, send func(T) error) error {
 		}
 	}
 }
-
-// Received is the outcome of one receive on a stream.
-type Received[T any] struct {
-	Message T
-	Err     error
-}
-
-// Receive turns a stream into a channel. The stream's error is the last thing that it carries.
-// The goroutine behind it ends with the stream, which must not outlive ctx.
-func Receive[T any](ctx context.Context, recv func() (T, error)) <-chan Received[T] {
-	results := make(chan Received[T])
-	go func() {
-		for {
-			message, err := recv()
-			select {
-			case results <- Received[T]{message, err}:
-			case <-ctx.Done():
-				return
-			}
-			if err != nil {
-				return
-			}
-		}
-	}()
-	return results
-}
