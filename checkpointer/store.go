@@ -117,6 +117,7 @@ func (s *Store) newApp(launch Launch) (AppID, error) {
 	final := s.appDir(id)
 	draft := appDir{disk: s.disk, id: id, dir: final.dir + draftSuffix}
 	if err := draft.create(launch); err != nil {
+		_ = s.disk.RemoveAll(draft.dir) // or else whoever locks the store next does
 		return 0, err
 	}
 	return id, rename(s.disk, draft.dir, final.dir)
