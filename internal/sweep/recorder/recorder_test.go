@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -149,7 +150,7 @@ func BenchmarkOverhead(b *testing.B) {
 		{"python3", "-c", "d = {}\nfor i in range(60000): d[i * 7919 % 100003] = str(i)"},
 		{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 400000`},
 		{"sh", "-c", "seq 60000 | xz -2 | xz -d | sort -r | gzip"},
-		{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 30000); create index i on t(r)"},
+		{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 100000); create index i on t(r)"},
 	} {
 		b.Run(args[0], func(b *testing.B) {
 			testenv.Need(b, "python3", "perl", "xz", "sqlite3")
@@ -171,6 +172,7 @@ func cpuTime(b *testing.B, work func()) time.Duration {
 		}
 		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 	}
+	runtime.GC() // of the run before
 	before := used()
 	work()
 	return used() - before
