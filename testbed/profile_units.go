@@ -18,7 +18,7 @@ type dimension struct {
 }
 
 var (
-	coreCount = dimension{map[string]float64{"": 1}, "a whole number", "1 to 1024", 1, 1024}
+	coreCount = dimension{map[string]float64{"": 1}, "a whole number", "1 to 64", 1, 64}
 	frequency = dimension{
 		map[string]float64{"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
 		"Hz, kHz, MHz or GHz", "1 MHz to 100 GHz", 1e6, 1e11,

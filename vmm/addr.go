@@ -1,6 +1,10 @@
 package vmm
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+	"slices"
+)
 
 const (
 	pageShift = 12
@@ -71,6 +75,19 @@ func appendRange(list []Range, r Range) []Range {
 		return list
 	}
 	return append(list, r)
+}
+
+// coveredBytes returns the size of the union of the ranges, which it sorts.
+func coveredBytes(ranges []Range) (size uint64) {
+	slices.SortFunc(ranges, func(a, b Range) int { return cmp.Compare(a.Start, b.Start) })
+	var end Addr
+	for _, r := range ranges {
+		if r.Len() > 0 && r.End > end {
+			size += uint64(r.End - max(r.Start, end))
+			end = r.End
+		}
+	}
+	return size
 }
 
 // mappable reports whether r is one or more whole pages of user space.

@@ -74,20 +74,17 @@ func (g *Group) Release() {
 // those on other nodes.
 func (g *Group) FullPages() uint64 {
 	pages := g.frames
-	mapped := map[*Object]*rangeSet{}
+	mapped := map[ID][]Range{}
 	for _, o := range g.objects {
 		if o.isFile || o.isReplica {
 			pages -= uint64(o.frames.Len())
-		}
-		if o.isFile {
-			mapped[o] = &rangeSet{}
 		}
 	}
 	unsaved := map[Frame]uint32{}
 	for _, s := range g.spaces {
 		for _, region := range s.regions {
-			if o := g.objects[region.Object]; mapped[o] != nil {
-				mapped[o].add(region.offsets().intersect(o.extent()))
+			if o := g.objects[region.Object]; o != nil && o.isFile {
+				mapped[o.id] = append(mapped[o.id], region.offsets().intersect(o.extent()))
 			}
 			if region.Flags&Unsaved != 0 {
 				s.countPrivateFrames(region.Range, unsaved)
@@ -95,9 +92,7 @@ func (g *Group) FullPages() uint64 {
 		}
 	}
 	for _, offsets := range mapped {
-		for r := range offsets.all() {
-			pages += r.Len() / PageSize
-		}
+		pages += coveredBytes(offsets) / PageSize
 	}
 	for frame, refs := range unsaved {
 		if refs == g.mem.state[frame].refs {

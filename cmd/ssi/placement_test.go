@@ -97,7 +97,7 @@ func TestFourNodesLoseNoIncrement(t *testing.T) {
 	if got := w.output(w.ssi("run --nodes 4 --distant-fork", counter), 0); got != "40000 40000 0x9c409c40\n" {
 		t.Errorf("the counters are %q", got)
 	}
-	if traffic := w.report().KDDM; traffic.RemoteFaults < 100 {
+	if traffic := w.report().KDDM; traffic.RemoteFaults < 40 {
 		t.Errorf("the pages hardly moved: %+v", traffic)
 	}
 	w.checkEverywhere(4, counter)

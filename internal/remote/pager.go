@@ -177,11 +177,12 @@ func (p *pager) arrived(s *objectSet, id kddm.ObjectID, access vmm.Prot, object 
 }
 
 // thaw lets other nodes have the pages whose waiters have had their turn. An instruction may need
-// two pages at once, so the last to arrive stays while only higher ones are awaited: that order
-// rules out deadlock.
+// two pages at once and a loop several, so a recent page stays while only higher ones are awaited.
+// That order rules out deadlock, and lets one of the nodes that contend gather all it needs.
 func (p *pager) thaw() {
+	const recent = 16 // arrivals
 	p.frozen = slices.DeleteFunc(p.frozen, func(f frozenPage) bool {
-		keep := f.since == p.arrivals && len(p.demanded) > 0
+		keep := p.arrivals-f.since < recent && len(p.demanded) > 0
 		for key := range p.demanded {
 			keep = keep && f.key.below(key)
 		}
