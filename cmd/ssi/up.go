@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -92,7 +94,7 @@ func (f *upFlags) run(ctx context.Context) (err error) {
 	case <-ctx.Done():
 		return nil
 	case <-f.daemons[0].Exited:
-		return fmt.Errorf("the grid service has ended (%v); ssi up takes its jobs up again", f.daemons[0].Err)
+		return fmt.Errorf("the grid service has ended (%w); ssi up takes its jobs up again", cmp.Or(f.daemons[0].Err, errors.New("exit status 0")))
 	}
 }
 

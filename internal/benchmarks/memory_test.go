@@ -16,7 +16,9 @@ const mib = 1 << 20
 func BenchmarkHostMemory(b *testing.B) {
 	const touched = 1536
 	p, guest := build(b), guesttest.Compile(b, "testdata/memory.c")
-	peak := median(b, func() float64 { return float64(p.run("--checkpoint-every 500ms", guest, fmt.Sprint(touched), "400").peakBytes) })
+	peak := median(b, func() float64 {
+		return float64(p.run("--checkpoint-every 500ms", guest, fmt.Sprint(touched), "400").peakBytes)
+	})
 	b.ReportMetric(peak/mib, "MiB")
 	b.ReportMetric(peak/mib/touched, "x-touched")
 }

@@ -18,7 +18,7 @@ var layers = []string{"proto", "vmm", "kddm", "checkpointer", "internal/cpu", "i
 var strangers = map[string][]string{
 	"kddm":            {"vmm"},
 	"internal/kernel": {"checkpointer", "kddm"},
-	"gridsvc":         {"checkpointer", "internal/remote", "node"},
+	"gridsvc":         {"internal/remote", "node"},
 }
 
 func layerOf(path string) int {

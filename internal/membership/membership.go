@@ -119,7 +119,8 @@ func (m *Member) Boot(info *ssiv1.MemberInfo) error {
 	// The seeds prefer what they know of an earlier boot. The first exchange makes us refute
 	// that, and the second brings them the refutation without waiting for a round of gossip.
 	seeds := resolve(m.network.Seeds)
-	if joined := m.join(seeds) && m.join(seeds); !joined && !m.network.Daemon {
+	joined := m.join(seeds)
+	if joined = joined && m.join(seeds); !joined && !m.network.Daemon {
 		return fmt.Errorf("no member of the cluster answers at %v", m.network.Seeds)
 	}
 	return nil

@@ -121,7 +121,7 @@ func (h *Home) Twin(space *vmm.Space) kernel.Twin {
 
 // Close ends the application on every node, and releases its group. It is not for Step's work.
 func (h *Home) Close() {
-	h.pager.close()
+	h.closeSets()
 	h.group.Release()
 	h.fiber.abandon()
 	for _, w := range h.workers {

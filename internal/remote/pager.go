@@ -193,7 +193,7 @@ func (p *pager) thaw() {
 	})
 }
 
-func (p *pager) close() {
+func (p *pager) closeSets() {
 	for o := range p.sets {
 		p.unshare(o)
 	}

@@ -88,7 +88,7 @@ func (w *worker) containPanic() {
 
 func (w *worker) close() {
 	w.failed = true
-	w.pager.close()
+	w.closeSets()
 	w.group.Release()
 	w.site.workers = slices.DeleteFunc(w.site.workers, func(other *worker) bool { return other == w })
 }

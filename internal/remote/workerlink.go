@@ -81,7 +81,7 @@ func (w *workerLink) hear(response *ssiv1.WorkResponse) {
 	h.traffic.received += response.GetTraffic().GetPagesReceived()
 	for _, report := range response.GetReports() {
 		if t := h.twins[vmm.ID(report.GetSpace())]; t != nil {
-			t.vacant.Absorb(decodeReport(report))
+			t.Absorb(decodeReport(report))
 		}
 	}
 	switch r := response.GetResponse().(type) {

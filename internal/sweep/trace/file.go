@@ -11,9 +11,10 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
+const magic envelope.Magic = "SSISWEEP"
+
 const (
-	magic         envelope.Magic = "SSISWEEP"
-	formatVersion                = 1
+	formatVersion = 1
 )
 
 // Encode returns the content of the record's file. Its strings must be UTF-8.

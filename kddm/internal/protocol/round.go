@@ -125,13 +125,14 @@ func (m *Machine) onDeposit(msg Message) {
 }
 
 func (m *Machine) canStore(id SetID) bool {
-	set, open := m.sets[id]
-	if !open && m.Unopened != nil {
-		if set, open = m.Unopened(id); open {
-			m.Open(id, set)
-		}
+	if _, open := m.sets[id]; open || m.Unopened == nil {
+		return open
 	}
-	return open
+	set, ok := m.Unopened(id)
+	if ok {
+		m.Open(id, set)
+	}
+	return ok
 }
 
 // announce tells all members that the object now exists or, for None, that it no longer does.
