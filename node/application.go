@@ -162,6 +162,9 @@ func (a *application) runSlice() bool {
 	if a.callbacks == preparing { // A checkpoint that has begun comes before a crash.
 		limits = kernel.Limits{Until: never, Instructions: sliceInstructions, Calls: sliceCalls}
 	}
+	if a.writing != nil && a.host.boot.memory.Used() > minCopyAllowance {
+		limits.Instructions = min(limits.Instructions, copyingSlice)
+	}
 	counters := a.host.boot.node.config.Metrics
 	counters.Measure(&a.meter, a.guest)
 	stop := a.guest.Run(limits)

@@ -13,6 +13,8 @@ const (
 	never = time.Duration(math.MaxInt64)
 	// sliceInstructions keeps the loop away from its messages for a few milliseconds at a time.
 	sliceInstructions = 1 << 20
+	// copyingSlice is for a guest of which each instruction may copy a page of an image in flight.
+	copyingSlice = 1 << 15
 	// sliceCalls does the same for system calls, which take host time but no guest time.
 	sliceCalls = 256
 	// firstAutomaticInterval leads to the checkpoint whose cost the next interval depends on.

@@ -35,6 +35,7 @@ func BenchmarkMigrationPause(b *testing.B) {
 	const size = 256
 	p, guest := build(b), guesttest.Compile(b, "testdata/memory.c")
 	baseline, memory := baretest.New(b, bytes.Repeat([]byte{1}, size*mib)), bytes.Repeat([]byte{2}, size*mib)
+	baseline.Stream(memory) // the first is several times slower
 	var sending time.Duration
 	pause := median(b, func() float64 {
 		start := time.Now()

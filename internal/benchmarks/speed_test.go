@@ -74,10 +74,10 @@ func BenchmarkIdle(b *testing.B) {
 	}), "%-of-core")
 }
 
-// BenchmarkTwoNodes runs two busy processes of one application on two nodes, and on one.
-func BenchmarkTwoNodes(b *testing.B) {
+// BenchmarkDistantFork runs two busy processes of one application on two nodes, and on one.
+func BenchmarkDistantFork(b *testing.B) {
 	testenv.Need(b, "gzip")
-	p, work := build(b), "gzip -9 -c in.txt in.txt in.txt >/dev/null"
+	p, work := build(b), "gzip -9 -c in.txt in.txt >/dev/null"
 	argv := []string{"sh", "-c", work + " & " + work + " & wait"}
 	b.ReportMetric(median(b, func() float64 {
 		return ratio(p.run("--checkpoint-every 0", argv...).wall, p.run("--checkpoint-every 0 --distant-fork --unlimited-link", argv...).wall)

@@ -7,8 +7,14 @@ import (
 	"github.com/ssisim/ssisim/internal/cpu"
 )
 
-// sliceLength is the most instructions that a task runs on another node before it reports home.
-const sliceLength = 1 << 20
+// The most instructions that a task runs on another node before it reports home. Long slices hide
+// the round trip, but a timer that is set meanwhile is late by up to a slice. So they are short for
+// as long as the application has had a timer in the near future recently.
+const (
+	shortSlice = 1 << 20
+	longSlice  = 1 << 24
+	nearFuture = 50 * time.Millisecond
+)
 
 // spreading is the scheduler's state for an application that is not all on one node. None of it
 // is saved: see [App.Land].
@@ -17,9 +23,10 @@ const sliceLength = 1 << 20
 // a stretch of guest time, and nothing starts beyond the end of one that is still out. So the nodes
 // work side by side but stay within a slice of each other.
 type spreading struct {
-	cluster Cluster
-	spread  bool    // some task has been on another node, or waited for a page from one
-	flights []*Task // those with a slice out, oldest first
+	cluster    Cluster
+	spread     bool    // some task has been on another node, or waited for a page from one
+	flights    []*Task // those with a slice out, oldest first
+	shortUntil time.Duration
 }
 
 // flight is a task's slice on another node.
@@ -64,12 +71,13 @@ func (a *App) horizon() time.Duration {
 
 // launch starts slices on the cores of other nodes that are free.
 func (a *App) launch(until time.Duration) {
+	length := a.sliceLength()
 	for _, t := range a.ready {
 		twin := t.proc.mm.twin
 		if twin == nil || t.flight != nil || a.flightsOn(twin.Node()) >= a.machine.cores {
 			continue
 		}
-		budget := min(sliceLength, a.clock.instructionsUntil(until, 1), t.cpuBudget())
+		budget := min(length, a.clock.instructionsUntil(until, 1), t.cpuBudget())
 		t.flight = &flight{
 			Slice: Slice{Task: t.id, CPU: t.cpu, Budget: budget, TimeStamp: a.clock.timeStamp()},
 			twin:  twin, start: a.clock.now, end: min(until, later(a.clock.now, a.clock.durationOf(budget)+1)),
@@ -77,6 +85,16 @@ func (a *App) launch(until time.Duration) {
 		a.flights = append(a.flights, t)
 		twin.Start(&t.flight.Slice)
 	}
+}
+
+func (a *App) sliceLength() uint64 {
+	if soon := later(a.clock.now, nearFuture); a.nextTimer() < soon {
+		a.shortUntil = soon
+	}
+	if a.clock.now < max(a.shortUntil, nearFuture) {
+		return shortSlice
+	}
+	return longSlice
 }
 
 func (a *App) flightsOn(node string) (count int) {
