@@ -103,6 +103,10 @@ func TestFourNodesLoseNoIncrement(t *testing.T) {
 	w.checkEverywhere(4, counter)
 }
 
+func TestMappedAndDeletedFilesFollowTheirProcesses(t *testing.T) {
+	newWorkspace(t).checkEverywhere(4, guesttest.Compile(t, "testdata/mapped_files.c"))
+}
+
 func TestProgramsGiveTheirNativeOutputAcrossNodes(t *testing.T) {
 	testenv.NeedNative(t)
 	if testing.Short() {
