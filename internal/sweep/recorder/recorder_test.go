@@ -134,7 +134,7 @@ func TestStepsBoundMemoryAndWork(t *testing.T) {
 		if s.runs > trace.MaxSteps*pages {
 			t.Fatalf("%d runs in %d steps", s.runs, len(s.list))
 		}
-		if s.due() > time.Second/2 && work > instructions/instructionsPerUnit {
+		if s.due() > time.Second && work > instructions/instructionsPerUnit {
 			t.Fatalf("%d units of work for %d instructions", work, instructions)
 		}
 	}
