@@ -38,7 +38,7 @@ func TestEveryDifferenceIsReported(t *testing.T) {
 		"ST7":        func(o *Outcome) { o.FX.ST[7][1]++ },
 		"FSW":        func(o *Outcome) { o.FX.FSW++ },
 		"MXCSR":      func(o *Outcome) { o.FX.MXCSR++ },
-		"0x100110f0": func(o *Outcome) { o.Mem[MemSize-1]++ },
+		"0x600110f0": func(o *Outcome) { o.Mem[MemSize-1]++ },
 		"data CRC":   func(o *Outcome) { o.DataCRC++ },
 	} {
 		increment.Reconcile = func(_, simulated *Outcome) { spoil(simulated) }

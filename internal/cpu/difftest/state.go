@@ -14,12 +14,13 @@ import (
 	"fmt"
 )
 
-// The address space of a case. It lies below 2 GiB, so that every addressing form reaches it.
+// The address space of a case. It lies below 2 GiB, so that every addressing form reaches it,
+// and above the first GiB after the test binary, in which Linux puts the C heap at random.
 const (
-	CodeAddr = 0x1000_0000 // where Case.Code is put and entered
+	CodeAddr = 0x6000_0000 // where Case.Code is put and entered
 	MaxCode  = 256         // the most bytes in Case.Code
 
-	DataStart = 0x1001_0000
+	DataStart = 0x6001_0000
 	DataEnd   = DataStart + 2*pageSize // the read-only page starts here
 
 	// MemAddr is where State.Mem lies unless Case.MemAt says otherwise. Its middle is the

@@ -3,7 +3,6 @@ package recorder
 import (
 	"bytes"
 	"cmp"
-	"math/bits"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -131,7 +130,7 @@ type namer struct {
 var zeroPage [vmm.PageSize]byte
 
 func (n *namer) name(page vmm.Page) (trace.Origin, uint64, error) {
-	key := bits.RotateLeft64(page.Identity(), 1) // the top bit may be set, and would make the tree tall
+	key := page.Identity()
 	number, seen := n.numbers.Get(key)
 	if !seen {
 		content, err := n.snap.Content(page, n.scratch[:])
