@@ -7,14 +7,14 @@ import (
 	"sync"
 	"testing"
 
-	"go.uber.org/goleak"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/ssisim/ssisim/internal/testenv"
 	"github.com/ssisim/ssisim/kddm"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 var plain = grpc.WithTransportCredentials(insecure.NewCredentials())
 

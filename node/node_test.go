@@ -7,16 +7,15 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	"github.com/ssisim/ssisim/internal/rpc"
+	"github.com/ssisim/ssisim/internal/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 // A bench is one boot of a node, with the test in the place of the grid service.
 type bench struct {

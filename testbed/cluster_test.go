@@ -10,19 +10,16 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/ssisim/ssisim/internal/client"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
 	"github.com/ssisim/ssisim/internal/paperapp"
 	"github.com/ssisim/ssisim/internal/report"
+	"github.com/ssisim/ssisim/internal/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // memberlist's Shutdown does not wait for a probe under way, which ends at its own time-out.
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
-}
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 const writes = 1300
 

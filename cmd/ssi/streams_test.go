@@ -94,11 +94,9 @@ func TestInteractiveGuestThroughACrashAndASignal(t *testing.T) {
 		d.expect("got " + line + "\n")
 	}
 	w.check(d.command.Process.Signal(syscall.SIGTERM))
+	d.expect("caught\n")
 	fmt.Fprintln(d.in, "bye")
-	rest, err := io.ReadAll(d.lines)
-	if err != nil || !strings.Contains(string(rest), "caught\n") || !strings.Contains(string(rest), "got bye\n") {
-		t.Errorf("the rest is %q (%v)", rest, err)
-	}
+	d.expect("got bye\n")
 	d.expectStatus(0)
 	if restarts := w.report().Restarts; len(restarts) != 1 {
 		t.Errorf("got restarts %+v", restarts)

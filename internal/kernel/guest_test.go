@@ -5,12 +5,11 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/ssisim/ssisim/internal/kernel/guesttest"
+	"github.com/ssisim/ssisim/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 // TestGuests runs each C program in testdata on the host and then in every mode.
 func TestGuests(t *testing.T) {

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
+	"github.com/ssisim/ssisim/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 func TestBytesQueueForTheWire(t *testing.T) {
 	i := &Interface{BytesPerSecond: 1000, RoundTrip: 4 * time.Hour}

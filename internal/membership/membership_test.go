@@ -8,15 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
+	"github.com/ssisim/ssisim/internal/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // memberlist's Shutdown does not wait for a probe under way, which ends at its own time-out.
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/hashicorp/memberlist.(*Memberlist).probeNode"))
-}
+func TestMain(m *testing.M) { testenv.RunWithoutLeaks(m) }
 
 var (
 	loopback = netip.MustParseAddrPort("127.0.0.1:0")
