@@ -1,10 +1,12 @@
 package stdio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -26,10 +28,11 @@ type Source struct {
 	reader   io.Reader
 	terminal hostTerminal
 
-	answering sync.Mutex          // held throughout Answer; guards reading
-	reading   chan readResult     // the read under way, if any
-	mu        sync.Mutex          // guards the rest
-	log       []arrival           // in order of offset
+	answering sync.Mutex      // held throughout Answer; guards reading
+	reading   chan readResult // the read under way, if any
+	mu        sync.Mutex      // guards the rest
+	log       []arrival       // in order of offset
+	spool     spool
 	refused   *ssiv1.InputRequest // the latest request that was answered with "nothing yet"
 }
 
@@ -41,7 +44,8 @@ type readResult struct {
 // An arrival is input, and the request that got it first.
 type arrival struct {
 	request *ssiv1.InputRequest
-	reply   *ssiv1.InputReply
+	data    chunk
+	end     bool
 }
 
 // NewSource returns a source that reads from stdin. A nil reader is at its end.
@@ -61,32 +65,53 @@ func (s *Source) Answer(ctx context.Context, request *ssiv1.InputRequest) (*ssiv
 	case request.GetSeekable():
 		return s.readAt(request.Offset, size)
 	}
-	if reply := s.replay(request); reply != nil {
-		return reply, nil
+	if reply, err := s.replay(request); reply != nil || err != nil {
+		return reply, err
 	}
 	s.terminal.set(s.reader, request)
 	reply, err := s.await(ctx, request, size)
 	if err != nil {
 		return nil, err
 	}
+	return reply, s.remember(request, reply)
+}
+
+func (s *Source) remember(request *ssiv1.InputRequest, reply *ssiv1.InputReply) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(reply.Data) == 0 && !reply.End {
 		s.refused = request
-	} else {
-		s.log = append(s.log, arrival{request, reply})
+		return nil
 	}
-	return reply, nil
+	data, err := s.spool.keep(reply.Data)
+	if err != nil {
+		return fmt.Errorf("cannot keep standard input for a restart: %w", err)
+	}
+	s.log = append(s.log, arrival{request, data, reply.End})
+	return nil
 }
 
-// Close gives a terminal back the modes that it had before the application changed them.
-func (s *Source) Close() { s.terminal.restore() }
+// Close forgets all input, and gives a terminal back the modes that it had before the application
+// changed them.
+func (s *Source) Close() {
+	s.Forget(math.MaxUint64)
+	s.terminal.restore()
+}
 
 // Forget drops the input before offset, which no restart will ask for again.
 func (s *Source) Forget(offset uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.log = slices.DeleteFunc(s.log, func(a arrival) bool { return a.reply.Offset < offset })
+	count, _ := s.find(offset)
+	for _, a := range s.log[:count] {
+		s.spool.drop(a.data)
+	}
+	clear(s.log[:count])
+	s.log = s.log[count:]
+}
+
+func (s *Source) find(offset uint64) (index int, found bool) {
+	return slices.BinarySearchFunc(s.log, offset, func(a arrival, offset uint64) int { return cmp.Compare(a.request.Offset, offset) })
 }
 
 func (s *Source) readAt(offset uint64, size int) (*ssiv1.InputReply, error) {
@@ -103,27 +128,31 @@ func (s *Source) readAt(offset uint64, size int) (*ssiv1.InputReply, error) {
 }
 
 // replay returns the answer that request had before a crash, or nil if it is a new one.
-func (s *Source) replay(request *ssiv1.InputRequest) *ssiv1.InputReply {
+func (s *Source) replay(request *ssiv1.InputRequest) (*ssiv1.InputReply, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	nothing := &ssiv1.InputReply{Offset: request.Offset}
-	for _, a := range slices.Backward(s.log) {
-		switch {
-		case a.reply.Offset < request.Offset:
-		case a.reply.Offset > request.Offset:
-			continue
-		case request.Patient || !a.request.Patient && request.GuestNanos >= a.request.GuestNanos,
-			request.GuestNanos > a.request.GuestNanos:
-			return a.reply
-		default:
-			return nothing
+	i, found := s.find(request.Offset)
+	if !found {
+		if r := s.refused; r != nil && !request.Patient && r.Offset == request.Offset && request.GuestNanos <= r.GuestNanos {
+			return nothing, nil
 		}
-		break
+		return nil, nil
 	}
-	if r := s.refused; r != nil && !request.Patient && r.Offset == request.Offset && request.GuestNanos <= r.GuestNanos {
-		return nothing
+	a := s.log[i]
+	if !a.answers(request) {
+		return nothing, nil
 	}
-	return nil
+	data, err := a.data.load()
+	if err != nil {
+		return nil, fmt.Errorf("cannot replay standard input: %w", err)
+	}
+	return &ssiv1.InputReply{Offset: request.Offset, Data: data, End: a.end}, nil
+}
+
+// answers reports whether the input had come by the time of a request for its offset.
+func (a arrival) answers(request *ssiv1.InputRequest) bool {
+	return request.Patient || request.GuestNanos > a.request.GuestNanos || request.GuestNanos == a.request.GuestNanos && !a.request.Patient
 }
 
 // await collects input until the reply is full or the writer pauses. A writer that keeps up

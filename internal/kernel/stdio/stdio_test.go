@@ -208,3 +208,29 @@ func TestClosedReaderBreaksThePipe(t *testing.T) {
 	}
 	g.write(Error, "still open")
 }
+
+func TestLongInputIsReplayedFromFilesWithoutNames(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	input := make([]byte, 5*spoolBytes/2)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(input) // never fails
+	g := &guest{T: t, source: NewSource(bytes.NewReader(input))}
+	readAll := func() (got []byte) {
+		for end := false; !end; {
+			reply, err := g.source.Answer(t.Context(), &ssiv1.InputRequest{Offset: uint64(len(got)), Size: pipeRequest, Patient: true})
+			g.must(err)
+			got, end = append(got, reply.Data...), reply.End
+		}
+		return got
+	}
+	if !bytes.Equal(readAll(), input) || !bytes.Equal(readAll(), input) {
+		t.Error("the input or its replay differs")
+	}
+	spool := &g.source.spool
+	if left, err := os.ReadDir(dir); spool.inMemory > spoolBytes || len(left) > 0 || err != nil {
+		t.Errorf("%d bytes are in memory, and %v in the directory (%v)", spool.inMemory, left, err)
+	}
+	if g.source.Close(); spool.inMemory != 0 || spool.newest.Close() == nil {
+		t.Error("some of the input is still kept")
+	}
+}
