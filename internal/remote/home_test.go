@@ -5,8 +5,10 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/kddm"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -76,6 +78,24 @@ func TestDirtinessTravelsWithThePage(t *testing.T) {
 	if got := strings.Join(saved, " "); got != "changed changed" {
 		t.Errorf("the incremental snapshot has %q", got)
 	}
+}
+
+func TestAWorkerDropsACheckpointWhoseHomeIsGone(t *testing.T) {
+	sites := newSites(t, 1<<24, "a", "b")
+	a, b := sites[0], sites[1]
+	check(a.kernel(func() {
+		check(a.home.Move(a.newProcess(randomPages(10)), "b"))
+		snap, _, err := a.home.Snapshot(true)
+		check(err)
+		snap.Release()
+	}))
+	for _, id := range b.parcelIDs() {
+		b.mu.Lock()
+		b.parcels[kddm.SetID(id)].unclaimed.Reset(time.Hour)
+		b.mu.Unlock()
+	}
+	a.until(func() bool { a.home.workers["b"].hangUp(); return true })
+	b.until(func() bool { return !b.Needed() })
 }
 
 func TestAProcessStaysIfItDoesNotFit(t *testing.T) {

@@ -72,7 +72,7 @@ func (w *worker) obeyFor(space *workerSpace, order *ssiv1.Order) error {
 	case *ssiv1.Order_Inspect:
 		w.reply(&ssiv1.OrderReply{Maps: w.site.inspect(space.Space, o.Inspect)})
 	case *ssiv1.Order_Capture:
-		w.reply(&ssiv1.OrderReply{Parcel: w.site.offerPages(space.Capture(decodeRanges(o.Capture)...))})
+		w.capture(space, decodeRanges(o.Capture))
 	case *ssiv1.Order_Depart:
 		w.unanswered = func() bool { return w.depart(space) }
 	case *ssiv1.Order_Read:
@@ -140,6 +140,13 @@ func (w *worker) fork(parent *workerSpace, id vmm.ID) error {
 func (w *worker) drop(space *workerSpace) {
 	space.Release()
 	delete(w.spaces, space.homeID)
+}
+
+// capture keeps pages for a checkpoint.
+func (w *worker) capture(space *workerSpace, ranges []vmm.Range) {
+	parcel := w.site.offerPages(space.Capture(ranges...))
+	w.captures = append(slices.DeleteFunc(w.captures, func(id uint64) bool { return !w.site.keeps(id) }), parcel.GetSet())
+	w.reply(&ssiv1.OrderReply{Parcel: parcel})
 }
 
 // depart leaves the space in place until the home releases it, in case no other node can take it.

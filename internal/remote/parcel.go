@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"time"
 
@@ -75,14 +76,21 @@ func (s *Site) offerPages(captured *vmm.Capture) *ssiv1.Parcel {
 	return offer
 }
 
-// claim returns a parcel that the caller must withdraw, or nil. It is for any goroutine.
-func (s *Site) claim(id uint64) *parcel {
+// claim returns a parcel that the caller must withdraw. It is for any goroutine.
+func (s *Site) claim(id uint64) (*parcel, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if p := s.parcels[kddm.SetID(id)]; p != nil && p.unclaimed.Stop() {
-		return p
+		return p, nil
 	}
-	return nil
+	return nil, errors.New("the pages are no longer kept")
+}
+
+// keeps reports whether a parcel has yet to be withdrawn.
+func (s *Site) keeps(id uint64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.parcels[kddm.SetID(id)] != nil
 }
 
 // withdraw is for any goroutine.
@@ -98,9 +106,9 @@ func (s *Site) withdraw(p *parcel) {
 }
 
 func (s peerServer) Hold(request *ssiv1.HoldRequest, stream ssiv1.PeerService_HoldServer) error {
-	p := s.site.claim(request.GetSet())
-	if p == nil {
-		return status.Error(codes.NotFound, "the pages are no longer kept")
+	p, err := s.site.claim(request.GetSet())
+	if err != nil {
+		return status.Error(codes.NotFound, err.Error())
 	}
 	defer s.site.withdraw(p)
 	if err := stream.Send(&ssiv1.HoldResponse{}); err != nil {

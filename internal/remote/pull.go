@@ -2,7 +2,6 @@ package remote
 
 import (
 	"context"
-	"errors"
 
 	"github.com/ssisim/ssisim/kddm"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -60,9 +59,9 @@ func (p *pager) receive(space *vmm.Space, from *ssiv1.Parcel) error {
 
 func (pl *pull) copyLocal(from *ssiv1.Parcel) error {
 	site := pl.pager.site
-	local := site.claim(from.GetSet())
-	if local == nil {
-		return errors.New("the pages are no longer kept")
+	local, err := site.claim(from.GetSet())
+	if err != nil {
+		return err
 	}
 	defer site.withdraw(local)
 	for i := range pl.inflow.Len() {

@@ -3,7 +3,6 @@ package remote
 import (
 	"bytes"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/ssisim/ssisim/kddm"
@@ -43,9 +42,9 @@ func (s *Site) read(from *ssiv1.Parcel) (*reader, error) {
 }
 
 func (s *Site) readLocal(from *ssiv1.Parcel) (*reader, error) {
-	local := s.claim(from.GetSet())
-	if local == nil {
-		return nil, errors.New("the pages are no longer kept")
+	local, err := s.claim(from.GetSet())
+	if err != nil {
+		return nil, err
 	}
 	r := &reader{site: s, held: s.ctx, close: func() { s.withdraw(local) }}
 	r.fetch = func(ids []kddm.ObjectID, done func(kddm.ObjectID, []byte, error)) {

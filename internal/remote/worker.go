@@ -22,6 +22,8 @@ type worker struct {
 	spaces  map[vmm.ID]*workerSpace // by the home's ids, as are the objects
 	objects map[vmm.ID]*vmm.Object
 	slices  []*workerSlice
+	// captures are the parcels for checkpoints, which nobody will claim once the home is gone.
+	captures []uint64
 	// unanswered tries the order that awaits pages again, and reports whether it is done.
 	unanswered func() bool
 	outbox     *rpc.Outbox[*ssiv1.WorkResponse]
@@ -88,6 +90,11 @@ func (w *worker) containPanic() {
 
 func (w *worker) close() {
 	w.failed = true
+	for _, id := range w.captures {
+		if p, err := w.site.claim(id); err == nil {
+			w.site.withdraw(p)
+		}
+	}
 	w.closeSets()
 	w.group.Release()
 	w.site.workers = slices.DeleteFunc(w.site.workers, func(other *worker) bool { return other == w })
