@@ -115,9 +115,6 @@ func (c *Chain) open() error {
 
 // removeDrafts is for whoever has made sure that nobody is writing.
 func (a appDir) removeDrafts(epoch Epoch) error {
-	if err := a.disk.RemoveAll(a.path(launchName + draftSuffix)); err != nil {
-		return err
-	}
 	return a.removeLeftovers(epoch.mark(draftSuffix))
 }
 
@@ -138,15 +135,9 @@ func (c *Chain) App() AppID { return c.app.id }
 // removes it with the application; what is in it is the caller's.
 func (c *Chain) JournalDir() string { return c.app.path(journalName) }
 
-// Rewind takes the chain back to the beginning, for a caller that drops what it restored.
-func (c *Chain) Rewind() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.moveHead(head{})
-}
-
 // Resume builds on a version without restoring it, for an application that has come from another
-// node with its memory. Should the version be unusable, [Chain.Parent] will say so.
+// node with its memory. Version 0 is the beginning. Should the version be unusable, [Chain.Parent]
+// will say so.
 func (c *Chain) Resume(v Version) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -125,7 +125,7 @@ func TestAnUnsoundParentIsNamedAndNotBuiltOn(t *testing.T) {
 
 func TestASnapshotOfAnotherChainIsRefused(t *testing.T) {
 	r := newChainOf(t, 1)
-	r.chain.Rewind()
+	r.chain.Resume(0)
 	if _, err := r.finish(r.snapshot(Incremental)); err == nil {
 		t.Fatal("an incremental image was written without its parent")
 	}

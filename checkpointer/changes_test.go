@@ -3,6 +3,7 @@ package checkpointer
 import (
 	"testing"
 
+	"github.com/ssisim/ssisim/internal/tlb"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -17,7 +18,7 @@ var (
 // easilyMissed is changes that the write bit alone does not show, or shows only for a while.
 var easilyMissed = map[string]func(r *rig){
 	"a store that would have hit the TLB": func(r *rig) {
-		if p, hit := r.space.CachedWrite(heap.Start, 1); hit {
+		if p, hit := tlb.Of(r.space).Write.Lookup(uint64(heap.Start), 1); hit {
 			*(*byte)(p)++
 		} else {
 			r.dirty("missed the TLB", 16)

@@ -119,7 +119,7 @@ func TestASoundBlockInTheWrongPlaceIsCaught(t *testing.T) {
 func TestANewerFormatIsNamed(t *testing.T) {
 	r := newChainOf(t, 1)
 	editFile(t, r.app().manifestPath(1), func(record []byte) []byte {
-		le.PutUint32(record[8:], FormatVersion+1)
+		le.PutUint32(record[8:], formatVersion+1)
 		record = record[:len(record)-crc32.Size]
 		return le.AppendUint32(record, crc32.Checksum(record, castagnoli))
 	})

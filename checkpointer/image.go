@@ -22,8 +22,6 @@ const (
 	Incremental Kind = "incremental"
 )
 
-func (k Kind) String() string { return string(k) }
-
 // Image describes one committed version.
 type Image struct {
 	App     AppID   `json:"app_id"`

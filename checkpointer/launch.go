@@ -23,16 +23,6 @@ func (s *Store) Launch(id AppID) (Launch, error) {
 	return a.readLaunch()
 }
 
-// SetLaunch atomically replaces the application's launch record.
-func (c *Chain) SetLaunch(launch Launch) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.running == nil {
-		return errClosed
-	}
-	return c.app.writeLaunch(launch)
-}
-
 func (a appDir) writeLaunch(launch Launch) error {
 	message := &ssiv1.ImageLaunch{App: int32(a.id), Data: launch.Data}
 	for _, word := range launch.Command {
@@ -42,11 +32,10 @@ func (a appDir) writeLaunch(launch Launch) error {
 	if err != nil {
 		return err
 	}
-	draft := a.path(launchName + draftSuffix)
-	if err := writeFile(a.disk, draft, record); err != nil {
+	if err := writeFile(a.disk, a.path(launchName), record); err != nil {
 		return err
 	}
-	return rename(a.disk, draft, a.path(launchName))
+	return a.disk.SyncDir(a.dir)
 }
 
 func (a appDir) readLaunch() (Launch, error) {

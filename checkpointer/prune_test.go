@@ -48,7 +48,7 @@ func TestPruningKeepsWhatAnUnreadableManifestMayNeed(t *testing.T) {
 	r.restart(2)
 	r.checkpoint(Incremental)
 	flipBit(t, r.app().manifestPath(4), 30)
-	r.chain.Rewind()
+	r.chain.Resume(0)
 	wantEqual(t, "kept", r.prune(1).Kept, []Version{3, 4})
 	flipBit(t, r.app().manifestPath(4), 30)
 	r.wantRestores(3, 4)
@@ -81,7 +81,7 @@ func TestPruningSparesAVersionThatIsBeingRead(t *testing.T) {
 
 func TestRemovingAVersionBreaksNoOtherAndFreesNoNumber(t *testing.T) {
 	r := newChainOf(t, 4)
-	r.chain.Rewind()
+	r.chain.Resume(0)
 	for _, v := range []Version{2, 4} {
 		_, err := r.store.RemoveVersions(r.chain.App(), v)
 		check(t, err)

@@ -11,8 +11,8 @@ import (
 	"github.com/ssisim/ssisim/internal/envelope"
 )
 
-// FormatVersion is the version of the store's files that this package writes and reads.
-const FormatVersion = 1
+// formatVersion is the version of the store's files that this package writes and reads.
+const formatVersion = 1
 
 // A record is a manifest, a launch file or the header of a pages file, in its envelope.
 const (
@@ -27,12 +27,12 @@ var (
 )
 
 func frameRecord(kind envelope.Magic, body []byte) []byte {
-	return envelope.Wrap(kind, FormatVersion, body)
+	return envelope.Wrap(kind, formatVersion, body)
 }
 
 // recordBody checks a record and returns its body.
 func recordBody(kind envelope.Magic, record []byte) ([]byte, error) {
-	return envelope.Unwrap(kind, FormatVersion, record)
+	return envelope.Unwrap(kind, formatVersion, record)
 }
 
 func encodeRecord(kind envelope.Magic, message proto.Message) ([]byte, error) {

@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/ssisim/ssisim/internal/private"
 )
 
 // Store is a directory of applications and their images.
@@ -164,7 +166,7 @@ func (a appDir) create(launch Launch) error {
 			return err
 		}
 	}
-	for _, name := range []string{runLockName, manageLockName} {
+	for _, name := range []string{private.Marker, runLockName, manageLockName} {
 		if err := touch(a.disk, a.path(name)); err != nil {
 			return err
 		}

@@ -28,13 +28,10 @@ func TestTheLastApplicationStillHasAllItsPIDs(t *testing.T) {
 	}
 }
 
-func TestTheLaunchRecordIsKeptAndCanBeReplaced(t *testing.T) {
+func TestTheLaunchRecordIsKept(t *testing.T) {
 	store := openStore(t, t.TempDir())
 	launch := Launch{Command: []string{"cat", "", "\xff"}, Data: []byte("settings")}
 	id := must(store.NewApp(launch))
-	wantEqual(t, "launch", must(store.Launch(id)), launch)
-	launch.Data = []byte("others")
-	check(t, lockApp(t, store, id).SetLaunch(launch))
 	wantEqual(t, "launch", must(store.Launch(id)), launch)
 }
 

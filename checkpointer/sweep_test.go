@@ -51,7 +51,6 @@ func (l *life) live() {
 	l.step(Full)
 	l.step(Incremental, 16)
 	l.step(Incremental, 17, 18, 19, 20, 21, 22, 23, 24, 25) // carries the rest of the first file
-	l.attempt(func() error { return l.chain.SetLaunch(Launch{Command: []string{"test"}, Data: []byte("new")}) })
 	l.step(Incremental, 16)
 	l.step(Incremental, 17)
 

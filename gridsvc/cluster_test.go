@@ -46,7 +46,7 @@ func newCluster(t *testing.T, nodes int) *cluster {
 	c.ctx, cancel = context.WithTimeout(t.Context(), 2*time.Minute)
 	t.Cleanup(cancel)
 	c.config = Config{StateDir: t.TempDir(), Network: membership.Network{
-		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Access: access, GossipKey: make([]byte, 16), Daemon: true,
+		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Token: access.Token, GossipKey: make([]byte, 16), Daemon: true,
 	}}
 	t.Cleanup(func() {
 		c.stopService()

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ssisim/ssisim/internal/private"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -50,7 +50,7 @@ func openDatabase(dir string) (*database, *contents, error) {
 	if dir == "" {
 		return nil, c, nil
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := private.MakeDir(dir); err != nil {
 		return nil, nil, err
 	}
 	path := filepath.Join(dir, databaseName)

@@ -15,9 +15,6 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-// firstAutomaticInterval leads to the checkpoint whose cost the next interval depends on.
-const firstAutomaticInterval = 100 * time.Millisecond
-
 // A group is a job of several applications. A cut is an image of each, taken while all were frozen.
 type group struct {
 	service *Service
@@ -101,7 +98,7 @@ func (g *group) saveRegularly(ctx context.Context) {
 	settings := first.shown.Load().info.GetSettings()
 	interval, mtbf := time.Duration(settings.GetIntervalNanos()), time.Duration(settings.GetMtbfNanos())
 	if interval <= 0 && mtbf > 0 {
-		interval = firstAutomaticInterval
+		interval = policy.FirstInterval
 	}
 	for cost := time.Duration(0); interval > 0 && sleep(ctx, interval) == nil; {
 		began := time.Now()

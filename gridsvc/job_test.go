@@ -115,7 +115,7 @@ type stage struct {
 func newStage(t *testing.T) *stage {
 	s := &stage{T: t, view: &gossip{changed: make(chan struct{})}}
 	s.first, s.second = s.addPuppet("node1"), s.addPuppet("node2")
-	service := newService(Config{Network: membership.Network{Access: access}}, s.view, nil, &contents{})
+	service := newService(Config{Network: Network{Token: access.Token}}, s.view, nil, &contents{})
 	t.Cleanup(service.close)
 	conn, err := access.Dial(serve(t, func(g *grpc.Server) { ssiv1.RegisterGridServiceServer(g, gridServer{Service: service}) }))
 	must(t, conn, err)

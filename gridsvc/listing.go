@@ -22,9 +22,9 @@ func (j *job) describe() *ssiv1.ApplicationInfo {
 	return info
 }
 
-// Applications describes the applications that run and those that ended last, in the order of
+// describeAll describes the applications that run and those that ended last, in the order of
 // their ids. The caller must not change them.
-func (s *Service) Applications() (all []*ssiv1.ApplicationInfo) {
+func (s *Service) describeAll() (all []*ssiv1.ApplicationInfo) {
 	jobs := s.applications()
 	for _, id := range slices.Sorted(maps.Keys(jobs)) {
 		all = append(all, jobs[id].describe())
@@ -40,7 +40,7 @@ func (s gridServer) ListApplications(_ context.Context, request *ssiv1.ListAppli
 		}
 		return &ssiv1.ListApplicationsResponse{Applications: []*ssiv1.ApplicationInfo{j.describe()}}, nil
 	}
-	all := s.Applications()
+	all := s.describeAll()
 	if !request.GetAll() {
 		all = slices.DeleteFunc(all, isOver)
 	}
@@ -48,7 +48,7 @@ func (s gridServer) ListApplications(_ context.Context, request *ssiv1.ListAppli
 }
 
 func (s gridServer) ListNodes(ctx context.Context, _ *ssiv1.ListNodesRequest) (*ssiv1.ListNodesResponse, error) {
-	running := slices.DeleteFunc(s.Applications(), isOver)
+	running := slices.DeleteFunc(s.describeAll(), isOver)
 	response := &ssiv1.ListNodesResponse{}
 	for _, probe := range s.nodes.probeAll(ctx) {
 		node := &ssiv1.NodeInfo{

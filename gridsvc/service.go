@@ -22,10 +22,14 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
+// Network says where a member of the cluster listens (Listen, GossipPort, Advertise), whom it joins
+// (Seeds), whom it admits (Token or Open, TLS, GossipKey), and whether it is a Daemon.
+type Network = membership.Network
+
 // Config describes the service.
 type Config struct {
 	// Network says where the service listens and whom it admits. It presents the same token to nodes.
-	Network membership.Network
+	Network Network
 
 	// StateDir holds a daemon's database, by which jobs outlive their clients and the service itself.
 	// An embedded service has none, and its jobs end with their clients' streams.
@@ -67,7 +71,7 @@ func Start(config Config) (*Service, error) {
 	} else if config.Network.Daemon != (config.StateDir != "") {
 		return nil, errors.New("a grid service has a state directory if, and only if, it is a daemon")
 	}
-	server, err := config.Network.NewServer()
+	server, err := membership.NewServer(config.Network)
 	if err != nil {
 		return nil, err
 	}
@@ -104,7 +108,7 @@ func newService(config Config, view nodeView, db *database, stored *contents) *S
 	s := &Service{config: config, db: db, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.nodes = &roster{
-		view: view, access: config.Network.Access, daemon: s.isDaemon(), log: s.log, peers: map[membership.Node]*peer{},
+		view: view, access: membership.Access(config.Network), daemon: s.isDaemon(), log: s.log, peers: map[membership.Node]*peer{},
 		record: &stored.cluster, save: func(record *ssiv1.ClusterRecord) { s.check(db.saveCluster(record)) },
 	}
 	s.views = &views{service: s, nodes: s.nodes, turn: make(chan struct{}, 1), view: stored.cluster.GetView()}
@@ -132,6 +136,9 @@ func (s *Service) Address() string { return s.address }
 
 // GossipAddress is where nodes join the cluster.
 func (s *Service) GossipAddress() netip.AddrPort { return s.member.Address() }
+
+// Members counts the members that gossip believes alive, and the nodes among them.
+func (s *Service) Members() (members, nodes int) { return s.member.View().Count() }
 
 // AwaitNodes returns once the service knows of at least count nodes.
 func (s *Service) AwaitNodes(ctx context.Context, count int) error {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -45,7 +44,6 @@ type Node struct {
 	closed   context.Context
 	close    context.CancelFunc
 	carriers sync.WaitGroup
-	sent     atomic.Uint64
 
 	// These belong to the tasks of serial.
 	machine    *protocol.Machine
@@ -83,9 +81,6 @@ func (n *Node) Register(server grpc.ServiceRegistrar) {
 	ssiv1.RegisterKddmPeerServiceServer(server, &n.inbound)
 }
 
-// MessagesSent returns the number of protocol messages that the node has sent.
-func (n *Node) MessagesSent() uint64 { return n.sent.Load() }
-
 // Close ends the node at once, which to the others is a crash unless it has left. Its operations
 // end with [ErrClosed]. With a [Config.Loop], call it outside the loop, while that still runs.
 func (n *Node) Close() {
@@ -109,7 +104,6 @@ func (n *Node) dispatch() {
 		}
 	}
 	if len(n.messages) > 0 {
-		n.sent.Add(uint64(len(n.messages)))
 		if observer := n.config.Observer; observer != nil {
 			observer.SentMessages(len(n.messages))
 		}

@@ -165,7 +165,7 @@ func (a *application) runSlice() bool {
 	if a.writing != nil && a.host.boot.memory.Used() > minCopyAllowance {
 		limits.Instructions = min(limits.Instructions, copyingSlice)
 	}
-	counters := a.host.boot.node.config.Metrics
+	counters := a.host.boot.node.metrics
 	counters.Measure(&a.meter, a.guest)
 	stop := a.guest.Run(limits)
 	counters.Measure(&a.meter, a.guest)

@@ -38,7 +38,7 @@ type boot struct {
 }
 
 func (n *Node) boot() (*boot, error) {
-	server, err := n.config.Network.NewServer()
+	server, err := membership.NewServer(n.config.Network)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +50,7 @@ func (n *Node) boot() (*boot, error) {
 		node: n, id: membership.NewBootID(), memory: memory, loop: startLoop(), server: server,
 		crashed: make(chan struct{}, 1), incarnations: map[string]*incarnation{},
 	}
-	n.config.Metrics.Booted(memory)
+	n.metrics.Booted(memory)
 	b.ctx, b.cutPower = context.WithCancel(context.Background())
 	if err := b.goOnline(); err != nil {
 		b.powerOff()

@@ -61,7 +61,7 @@ func (a *application) startCallbacks(hook abi.Hook, stage callbackStage) {
 // interval away, so that slow callbacks cannot keep the application from its own work.
 func (a *application) takeCallbackResult() {
 	hook, err := a.guest.CallbackResult()
-	a.host.boot.node.config.Metrics.RanCallbacks(hook, err)
+	a.host.boot.node.metrics.RanCallbacks(hook, err)
 	switch {
 	case hook == abi.HookCheckpoint && err == nil:
 		a.callbacks = prepared

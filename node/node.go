@@ -14,11 +14,17 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/metrics"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
+
+// Network says where a member of the cluster listens (Listen, GossipPort, Advertise), whom it joins
+// (Seeds), whom it admits (Token or Open, TLS, GossipKey), and whether it is a Daemon.
+type Network = membership.Network
 
 // Config describes a node.
 type Config struct {
@@ -29,7 +35,7 @@ type Config struct {
 
 	// Network says where the node listens, whom it joins and whom it admits. The guests of a
 	// daemon never run ahead of the wall clock, and see only what lies within Mounts.
-	Network membership.Network
+	Network Network
 
 	// Mounts are what a daemon gives an application that asks for none. One that asks may have
 	// any directory within them, and may write only within those that are writable. The same
@@ -39,8 +45,8 @@ type Config struct {
 	Hidden []string
 	// Logger may be nil.
 	Logger *slog.Logger
-	// Metrics may be nil.
-	Metrics *metrics.Node
+	// Metrics gets the node's metrics. It may be nil, and serves one node only.
+	Metrics prometheus.Registerer
 
 	// DecisionTimeout is how long an application is held for the service's choice before it goes
 	// on without that checkpoint. With 0 it is held for as long as the service stays connected,
@@ -59,10 +65,11 @@ type Config struct {
 // A Node is a machine of the cluster. It outlasts crashes, in each of which it loses everything
 // but its name and gossip address.
 type Node struct {
-	config Config
-	store  *checkpointer.Store
-	member *membership.Member
-	log    *slog.Logger
+	config  Config
+	store   *checkpointer.Store
+	member  *membership.Member
+	log     *slog.Logger
+	metrics *metrics.Node // nil if nobody wants them
 
 	current atomic.Pointer[boot]
 	leaving atomic.Bool // it is shutting down
@@ -83,6 +90,9 @@ func Start(config Config) (*Node, error) {
 
 func (n *Node) powerOn() (first *boot, err error) {
 	n.log = cmp.Or(n.config.Logger, slog.New(slog.DiscardHandler))
+	if n.config.Metrics != nil {
+		n.metrics = metrics.NewNode(n.config.Metrics)
+	}
 	if n.config.Network.Daemon {
 		n.config.DecisionTimeout = cmp.Or(n.config.DecisionTimeout, 2*time.Second)
 	}

@@ -29,7 +29,7 @@ func newBench(t *testing.T, decisionTimeout time.Duration) *bench {
 	b := &bench{T: t}
 	n := &Node{config: Config{
 		Name: "node1", Store: t.TempDir(), DecisionTimeout: decisionTimeout, MemoryBytes: 64 << 20,
-		Network: membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Access: rpc.Access{Open: true}},
+		Network: membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Open: true},
 	}}
 	var err error
 	b.boot, err = n.powerOn()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/policy"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -17,8 +18,6 @@ const (
 	copyingSlice = 1 << 15
 	// sliceCalls does the same for system calls, which take host time but no guest time.
 	sliceCalls = 256
-	// firstAutomaticInterval leads to the checkpoint whose cost the next interval depends on.
-	firstAutomaticInterval = 100 * time.Millisecond
 )
 
 // A schedule says at which points of its own execution an application is to be held.
@@ -45,7 +44,7 @@ func newSchedule(spec *ssiv1.ApplicationSpec, launch *ssiv1.HostLaunch, now time
 	if launch.GetOnDemand() {
 		s.interval = 0
 	} else if s.interval <= 0 && spec.GetSettings().GetMtbfNanos() > 0 {
-		s.interval = firstAutomaticInterval
+		s.interval = policy.FirstInterval
 	}
 	if launch.CrashAtNanos != nil {
 		s.crashAt = time.Duration(launch.GetCrashAtNanos())

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ssisim/ssisim/internal/link"
+	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/remote"
 	"github.com/ssisim/ssisim/kddm"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -20,8 +21,8 @@ func (b *boot) openSite(address string) (err error) {
 	network := &link.Interface{BytesPerSecond: config.LinkBytesPerSecond, RoundTrip: config.LinkRoundTrip}
 	b.site, err = remote.NewSite(remote.Config{
 		Self:   remote.Peer{Name: config.Name, ID: kddmID(b.id), Address: address},
-		Memory: b.memory, Post: b.loop.post, Observer: config.Metrics.KDDM(), LinkBytesPerSecond: config.LinkBytesPerSecond,
-		DialOptions: append(config.Network.DialOptions(), grpc.WithContextDialer(network.Dial)),
+		Memory: b.memory, Post: b.loop.post, Observer: b.node.metrics.KDDM(), LinkBytesPerSecond: config.LinkBytesPerSecond,
+		DialOptions: append(membership.Access(config.Network).DialOptions(), grpc.WithContextDialer(network.Dial)),
 	}, b.server)
 	if err == nil {
 		b.loop.adopt(b.site)

@@ -14,7 +14,6 @@ import (
 
 	"github.com/ssisim/ssisim/gridsvc"
 	"github.com/ssisim/ssisim/internal/membership"
-	"github.com/ssisim/ssisim/internal/rpc"
 	"github.com/ssisim/ssisim/node"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -48,7 +47,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	if config.Nodes < 1 || config.Nodes > maxNodes {
 		return nil, fmt.Errorf("an embedded cluster has 1 to %d nodes, not %d", maxNodes, config.Nodes)
 	}
-	network := membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Access: rpc.Access{Token: rand.Text()}, GossipKey: make([]byte, 32)}
+	network := membership.Network{Listen: netip.MustParseAddrPort("127.0.0.1:0"), Token: rand.Text(), GossipKey: make([]byte, 32)}
 	_, _ = rand.Read(network.GossipKey) // never fails
 	service, err := gridsvc.Start(gridsvc.Config{Network: network})
 	if err != nil {
@@ -57,7 +56,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	c := &Cluster{service: service}
 	network.Seeds = []string{service.GossipAddress().String()}
 	if err = c.startNodes(ctx, config, network); err == nil {
-		c.conn, err = network.Dial(service.Address())
+		c.conn, err = membership.Access(network).Dial(service.Address())
 	}
 	if err != nil {
 		c.Close()

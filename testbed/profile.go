@@ -31,7 +31,7 @@ func PaperProfileYAML() string { return paperYAML }
 // PaperProfile returns the paper's testbed: Core 2 Duo E6850 nodes with 2048 MB, on gigabit
 // Ethernet, with the images on NFS.
 func PaperProfile() Profile {
-	profile, err := ParseProfile([]byte(paperYAML))
+	profile, err := parseProfile([]byte(paperYAML))
 	if err != nil {
 		panic(err)
 	}

@@ -29,16 +29,16 @@ func LoadProfile(path string) (Profile, error) {
 	if err != nil {
 		return Profile{}, fmt.Errorf("cannot read the profile: %w", err)
 	}
-	profile, err := ParseProfile(content)
+	profile, err := parseProfile(content)
 	if err != nil {
 		return Profile{}, fmt.Errorf("profile %s: %w", path, err)
 	}
 	return profile, nil
 }
 
-// ParseProfile reads a profile that has every key of [PaperProfileYAML], in UTF-8 or in UTF-16 with
+// parseProfile reads a profile that has every key of [PaperProfileYAML], in UTF-8 or in UTF-16 with
 // a byte-order mark.
-func ParseProfile(content []byte) (Profile, error) {
+func parseProfile(content []byte) (Profile, error) {
 	text, err := decodeText(content)
 	if err != nil {
 		return Profile{}, err

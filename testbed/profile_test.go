@@ -37,7 +37,7 @@ func TestProfileAsPeopleSaveIt(t *testing.T) {
 		edited("clock: 3 GHz", "Clock: 3000mhz"), edited("round_trip: 200 us", "Round-Trip: '0.2 MS'"), edited("200 us", "200µs"),
 		edited("2048 MB", "2GB"), edited("2048 MB", "2 GiB"), edited("2048 MB", "2g"), edited("1 Gbit/s", "1Gbps"), edited("1 Gbit/s", "125 MB/s"),
 	} {
-		if got, err := ParseProfile([]byte(text)); err != nil || got != PaperProfile() {
+		if got, err := parseProfile([]byte(text)); err != nil || got != PaperProfile() {
 			t.Errorf("variant %d: got %v (%v)", i, got, err)
 		}
 	}
@@ -65,7 +65,7 @@ func TestProfileErrorsNameLineAndCause(t *testing.T) {
 		"n\x00a\x00":                       "UTF-16 without a byte-order mark",
 		"# nothing\n":                      "it is empty",
 	} {
-		if _, err := ParseProfile([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parseProfile([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -75,7 +75,7 @@ func FuzzParseProfile(f *testing.F) {
 	f.Add([]byte(paperYAML))
 	f.Add([]byte(`{name: x, clock: 1e9Hz, cores: 1, memory: 1g, link: {rate: 1Mbps, round_trip: &t 0s}, disk: {rate: 1kB/s, access: *t}}`))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		if p, err := ParseProfile(content); err == nil && (p.Cores < 1 || p.ClockHz == 0 || p.MemoryBytes == 0 || p.WriteTime(1<<30) <= 0) {
+		if p, err := parseProfile(content); err == nil && (p.Cores < 1 || p.ClockHz == 0 || p.MemoryBytes == 0 || p.WriteTime(1<<30) <= 0) {
 			t.Errorf("accepted %v", p)
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ssisim/ssisim/internal/radix"
+	"github.com/ssisim/ssisim/internal/tlb"
 )
 
 // ID names a space or an object in its group. It is never 0 and never used twice.
@@ -43,7 +44,7 @@ func (g *Group) addSpace(id ID) (*Space, error) {
 		return nil, err
 	}
 	s := &Space{group: g, id: id, tables: pageTables{g.mem, cr3}, history: history{open: &changes{}}}
-	g.spaces[id] = s
+	s.tlbs, g.spaces[id] = tlb.Of(s), s
 	return s, nil
 }
 

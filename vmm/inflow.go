@@ -90,9 +90,6 @@ func (g *Group) demand(frame Frame) error {
 // Len returns the number of pages, filled or not.
 func (f *Inflow) Len() int { return len(f.frames) }
 
-// Done reports whether no page is awaited any more.
-func (f *Inflow) Done() bool { return f.pending == 0 }
-
 // Wants reports whether a page is still awaited. It gives up one that nobody maps any more.
 func (f *Inflow) Wants(index int) bool {
 	if frame := f.frames[index]; frame != zeroFrame && f.group.mem.state[frame].refs == 1 {

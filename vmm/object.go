@@ -70,9 +70,6 @@ func (o *Object) ID() ID { return o.id }
 // Size returns the length in bytes. Mapped pages that lie wholly beyond it fault.
 func (o *Object) Size() int64 { return o.size }
 
-// Mappings returns the number of spaces that map some of the object.
-func (o *Object) Mappings() int { return len(o.mappedBytes) }
-
 // Hold keeps the object alive until a matching [Object.Release]. A restored object has no holds.
 func (o *Object) Hold() { o.holds++ }
 

@@ -9,7 +9,8 @@ import (
 
 // Space is the virtual address space of a process.
 type Space struct {
-	tlbs tlb.Pair
+	tlbHolder
+	tlbs *tlb.Pair // the holder's
 
 	group       *Group
 	id          ID
@@ -23,6 +24,8 @@ type Space struct {
 	vacant bool    // its pages are on another node
 	grown  []Range // the stacks that grew since the last report
 }
+
+type tlbHolder = tlb.Holder
 
 // Stats counts what a space's MMU did. A fault counts when the handler resolved it.
 type Stats struct {

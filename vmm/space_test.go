@@ -150,13 +150,13 @@ func TestTLBMissesAnAccessThatStraddlesPages(t *testing.T) {
 	_, s := newTestSpace(t, 16)
 	check(t, s.Map(Region{Range: pages(1, 3), Prot: readWrite}))
 	store(t, s, PageAddr(2)-1, "ab")
-	if _, hit := s.CachedWrite(PageAddr(2)-8, 8); !hit {
+	if _, hit := s.tlbs.Write.Lookup(2*PageSize-8, 8); !hit {
 		t.Error("an access that ends with its page missed")
 	}
-	if _, hit := s.CachedWrite(PageAddr(2)-7, 8); hit {
+	if _, hit := s.tlbs.Write.Lookup(2*PageSize-7, 8); hit {
 		t.Error("a straddling access hit")
 	}
-	if _, hit := s.CachedRead(0, 1); hit {
+	if _, hit := s.tlbs.Read.Lookup(0, 1); hit {
 		t.Error("address 0 hit an empty entry")
 	}
 }

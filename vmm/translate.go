@@ -41,9 +41,9 @@ func (s *Space) Translate(a Addr, access Prot) ([]byte, *Fault) {
 func (s *Space) cached(a Addr, access Prot) (unsafe.Pointer, bool) {
 	switch access {
 	case Read:
-		return s.CachedRead(a, 1)
+		return s.tlbs.Read.Lookup(uint64(a), 1)
 	case Write:
-		return s.CachedWrite(a, 1)
+		return s.tlbs.Write.Lookup(uint64(a), 1)
 	}
 	return nil, false
 }

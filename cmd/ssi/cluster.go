@@ -181,3 +181,14 @@ func completeFrom(sources ...argumentSource) cobra.CompletionFunc {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
 }
+
+// outlastService repeats a call that the service's death has ended, as applications outlive it too.
+func (s clusterSession) outlastService(call func() error) error {
+	for {
+		if err := call(); status.Code(err) != codes.Unavailable {
+			return err
+		}
+		fmt.Fprintln(os.Stderr, "ssi: lost the grid service; waiting for it")
+		time.Sleep(time.Second)
+	}
+}

@@ -58,18 +58,6 @@ func (f *daemonFlags) declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.exitWithStdin, daemon.ExitWithStdin, false, "shut down when standard input ends")
 }
 
-func addressFlag(flags *pflag.FlagSet, name, usage string, address *netip.AddrPort) {
-	parsedFlag(flags, name, "IP:PORT", usage, func(text string) (err error) {
-		if strings.HasPrefix(text, ":") {
-			text = "0.0.0.0" + text
-		}
-		if *address, err = netip.ParseAddrPort(strings.Replace(text, "localhost:", "127.0.0.1:", 1)); err != nil {
-			return errors.New("want an IP address and a port, such as " + defaultGridAddress)
-		}
-		return nil
-	})
-}
-
 // loadSecrets refuses an address that they do not protect.
 func (f *daemonFlags) loadSecrets() (set secrets.Set, err error) {
 	if f.insecure {
@@ -116,7 +104,8 @@ func (f *daemonFlags) begin(ctx context.Context, role, name string) (*daemonProc
 		return nil, err
 	}
 	d := &daemonProcess{network: f.network, log: f.logger().With("daemon", name), metrics: metrics.NewRegistry(role, version())}
-	d.network.Access, d.network.GossipKey, d.network.Daemon = set.Access, set.GossipKey, true
+	d.network.Token, d.network.TLS, d.network.Open = set.Token, set.TLS, set.Open
+	d.network.GossipKey, d.network.Daemon = set.GossipKey, true
 	d.network.ServerOptions = d.metrics.ServerOptions()
 	if d.http, err = daemon.ServeHTTP(f.http); err != nil {
 		return nil, fmt.Errorf("--http: %w", err)
@@ -159,28 +148,4 @@ func (d *daemonProcess) serve(name string, m member, health func() error) {
 	_ = json.NewEncoder(os.Stdout).Encode(at) // the log has it too
 	<-d.stopping.Done()
 	d.log.Info("shutting down")
-}
-
-type logFlags struct {
-	level  slog.Level
-	format string
-}
-
-func (f *logFlags) declare(flags *pflag.FlagSet) {
-	parsedFlag(flags, "log-level", "LEVEL", "debug, info, warn or error", func(text string) error { return f.level.UnmarshalText([]byte(text)) })
-	parsedFlag(flags, "log-format", "FORMAT", "text or json", func(text string) error {
-		if f.format = text; text != "text" && text != "json" {
-			return errors.New("want text or json")
-		}
-		return nil
-	})
-	setDefaults(flags, map[string]string{"log-level": "info", "log-format": "text"})
-}
-
-func (f *logFlags) logger() *slog.Logger {
-	options := &slog.HandlerOptions{Level: f.level}
-	if f.format == "json" {
-		return slog.New(slog.NewJSONHandler(os.Stderr, options))
-	}
-	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }

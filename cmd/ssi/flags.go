@@ -6,13 +6,12 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/internal/kernel"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -32,24 +31,6 @@ type jobFlags struct {
 
 // runDefaults are the settings of a new application, by flag.
 var runDefaults = map[string]string{"checkpoint-every": "100ms", "policy": "adaptive", "threshold": "50%", "keep": "3"}
-
-func parsedFlag(flags *pflag.FlagSet, name, placeholder, usage string, parse func(string) error) *pflag.Flag {
-	return flags.VarPF(&parsedValue{placeholder: placeholder, parse: parse}, name, "", usage)
-}
-
-func switchFlag(flags *pflag.FlagSet, name, usage string, field **bool) {
-	parsedFlag(flags, name, "bool", usage, into(field, strconv.ParseBool)).NoOptDefVal = "true"
-}
-
-func setDefaults(flags *pflag.FlagSet, defaults map[string]string) {
-	for name, text := range defaults {
-		flag := flags.Lookup(name)
-		if err := flag.Value.Set(text); err != nil {
-			panic(err)
-		}
-		flag.DefValue = text
-	}
-}
 
 func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	flags.SortFlags = false
@@ -134,18 +115,8 @@ func (f *jobFlags) check() error {
 	return nil
 }
 
-// mountFlags say what the guest sees of the host.
-type mountFlags struct {
-	root  string
-	extra []*ssiv1.Mount
-}
-
-func (f *mountFlags) declare(flags *pflag.FlagSet) {
-	flags.StringVar(&f.root, "root", "", "use `DIR` as the guest's read-only root, in place of the host's")
-	parsedFlag(flags, "mount", "HOST:GUEST[:rw]", "show a host directory to the guest, read-only unless rw; may be repeated",
-		func(text string) error {
-			mount, err := vfs.ParseMount(text)
-			f.extra = append(f.extra, mount)
-			return err
-		})
+func declareCallbackFlags(flags *pflag.FlagSet, s *ssiv1.CheckpointSettings) {
+	parsedFlag(flags, "callback-timeout", "DUR", "guest time that one hook's libkrgcb callbacks may take; at first "+kernel.DefaultCallbackTimeout.String(),
+		into(&s.CallbackTimeoutNanos, parseTimeout))
+	switchFlag(flags, "no-callbacks", "take checkpoints without running libkrgcb callbacks", &s.WithoutCallbacks)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ssisim/ssisim/gridsvc"
 	"github.com/ssisim/ssisim/internal/gridpage"
+	"github.com/ssisim/ssisim/internal/membership"
 	"github.com/ssisim/ssisim/internal/metrics"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -57,7 +58,7 @@ func (f *gridFlags) run(ctx context.Context) error {
 		return err
 	}
 	defer service.Close()
-	conn, err := d.network.Dial(service.Address())
+	conn, err := membership.Access(d.network).Dial(service.Address())
 	if err != nil {
 		return err
 	}

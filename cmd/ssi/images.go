@@ -42,8 +42,8 @@ func newImagesCommand() *cobra.Command {
 	}
 	command.PersistentFlags().StringVar(&f.store, "store", "", "use the store in `DIR` (default: ssi in the user's state directory)")
 	command.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
-	command.AddCommand(imagesLsCommand(&f), imagesShowCommand(&f), imagesDiffCommand(&f),
-		imagesVerifyCommand(&f), imagesPruneCommand(&f), imagesRmCommand(&f))
+	command.AddCommand(newImagesLsCommand(&f), newImagesShowCommand(&f), newImagesDiffCommand(&f),
+		newImagesVerifyCommand(&f), newImagesPruneCommand(&f), newImagesRmCommand(&f))
 	return command
 }
 
@@ -80,8 +80,8 @@ func (s imagesSession) print(result any, text func(w io.Writer)) error {
 	return table.Flush()
 }
 
-// imagesEach applies an action to the named applications, or else to all that the store has.
-func imagesEach[T any](s imagesSession, names []string, action func(checkpointer.AppID) (T, error)) ([]T, error) {
+// eachApp applies an action to the named applications, or else to all that the store has.
+func eachApp[T any](s imagesSession, names []string, action func(checkpointer.AppID) (T, error)) ([]T, error) {
 	ids, err := s.appIDs(names)
 	if err != nil {
 		return nil, err
@@ -139,17 +139,17 @@ func parseAppVersions(args []string) (checkpointer.AppID, []checkpointer.Version
 	return id, versions, nil
 }
 
-func imagesSize(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
+func sizeText(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 
-func imagesCount[N int | uint64](n N, noun string) string {
+func counted[N int | uint64](n N, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
 	return humanize.Comma(int64(n)) + " " + noun
 }
 
-// imagesVersions writes rising versions as ranges: "1-3,7".
-func imagesVersions(versions []checkpointer.Version) string {
+// versionsText writes rising versions as ranges: "1-3,7".
+func versionsText(versions []checkpointer.Version) string {
 	if len(versions) == 0 {
 		return "none"
 	}

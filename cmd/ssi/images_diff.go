@@ -9,7 +9,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 )
 
-func imagesDiffCommand(f *imagesFlags) *cobra.Command {
+func newImagesDiffCommand(f *imagesFlags) *cobra.Command {
 	return &cobra.Command{
 		Use:   "diff APP FROM TO",
 		Short: "Show what changed between two versions",
@@ -26,12 +26,12 @@ so one that was saved again unchanged is no difference.`,
 			if err != nil {
 				return err
 			}
-			return s.print(diff, func(w io.Writer) { imagesShowDiff(w, diff) })
+			return s.print(diff, func(w io.Writer) { showDiff(w, diff) })
 		}),
 	}
 }
 
-func imagesShowDiff(w io.Writer, diff checkpointer.Diff) {
+func showDiff(w io.Writer, diff checkpointer.Diff) {
 	fmt.Fprintf(w, "Application %d, from version %d at %v to version %d at %v\n",
 		diff.From.App, diff.From.Version, diff.From.GuestTime, diff.To.Version, diff.To.GuestTime)
 	total := map[checkpointer.Change]uint64{}
@@ -41,11 +41,11 @@ func imagesShowDiff(w io.Writer, diff checkpointer.Diff) {
 			owner = "Shared memory"
 		}
 		fmt.Fprintf(w, "\n%s %d: %s\n", owner, m.ID, m.Change)
-		imagesDiffRegions(w, "unmapped", m.RemovedRegions)
-		imagesDiffRegions(w, "mapped", m.AddedRegions)
+		showRegions(w, "unmapped", m.RemovedRegions)
+		showRegions(w, "mapped", m.AddedRegions)
 		for _, p := range m.Pages {
 			total[p.Change] += p.Pages()
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, imagesRange(p.Start, p.End), imagesCount(p.Pages(), "page"), printable(p.Region))
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, rangeText(p.Start, p.End), counted(p.Pages(), "page"), printable(p.Region))
 		}
 	}
 	state := "is the same"
@@ -53,11 +53,11 @@ func imagesShowDiff(w io.Writer, diff checkpointer.Diff) {
 		state = "differs"
 	}
 	fmt.Fprintf(w, "\n%s changed, %d added, %d removed. The kernel's state %s.\n",
-		imagesCount(total[checkpointer.Changed], "page"), total[checkpointer.Added], total[checkpointer.Removed], state)
+		counted(total[checkpointer.Changed], "page"), total[checkpointer.Added], total[checkpointer.Removed], state)
 }
 
-func imagesDiffRegions(w io.Writer, verb string, regions []checkpointer.Region) {
+func showRegions(w io.Writer, verb string, regions []checkpointer.Region) {
 	for _, r := range regions {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, imagesRange(r.Start, r.End), r.Rights, printable(r.Name))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, rangeText(r.Start, r.End), r.Rights, printable(r.Name))
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 )
 
-func imagesLsCommand(f *imagesFlags) *cobra.Command {
+func newImagesLsCommand(f *imagesFlags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "ls [APP...]",
 		Aliases: []string{"list"},
@@ -18,7 +18,7 @@ func imagesLsCommand(f *imagesFlags) *cobra.Command {
 		Example: `  ssi images ls
   ssi images ls 10000`,
 		RunE: f.run(func(s imagesSession, args []string) error {
-			apps, err := imagesEach(s, args, s.store.Describe)
+			apps, err := eachApp(s, args, s.store.Describe)
 			if err != nil {
 				return err
 			}
@@ -27,16 +27,16 @@ func imagesLsCommand(f *imagesFlags) *cobra.Command {
 				case len(apps) == 0:
 					fmt.Fprintln(w, "No applications in", s.store.Dir())
 				case len(args) == 0:
-					imagesListApps(w, apps)
+					listApps(w, apps)
 				default:
-					imagesListVersions(w, apps)
+					listVersions(w, apps)
 				}
 			})
 		}),
 	}
 }
 
-func imagesListApps(w io.Writer, apps []checkpointer.App) {
+func listApps(w io.Writer, apps []checkpointer.App) {
 	fmt.Fprintln(w, "APP\tSTATE\tVERSIONS\tSIZE\tLAST CHECKPOINT\tCOMMAND")
 	for _, app := range apps {
 		var versions []checkpointer.Version
@@ -47,11 +47,11 @@ func imagesListApps(w io.Writer, apps []checkpointer.App) {
 			}
 		}
 		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\n",
-			app.ID, imagesAppState(app), imagesVersions(versions), imagesSize(app.Bytes), last, shortCommand(app.Command))
+			app.ID, storedState(app), versionsText(versions), sizeText(app.Bytes), last, shortCommand(app.Command))
 	}
 }
 
-func imagesAppState(app checkpointer.App) string {
+func storedState(app checkpointer.App) string {
 	state, damaged := "idle", app.Problem != ""
 	if app.Running {
 		state = "running"
@@ -65,12 +65,12 @@ func imagesAppState(app checkpointer.App) string {
 	return state
 }
 
-func imagesListVersions(w io.Writer, apps []checkpointer.App) {
+func listVersions(w io.Writer, apps []checkpointer.App) {
 	for i, app := range apps {
 		if i > 0 {
 			fmt.Fprintln(w)
 		}
-		fmt.Fprintf(w, "Application %d (%s, %s): %s\n", app.ID, imagesAppState(app), imagesSize(app.Bytes), commandLine(app.Command))
+		fmt.Fprintf(w, "Application %d (%s, %s): %s\n", app.ID, storedState(app), sizeText(app.Bytes), commandLine(app.Command))
 		if app.Problem != "" {
 			fmt.Fprintln(w, "DAMAGED:", app.Problem)
 		}
@@ -84,13 +84,13 @@ func imagesListVersions(w io.Writer, apps []checkpointer.App) {
 				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, printable(note))
 				continue
 			}
-			fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%s\t%s\n", e.Version, imagesParent(e.Image), e.Kind,
-				e.GuestTime, e.Pages, e.CarriedPages, imagesSize(e.Bytes), printable(note))
+			fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%s\t%s\n", e.Version, parentText(e.Image), e.Kind,
+				e.GuestTime, e.Pages, e.CarriedPages, sizeText(e.Bytes), printable(note))
 		}
 	}
 }
 
-func imagesParent(image checkpointer.Image) string {
+func parentText(image checkpointer.Image) string {
 	if image.Parent == 0 {
 		return "none"
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 )
 
-func imagesPruneCommand(f *imagesFlags) *cobra.Command {
+func newImagesPruneCommand(f *imagesFlags) *cobra.Command {
 	var keep uint16
 	command := &cobra.Command{
 		Use:   "prune [APP...]",
@@ -20,7 +20,7 @@ Pages that a kept version reads stay, and so does a version that is in use.`,
 		Example: `  ssi images prune
   ssi images prune --keep 1 10000`,
 		RunE: f.run(func(s imagesSession, args []string) error {
-			results, err := imagesEach(s, args, func(id checkpointer.AppID) (checkpointer.Pruned, error) {
+			results, err := eachApp(s, args, func(id checkpointer.AppID) (checkpointer.Pruned, error) {
 				return s.store.Prune(id, int(keep))
 			})
 			if err != nil {
@@ -37,12 +37,12 @@ func (s imagesSession) printPruned(results ...checkpointer.Pruned) error {
 	return s.print(results, func(w io.Writer) {
 		fmt.Fprintln(w, "APP\tREMOVED\tKEPT\tFREED")
 		for _, r := range results {
-			fmt.Fprintf(w, "%d\t%s\t%s\t%s\n", r.App, imagesVersions(r.Removed), imagesVersions(r.Kept), imagesSize(r.FreedBytes))
+			fmt.Fprintf(w, "%d\t%s\t%s\t%s\n", r.App, versionsText(r.Removed), versionsText(r.Kept), sizeText(r.FreedBytes))
 		}
 	})
 }
 
-func imagesRmCommand(f *imagesFlags) *cobra.Command {
+func newImagesRmCommand(f *imagesFlags) *cobra.Command {
 	var all bool
 	command := &cobra.Command{
 		Use:   "rm {APP [VERSION...] | --all}",
@@ -79,7 +79,7 @@ func (s imagesSession) removeApps(names []string) error {
 		App     checkpointer.AppID `json:"app_id"`
 		Removed bool               `json:"removed"`
 	}
-	outcomes, err := imagesEach(s, names, func(id checkpointer.AppID) (outcome, error) {
+	outcomes, err := eachApp(s, names, func(id checkpointer.AppID) (outcome, error) {
 		err := s.store.Remove(id)
 		if len(names) == 0 && errors.Is(err, checkpointer.ErrRunning) {
 			return outcome{id, false}, nil

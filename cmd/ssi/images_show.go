@@ -15,7 +15,7 @@ import (
 	"github.com/ssisim/ssisim/vmm"
 )
 
-func imagesShowCommand(f *imagesFlags) *cobra.Command {
+func newImagesShowCommand(f *imagesFlags) *cobra.Command {
 	var byPage bool
 	command := &cobra.Command{
 		Use:   "show APP [VERSION]",
@@ -36,8 +36,8 @@ that are not listed were never touched.`,
 				return err
 			}
 			return s.print(detail, func(w io.Writer) {
-				imagesShowSummary(w, detail)
-				imagesShowMemory(w, detail, byPage)
+				showSummary(w, detail)
+				showMemory(w, detail, byPage)
 			})
 		}),
 	}
@@ -45,25 +45,25 @@ that are not listed were never touched.`,
 	return command
 }
 
-func imagesShowSummary(w io.Writer, d checkpointer.Detail) {
+func showSummary(w io.Writer, d checkpointer.Detail) {
 	fmt.Fprintf(w, "Application %d, version %d\n", d.App, d.Version)
 	fmt.Fprintf(w, "Kind:\t%s (%s)\n", d.Kind, printable(d.Reason))
-	fmt.Fprintf(w, "Parent:\t%s\n", imagesParent(d.Image))
+	fmt.Fprintf(w, "Parent:\t%s\n", parentText(d.Image))
 	fmt.Fprintf(w, "Taken:\t%s, at guest time %v\n", d.Created.Format(time.DateTime), d.GuestTime)
 	fmt.Fprintf(w, "Wrote:\t%s: %s (%d of zeros), %d carried forward, %s of kernel state\n",
-		imagesSize(d.Bytes), imagesCount(d.Pages, "page"), d.ZeroPages, d.CarriedPages, imagesSize(int64(d.StateBytes)))
-	fmt.Fprintf(w, "Restores:\t%s\n", imagesCount(d.TotalPages, "page"))
+		sizeText(d.Bytes), counted(d.Pages, "page"), d.ZeroPages, d.CarriedPages, sizeText(int64(d.StateBytes)))
+	fmt.Fprintf(w, "Restores:\t%s\n", counted(d.TotalPages, "page"))
 	fmt.Fprintln(w, "\nVERSION\tLIVE PAGES\tLIVE\tSIZE\tFILE")
 	for _, file := range d.Files {
-		fmt.Fprintf(w, "%d\t%d\t%s\t%s\t%s\n", file.Version, file.LivePages, imagesSize(file.LiveBytes), imagesSize(file.Bytes), file.Path)
+		fmt.Fprintf(w, "%d\t%d\t%s\t%s\t%s\n", file.Version, file.LivePages, sizeText(file.LiveBytes), sizeText(file.Bytes), file.Path)
 	}
 }
 
-func imagesShowMemory(w io.Writer, d checkpointer.Detail, byPage bool) {
+func showMemory(w io.Writer, d checkpointer.Detail, byPage bool) {
 	list := func(extents []checkpointer.Extent) {
 		for _, e := range extents {
 			if byPage {
-				fmt.Fprintf(w, "  %s\t\t\t\t%s\n", imagesRange(e.Start, e.End), imagesHolders([]checkpointer.Extent{e}))
+				fmt.Fprintf(w, "  %s\t\t\t\t%s\n", rangeText(e.Start, e.End), holdersText([]checkpointer.Extent{e}))
 			}
 		}
 	}
@@ -74,26 +74,26 @@ func imagesShowMemory(w io.Writer, d checkpointer.Detail, byPage bool) {
 	for _, space := range d.Spaces {
 		fmt.Fprintf(w, "\nAddress space %d\nADDRESSES\tRIGHTS\tSIZE\tNAME\tPAGES BY VERSION\n", space.ID)
 		for _, r := range space.Regions {
-			holders := imagesHolders(r.Extents)
+			holders := holdersText(r.Extents)
 			if isShared[r.Object] && len(r.Extents) == 0 {
 				holders = fmt.Sprint("see shared memory ", r.Object)
 			}
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", imagesRange(r.Start, r.End), r.Rights, imagesSize(int64(r.End-r.Start)), printable(r.Name), holders)
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", rangeText(r.Start, r.End), r.Rights, sizeText(int64(r.End-r.Start)), printable(r.Name), holders)
 			list(r.Extents)
 		}
 	}
 	for _, o := range d.Objects {
-		fmt.Fprintf(w, "\nShared memory %d (%s): %s\n", o.ID, imagesSize(o.Size), imagesHolders(o.Extents))
+		fmt.Fprintf(w, "\nShared memory %d (%s): %s\n", o.ID, sizeText(o.Size), holdersText(o.Extents))
 		list(o.Extents)
 	}
 }
 
-func imagesRange(start, end vmm.Addr) string {
+func rangeText(start, end vmm.Addr) string {
 	return fmt.Sprintf("%012x-%012x", uint64(start), uint64(end))
 }
 
-// imagesHolders counts pages by version: "zero:2 v1:40 v3:7".
-func imagesHolders(extents []checkpointer.Extent) string {
+// holdersText counts pages by version: "zero:2 v1:40 v3:7".
+func holdersText(extents []checkpointer.Extent) string {
 	pages := map[checkpointer.Version]uint64{}
 	for _, e := range extents {
 		pages[e.Version] += e.Pages()

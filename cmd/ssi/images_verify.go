@@ -11,7 +11,7 @@ import (
 
 const exitDamaged = 1
 
-func imagesVerifyCommand(f *imagesFlags) *cobra.Command {
+func newImagesVerifyCommand(f *imagesFlags) *cobra.Command {
 	return &cobra.Command{
 		Use:   "verify [APP [VERSION...]]",
 		Short: "Check every byte of the images",
@@ -27,37 +27,37 @@ If a file is damaged, cut, missing or of a newer format, name it and exit with s
 				}
 				args = args[:1]
 			}
-			results, err := imagesEach(s, args, func(id checkpointer.AppID) (checkpointer.Verification, error) {
+			results, err := eachApp(s, args, func(id checkpointer.AppID) (checkpointer.Verification, error) {
 				return s.store.Verify(id, versions...)
 			})
 			if err != nil {
 				return err
 			}
-			if err := s.print(results, func(w io.Writer) { imagesShowVerified(w, s.store, results) }); err != nil {
+			if err := s.print(results, func(w io.Writer) { showVerified(w, s.store, results) }); err != nil {
 				return err
 			}
-			return imagesDamageError(results)
+			return damageError(results)
 		}),
 	}
 }
 
-func imagesShowVerified(w io.Writer, store *checkpointer.Store, results []checkpointer.Verification) {
+func showVerified(w io.Writer, store *checkpointer.Store, results []checkpointer.Verification) {
 	if len(results) == 0 {
 		fmt.Fprintln(w, "No applications in", store.Dir())
 	}
 	for _, r := range results {
-		fmt.Fprintf(w, "Application %d: sound versions: %s (%s checked)\n", r.App, imagesVersions(r.Sound), imagesSize(r.Bytes))
+		fmt.Fprintf(w, "Application %d: sound versions: %s (%s checked)\n", r.App, versionsText(r.Sound), sizeText(r.Bytes))
 		for _, d := range r.Damage {
 			fmt.Fprintf(w, "  DAMAGED %s: %s", d.Path, d.Problem)
 			if len(d.Versions) > 0 {
-				fmt.Fprintf(w, " (versions affected: %s)", imagesVersions(d.Versions))
+				fmt.Fprintf(w, " (versions affected: %s)", versionsText(d.Versions))
 			}
 			fmt.Fprintln(w)
 		}
 	}
 }
 
-func imagesDamageError(results []checkpointer.Verification) error {
+func damageError(results []checkpointer.Verification) error {
 	var damage []checkpointer.Damage
 	for _, r := range results {
 		damage = append(damage, r.Damage...)
@@ -67,7 +67,7 @@ func imagesDamageError(results []checkpointer.Verification) error {
 	}
 	message := damage[0].Path + ": " + damage[0].Problem
 	if len(damage) > 1 {
-		message += fmt.Sprintf(" (and %s)", imagesCount(len(damage)-1, "more damaged file"))
+		message += fmt.Sprintf(" (and %s)", counted(len(damage)-1, "more damaged file"))
 	}
 	return &exitError{exitDamaged, message}
 }

@@ -47,7 +47,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 		ended, err = f.runOnCluster(ctx, options)
 	} else {
 		config := testbed.Config{Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: profile, Store: store.Dir()}
-		config.Mounts, config.Hidden = f.allowed, secretPaths(f.cluster.secrets)
+		config.Mounts, config.Hidden = f.allowed, privatePaths(f.cluster.secrets)
 		ended, err = runEmbedded(ctx, config, &f.job, options)
 	}
 	if abandoned := (*client.Abandoned)(nil); errors.As(err, &abandoned) {
@@ -69,11 +69,9 @@ func (f *jobFlags) prepare() (store *checkpointer.Store, err error) {
 	if f.cluster.address != "" {
 		return nil, nil
 	}
-	dir := f.store
-	if dir == "" {
-		if dir, err = checkpointer.DefaultDir(); err != nil {
-			return nil, fmt.Errorf("%w; name one with --store", err)
-		}
+	dir, err := stateDir(f.store, "", "store")
+	if err != nil {
+		return nil, err
 	}
 	return checkpointer.Open(dir, checkpointer.Options{})
 }
@@ -112,31 +110,6 @@ func runEmbedded(ctx context.Context, config testbed.Config, job *ssiv1.JobSpec,
 	}
 	defer cluster.Close()
 	return client.Run(ctx, cluster.Grid(), job, options)
-}
-
-func outcomeOf(ended *ssiv1.Ended, err error) *exitError {
-	var failure *client.Failure
-	switch {
-	case err == nil && ended.GetStoppedAtVersion() != 0:
-		return &exitError{status: exitStopped}
-	case err == nil:
-		return &exitError{status: int(ended.GetExitCode())}
-	case !errors.As(err, &failure):
-	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_FOUND:
-		return &exitError{exitNotFound, err.Error()}
-	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_PROGRAM_NOT_RUNNABLE:
-		return &exitError{exitNotRunnable, err.Error()}
-	case failure.Kind == ssiv1.FailureKind_FAILURE_KIND_FILES_CHANGED:
-		return &exitError{exitFailure, err.Error() + "; use --leave-files to restart without touching files"}
-	}
-	return &exitError{exitFailure, err.Error()}
-}
-
-func outcomeOfApplication(app *ssiv1.ApplicationInfo) *exitError {
-	if failure := app.GetFailure(); failure != nil {
-		return outcomeOf(nil, &client.Failure{Kind: failure.GetKind(), Message: printable(failure.GetMessage())})
-	}
-	return outcomeOf(app.GetEnded(), nil)
 }
 
 // conclude prints the summary and writes the report, unless the application never started.

@@ -1,14 +1,8 @@
 package main
 
 import (
-	"errors"
-	"strconv"
-	"strings"
-
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
-	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -30,17 +24,4 @@ With --signal, send that signal to the one process instead.`,
 		_, err := s.Kill(s.ctx, &request)
 		return err
 	}))
-}
-
-func signalFlag(flags *pflag.FlagSet, name, letter, usage string, number *uint32) *pflag.Flag {
-	return flags.VarPF(&parsedValue{placeholder: "SIG", parse: func(text string) error {
-		name := "SIG" + strings.TrimPrefix(strings.ToUpper(text), "SIG")
-		for s := abi.Signal(1); s.Valid(); s++ {
-			if s.String() == name || strconv.Itoa(int(s)) == text {
-				*number = uint32(s)
-				return nil
-			}
-		}
-		return errors.New("want a signal such as TERM or 15")
-	}}, name, letter, usage)
 }

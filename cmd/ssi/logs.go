@@ -5,12 +5,9 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -62,33 +59,4 @@ func printPiece(w io.Writer, piece *ssiv1.StreamOutput, offset *uint64) error {
 	}
 	_, err := w.Write(piece.GetData())
 	return err
-}
-
-func newWaitCommand() *cobra.Command {
-	return onCluster(&cobra.Command{
-		Use:               "wait PID",
-		Short:             "Wait for an application to end, and exit as ssi run would",
-		Example:           `  app=$(ssi run --detach -- make); ssi wait "$app" && ssi logs "$app"`,
-		Args:              argumentCount(1, 1),
-		ValidArgsFunction: completeFrom(livePIDs),
-	}, 0, withPID(func(s clusterSession, pid int32, _ []string) error {
-		return s.outlastService(func() error {
-			answer, err := s.Wait(s.ctx, &ssiv1.WaitRequest{Pid: pid}, grpc.WaitForReady(true))
-			if err != nil {
-				return err
-			}
-			return outcomeOfApplication(answer.GetApplication())
-		})
-	}))
-}
-
-// outlastService repeats a call that the service's death has ended, as applications outlive it too.
-func (s clusterSession) outlastService(call func() error) error {
-	for {
-		if err := call(); status.Code(err) != codes.Unavailable {
-			return err
-		}
-		fmt.Fprintln(os.Stderr, "ssi: lost the grid service; waiting for it")
-		time.Sleep(time.Second)
-	}
 }

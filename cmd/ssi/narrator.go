@@ -94,3 +94,11 @@ func (n *narrator) finish(restartCommand string) {
 	}
 	n.console.Close(text)
 }
+
+// tellCallbackFailure does not repeat a failure that it has told last.
+func (n *narrator) tellCallbackFailure() {
+	failed := n.report.FailedCallbacks
+	if last := len(failed) - 1; last == 0 || failed[last].Error != failed[last-1].Error {
+		n.console.Notice(failed[last].String())
+	}
+}

@@ -3,19 +3,14 @@ package main
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/ssisim/ssisim/internal/kernel/vfs"
-	"github.com/ssisim/ssisim/internal/metrics"
 	"github.com/ssisim/ssisim/node"
-	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 type nodeFlags struct {
@@ -66,7 +61,7 @@ func (f *nodeFlags) run(ctx context.Context) error {
 		return err
 	}
 	defer d.http.Close()
-	config.Network, config.Logger, config.Metrics = d.network, d.log, metrics.NewNode(d.metrics)
+	config.Network, config.Logger, config.Metrics = d.network, d.log, d.metrics
 	leaveRoomForNetwork(1)
 	n, err := node.Start(config)
 	if err != nil {
@@ -102,7 +97,7 @@ func (f *nodeFlags) describe() (config node.Config, err error) {
 		return config, fmt.Errorf("a node cannot be called %q", f.name)
 	}
 	config = f.hardware.profile.NodeConfig(f.hardware.unlimitedLink)
-	config.Name, config.DecisionTimeout, config.Hidden = f.name, f.decisionTimeout, secretPaths(f.secrets)
+	config.Name, config.DecisionTimeout, config.Hidden = f.name, f.decisionTimeout, privatePaths(f.secrets)
 	if config.Store, err = stateDir(f.store, "", "store"); err != nil {
 		return config, err
 	}
@@ -110,27 +105,6 @@ func (f *nodeFlags) describe() (config node.Config, err error) {
 		return config, err
 	}
 	return config, checkMounts(config.Mounts)
-}
-
-func checkMounts(mounts []*ssiv1.Mount) error {
-	if len(mounts) == 0 {
-		return errors.New("guests would see no files; name some with --root or --mount")
-	}
-	for _, mount := range mounts {
-		if _, err := os.Stat(string(mount.GetHost())); err != nil {
-			return fmt.Errorf("cannot mount: %w", err)
-		}
-	}
-	return nil
-}
-
-// named returns the mounts that the flags name, and no others.
-func (f *mountFlags) named() ([]*ssiv1.Mount, error) {
-	if f.root == "" {
-		return f.extra, nil
-	}
-	root, err := filepath.Abs(f.root)
-	return append([]*ssiv1.Mount{vfs.NewMount(root, "/", false)}, f.extra...), err
 }
 
 func uniqueName() string {

@@ -1,22 +1,9 @@
 package main
 
 import (
-	"fmt"
 	"strings"
 	"unicode"
-
-	"github.com/spf13/cobra"
 )
-
-// argumentCount is [cobra.RangeArgs] with the usage in its error.
-func argumentCount(fewest, most int) cobra.PositionalArgs {
-	return func(command *cobra.Command, args []string) error {
-		if len(args) < fewest || len(args) > most {
-			return fmt.Errorf("wrong number of arguments (usage: %s)", command.UseLine())
-		}
-		return nil
-	}
-}
 
 // printable keeps text from a guest or an image from breaking a table or driving the terminal.
 func printable(text string) string {
@@ -29,7 +16,7 @@ func printable(text string) string {
 }
 
 func shellWord(text string) string {
-	if strings.ContainsAny(text, " \t\n'\"\\$`*?[]{}()<>|&;#~!") {
+	if text == "" || strings.ContainsAny(text, " \t\n'\"\\$`*?[]{}()<>|&;#~!") {
 		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 	}
 	return text

@@ -19,7 +19,6 @@ import (
 
 	"github.com/ssisim/ssisim/internal/daemon"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
-	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 const (
@@ -119,14 +118,6 @@ func (f *upFlags) startDaemons() error {
 		err = f.start(append(args, "--name", fmt.Sprint("node", i))...)
 	}
 	return err
-}
-
-func mountText(mount *ssiv1.Mount) string {
-	text := string(mount.GetHost()) + ":" + string(mount.GetGuest())
-	if mount.GetWritable() {
-		text += ":rw"
-	}
-	return text
 }
 
 func (f *upFlags) start(args ...string) error {

@@ -2,11 +2,17 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"math"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -98,4 +104,65 @@ func parseDate(text string) (time.Time, error) {
 		}
 	}
 	return time.Time{}, errors.New("want a date from 1970 to 2262, such as 2009-05-01 or 2009-05-01T12:00:00Z")
+}
+
+func parseTimeout(text string) (int64, error) {
+	nanos, err := parseGuestNanos(text)
+	if err == nil && nanos == 0 {
+		err = errors.New("want a duration above 0")
+	}
+	return nanos, err
+}
+
+func parsedFlag(flags *pflag.FlagSet, name, placeholder, usage string, parse func(string) error) *pflag.Flag {
+	return flags.VarPF(&parsedValue{placeholder: placeholder, parse: parse}, name, "", usage)
+}
+
+func switchFlag(flags *pflag.FlagSet, name, usage string, field **bool) {
+	parsedFlag(flags, name, "bool", usage, into(field, strconv.ParseBool)).NoOptDefVal = "true"
+}
+
+func setDefaults(flags *pflag.FlagSet, defaults map[string]string) {
+	for name, text := range defaults {
+		flag := flags.Lookup(name)
+		if err := flag.Value.Set(text); err != nil {
+			panic(err)
+		}
+		flag.DefValue = text
+	}
+}
+
+// argumentCount is [cobra.RangeArgs] with the usage in its error.
+func argumentCount(fewest, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < fewest || len(args) > most {
+			return fmt.Errorf("wrong number of arguments (usage: %s)", command.UseLine())
+		}
+		return nil
+	}
+}
+
+func signalFlag(flags *pflag.FlagSet, name, letter, usage string, number *uint32) *pflag.Flag {
+	return flags.VarPF(&parsedValue{placeholder: "SIG", parse: func(text string) error {
+		name := "SIG" + strings.TrimPrefix(strings.ToUpper(text), "SIG")
+		for s := abi.Signal(1); s.Valid(); s++ {
+			if s.String() == name || strconv.Itoa(int(s)) == text {
+				*number = uint32(s)
+				return nil
+			}
+		}
+		return errors.New("want a signal such as TERM or 15")
+	}}, name, letter, usage)
+}
+
+func addressFlag(flags *pflag.FlagSet, name, usage string, address *netip.AddrPort) {
+	parsedFlag(flags, name, "IP:PORT", usage, func(text string) (err error) {
+		if strings.HasPrefix(text, ":") {
+			text = "0.0.0.0" + text
+		}
+		if *address, err = netip.ParseAddrPort(strings.Replace(text, "localhost:", "127.0.0.1:", 1)); err != nil {
+			return errors.New("want an IP address and a port, such as " + defaultGridAddress)
+		}
+		return nil
+	})
 }

@@ -96,7 +96,7 @@ func TestHotCodeStaysInTheLoop(t *testing.T) {
 	m.start(textStart, sumOfSquares...)
 	m.regs[RCX], m.rip = plenty, textStart+5
 	m.runTo(BudgetSpent)
-	if _, spare := m.loop(m.space.TLBs(), &m.code.blocks[textStart+5].ops[0], plenty); spare >= maxBlockLength {
+	if _, spare := m.loop(m.tlbs, &m.code.blocks[textStart+5].ops[0], plenty); spare >= maxBlockLength {
 		t.Errorf("the loop was left with %d instructions to spare", spare)
 	}
 }

@@ -6,7 +6,10 @@
 // general handler. See docs/cpu.md.
 package cpu
 
-import "github.com/ssisim/ssisim/vmm"
+import (
+	"github.com/ssisim/ssisim/internal/tlb"
+	"github.com/ssisim/ssisim/vmm"
+)
 
 // Reg names a register that holds 64 bits.
 type Reg uint8
@@ -57,11 +60,12 @@ type CPU struct {
 
 	code  *Code
 	space *vmm.Space
+	tlbs  *tlb.Pair // the space's
 }
 
 // New returns a CPU that runs code, in the state in which Linux starts a program.
 func New(code *Code) *CPU {
-	c := &CPU{code: code, space: code.space}
+	c := &CPU{code: code, space: code.space, tlbs: tlb.Of(code.space)}
 	c.SetFlags(0)
 	c.ResetFPU()
 	return c
@@ -70,7 +74,7 @@ func New(code *Code) *CPU {
 // Clone returns a CPU with the same registers that runs code, for a new thread or process.
 func (c *CPU) Clone(code *Code) *CPU {
 	clone := *c
-	clone.code, clone.space = code, code.space
+	clone.code, clone.space, clone.tlbs = code, code.space, tlb.Of(code.space)
 	return &clone
 }
 

@@ -45,7 +45,7 @@ func (c *CPU) storeBytes(addr uint64, p []byte) {
 
 // load returns the size bytes at addr, at most 8, zero-extended.
 func (c *CPU) load(addr uint64, size int) uint64 {
-	if host, ok := c.space.CachedRead(vmm.Addr(addr), 8); ok {
+	if host, ok := c.tlbs.Read.Lookup(addr, 8); ok {
 		return binary.LittleEndian.Uint64((*[8]byte)(host)[:]) & sizeMask(size)
 	}
 	var buf [8]byte
@@ -63,7 +63,7 @@ func (c *CPU) loadToModify(addr uint64, size int) uint64 {
 func (c *CPU) store(addr uint64, size int, value uint64) {
 	var buf [8]byte
 	binary.LittleEndian.PutUint64(buf[:], value)
-	if host, ok := c.space.CachedWrite(vmm.Addr(addr), 8); ok {
+	if host, ok := c.tlbs.Write.Lookup(addr, 8); ok {
 		copy((*[8]byte)(host)[:], buf[:size])
 		return
 	}

@@ -69,7 +69,7 @@ func (c *CPU) runGeneral(b *block, first, done int) bool {
 func (c *CPU) runFast(b *block, budget uint64) (unlinked *microOp) {
 	op, spare := &b.ops[0], int64(budget-c.executed-maxBlockLength)
 	for {
-		op, spare = c.loop(c.space.TLBs(), op, spare)
+		op, spare = c.loop(c.tlbs, op, spare)
 		b = c.code.numbered[op.block]
 		c.executed = budget - maxBlockLength - uint64(spare) + uint64(op.first)
 		if !c.runGeneral(b, int(op.first), int(op.done)) || op == &b.ops[len(b.ops)-1] {

@@ -1,7 +1,5 @@
 package cpu
 
-import "github.com/ssisim/ssisim/vmm"
-
 // The integer vector handlers pass the halves of a vector separately, because Go keeps two words
 // in registers but an array of two in memory. For MMX the high half is zero, and ignored.
 
@@ -40,7 +38,7 @@ func (c *CPU) setDestination(in *instruction, low, high uint64) {
 func (in *instruction) isMMX() bool { return in.args[0].kind == mmxOperand }
 
 func (c *CPU) loadHalves(addr uint64) (low, high uint64) {
-	if host, ok := c.space.CachedRead(vmm.Addr(addr), 16); ok {
+	if host, ok := c.tlbs.Read.Lookup(addr, 16); ok {
 		return (*vector)(host)[0], (*vector)(host)[1]
 	}
 	v := c.loadVector(addr)
@@ -48,7 +46,7 @@ func (c *CPU) loadHalves(addr uint64) (low, high uint64) {
 }
 
 func (c *CPU) storeHalves(addr, low, high uint64) {
-	if host, ok := c.space.CachedWrite(vmm.Addr(addr), 16); ok {
+	if host, ok := c.tlbs.Write.Lookup(addr, 16); ok {
 		(*vector)(host)[0], (*vector)(host)[1] = low, high
 		return
 	}

@@ -3,6 +3,7 @@ package kernel
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/cpu"
@@ -164,8 +165,10 @@ func (t *Task) tryCall() {
 	}
 }
 
-// syscallName names the call that t is in.
-func (t *Task) syscallName() string { return abi.Syscall(t.cpu.Reg(cpu.RAX)).String() }
+// isBlockedIn reports whether t waits in one of the named calls.
+func (t *Task) isBlockedIn(names ...string) bool {
+	return t.call.resumed && slices.Contains(names, abi.Syscall(t.cpu.Reg(cpu.RAX)).String())
+}
 
 func (t *Task) dispatch(number abi.Syscall, a args) (uint64, error) {
 	if number < abi.Syscalls && handlers[number] != nil {

@@ -15,7 +15,6 @@ import (
 const (
 	programHeaderSize = 56
 	maxProgramHeaders = 1 << 16 / programHeaderSize
-	maxPathSize       = 4096
 )
 
 // programError is why a file cannot be run: an errno for the guest, and words for a person.
@@ -108,7 +107,7 @@ func (f *elfFile) note(h elf.Prog64) error {
 	case elf.PT_GNU_STACK:
 		f.execStack = elf.ProgFlag(h.Flags)&elf.PF_X != 0
 	case elf.PT_INTERP:
-		name := make([]byte, min(h.Filesz, maxPathSize))
+		name := make([]byte, min(h.Filesz, abi.PATH_MAX))
 		if err := f.read(h.Off, name); err != nil {
 			return err
 		}

@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	workingDir      = -100 // AT_FDCWD
 	maxScriptDepth  = 5
 	maxScriptLine   = 256
 	maxArgumentSize = 32 * vmm.PageSize
@@ -22,17 +21,16 @@ const (
 )
 
 func (t *Task) sysExecve(a args) (uint64, error) {
-	dir := int64(workingDir)
-	return t.sysExecveat(args{uint64(dir), a[0], a[1], a[2]})
+	return t.sysExecveat(args{hereArg, a[0], a[1], a[2]})
 }
 
 func (t *Task) sysExecveat(a args) (uint64, error) {
-	name, err := t.loadString(a.addr(1), maxPathSize)
+	name, err := t.loadString(a.addr(1), abi.PATH_MAX)
 	if err != nil {
 		return 0, err
 	}
 	c := command{path: name}
-	if dir := a.int(0); dir != workingDir && !path.IsAbs(name) {
+	if dir := a.int(0); dir != abi.AT_FDCWD && !path.IsAbs(name) {
 		c.path = strings.TrimSuffix(fmt.Sprintf("/dev/fd/%d/%s", dir, name), "/")
 	}
 	room := int(max(min(t.proc.limits[abi.RLIMIT_STACK].Cur/4, 6<<20), maxArgumentSize))
@@ -82,7 +80,7 @@ func (t *Task) launch(args, env []string) error {
 	}
 	var refusal error
 	for _, name := range candidates(args[0], env) {
-		file, err := t.openProgram(workingDir, name, 0)
+		file, err := t.openProgram(abi.AT_FDCWD, name, 0)
 		if err == nil {
 			if refusal = t.exec(file, command{name, args, env}); refusal == nil {
 				return nil
@@ -169,7 +167,7 @@ func (t *Task) loadProgram(file mappable, c command, name string, depth int) (im
 	case depth == maxScriptDepth:
 		return image{}, programError{abi.ELOOP, "its #! lines lead to too many other scripts"}
 	}
-	interpreter, err := t.openProgram(workingDir, words[0], 0)
+	interpreter, err := t.openProgram(abi.AT_FDCWD, words[0], 0)
 	if err != nil {
 		return image{}, fmt.Errorf("its interpreter %q: %w", words[0], err)
 	}
@@ -200,7 +198,7 @@ func (t *Task) loadELF(file mappable, c command) (image, error) {
 	if program.loader == "" {
 		return t.proc.loadImage(program, nil, c)
 	}
-	loaderFile, err := t.openProgram(workingDir, program.loader, 0)
+	loaderFile, err := t.openProgram(abi.AT_FDCWD, program.loader, 0)
 	if err != nil {
 		return image{}, fmt.Errorf("its loader %q: %w", program.loader, err)
 	}

@@ -82,6 +82,7 @@ func (p *Process) report(status abi.WaitStatus) {
 		}
 		return
 	}
+	p.parent.wakeWaiters()
 	action := p.parent.actions[abi.SIGCHLD-1]
 	ignored := action.Handler == abi.SIG_IGN
 	signal := p.exitSignal

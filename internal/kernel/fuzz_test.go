@@ -6,8 +6,11 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
@@ -41,13 +44,16 @@ func runBriefly(node *guesttest.Node) bool {
 	return true
 }
 
-// FuzzExecutable requires any file to start, or to be refused as not executable.
+// FuzzExecutable requires any file to run, or to be refused as not executable.
 func FuzzExecutable(f *testing.F) {
 	f.Add([]byte(tinyELF(elf.EM_X86_64, "", leave)))
 	f.Add([]byte(tinyELF(elf.EM_X86_64, "./program", leave)))
 	f.Add([]byte("#! ./program -x\n"))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		if err := confined(t, string(content)).Start(); err != nil && !errors.Is(err, kernel.ErrNotExecutable) {
+		node := confined(t, string(content))
+		if err := node.Start(); err == nil {
+			runBriefly(node)
+		} else if !errors.Is(err, kernel.ErrNotExecutable) {
 			t.Error(err)
 		}
 	})
@@ -146,4 +152,56 @@ func FuzzSystemCalls(f *testing.F) {
 			runBriefly(node)
 		}
 	})
+}
+
+// FuzzSavedState overwrites fields of the kernel's part of an image, three bytes choosing each
+// field and its value. Load must refuse the state, or the application must run and be saved again.
+func FuzzSavedState(f *testing.F) {
+	program := guesttest.Compile(f, "testdata/simulated/scenes.c")
+	f.Add([]byte{0, 7, 200, 1, 9, 1})
+	f.Fuzz(func(t *testing.T, edits []byte) {
+		node := start(t, guesttest.Program{Args: []string{program, "helper_everything"}})
+		toMark(t, node)
+		err := node.RestartEdited(func(state *ssiv1.AppState) {
+			setters := numbersOf(state.ProtoReflect())
+			for edit := range slices.Chunk(edits[:len(edits)/3*3], 3) {
+				setters[int(binary.BigEndian.Uint16(edit))%len(setters)](word(edit[2]))
+			}
+		})
+		if err == nil && runBriefly(node) {
+			_, _ = node.App.Save()
+		}
+	})
+}
+
+// numbersOf returns a setter for each number and truth value in a message.
+func numbersOf(m protoreflect.Message) (setters []func(uint64)) {
+	visit := func(field protoreflect.FieldDescriptor, old protoreflect.Value, set func(protoreflect.Value)) {
+		if field.Message() != nil {
+			setters = append(setters, numbersOf(old.Message())...)
+		} else if _, isNumber := numberLike(old, 0); isNumber {
+			setters = append(setters, func(n uint64) { value, _ := numberLike(old, n); set(value) })
+		}
+	}
+	for i := range m.Descriptor().Fields().Len() {
+		switch field := m.Descriptor().Fields().Get(i); {
+		case field.IsMap(), field.Name() == "general", field.Name() == "selectors": // any register is valid
+		case field.IsList():
+			for list, j := m.Get(field).List(), 0; j < list.Len(); j++ {
+				visit(field, list.Get(j), func(v protoreflect.Value) { list.Set(j, v) })
+			}
+		case field.Message() == nil || m.Has(field):
+			visit(field, m.Get(field), func(v protoreflect.Value) { m.Set(field, v) })
+		}
+	}
+	return setters
+}
+
+func numberLike(old protoreflect.Value, n uint64) (protoreflect.Value, bool) {
+	for _, candidate := range []any{n != 0, int32(n), uint32(n), int64(n), n, protoreflect.EnumNumber(n)} {
+		if reflect.TypeOf(candidate) == reflect.TypeOf(old.Interface()) {
+			return protoreflect.ValueOf(candidate), true
+		}
+	}
+	return old, false
 }

@@ -65,8 +65,6 @@ type Stop struct {
 	AfterSyscall bool
 	// NextTimer is the guest time at which an idle application wakes, or 0 if there is none.
 	NextTimer time.Duration
-	// WantsInput says that an idle application also waits for input, and should not be hurried.
-	WantsInput bool
 }
 
 // Run executes the application until it reaches a limit or has nothing to do. Processes that
@@ -97,7 +95,7 @@ func (a *App) Run(limits Limits) Stop {
 				return Stop{Reason: Stalled}
 			}
 		case next != never:
-			return Stop{Reason: Idle, NextTimer: min(next, a.lookAt), WantsInput: a.lookAt != never}
+			return Stop{Reason: Idle, NextTimer: min(next, a.lookAt)}
 		case a.streams.Idle(a.clock.now):
 			a.changed = true
 			return Stop{Reason: Stalled}
@@ -253,11 +251,4 @@ func (a *App) unready(t *Task) {
 		a.startTurn()
 	}
 	a.ready = without(a.ready, t)
-}
-
-func without[T comparable](list []T, item T) []T {
-	if i := slices.Index(list, item); i >= 0 {
-		return slices.Delete(list, i, i+1)
-	}
-	return list
 }

@@ -42,14 +42,6 @@ func (a *App) save(files func() (*ssiv1.FilesState, error)) (*ssiv1.AppState, er
 	return state, nil
 }
 
-func convert[From, To any](list []From, to func(From) To) []To {
-	converted := make([]To, len(list))
-	for i, item := range list {
-		converted[i] = to(item)
-	}
-	return converted
-}
-
 func (a *App) saveScheduler() *ssiv1.SchedulerState {
 	id := func(t *Task) int32 { return int32(t.id) }
 	saved := &ssiv1.SchedulerState{

@@ -41,7 +41,7 @@ func semaphoreWait(id, number int32, forZero bool) uint64 {
 
 func (a *App) countSemaphoreWaiters(note uint64) (count uint64) {
 	for _, t := range a.waiting {
-		if name := t.syscallName(); t.call.note == note && (name == "semop" || name == "semtimedop") {
+		if t.call.note == note && t.isBlockedIn("semop", "semtimedop") {
 			count++
 		}
 	}
@@ -60,7 +60,7 @@ func (t *Task) sysSemctl(a args) (uint64, error) {
 		if err != nil {
 			return 0, err
 		}
-		return 0, t.store(a.addr(3), convertAll[uint16](values))
+		return 0, t.store(a.addr(3), convert(values, func(v int32) uint16 { return uint16(v) }))
 	case abi.SETALL:
 		return 0, t.setAllSemaphores(id, a.addr(3))
 	default:
@@ -91,13 +91,5 @@ func (t *Task) setAllSemaphores(id int32, addr vmm.Addr) error {
 	if err := t.load(addr, values); err != nil {
 		return err
 	}
-	return t.app.ipc.sysv.SetValues(int32(t.proc.pid), id, 0, convertAll[int32](values))
-}
-
-func convertAll[To, From uint16 | int32](values []From) []To {
-	converted := make([]To, len(values))
-	for i, v := range values {
-		converted[i] = To(v)
-	}
-	return converted
+	return t.app.ipc.sysv.SetValues(int32(t.proc.pid), id, 0, convert(values, func(v uint16) int32 { return int32(v) }))
 }

@@ -81,7 +81,17 @@ func (t *Task) awaitChild(id PID, options uint32) (*Process, error) {
 	if err != nil || options&abi.WNOHANG != 0 {
 		return nil, err
 	}
-	return nil, t.block(restartable)
+	t.call.woken = false
+	return nil, t.sleep(restartable)
+}
+
+// wakeWaiters has the threads that wait for a child look again.
+func (p *Process) wakeWaiters() {
+	for _, t := range p.threads {
+		if t.isBlockedIn("wait4", "waitid") {
+			t.wake()
+		}
+	}
 }
 
 func optionFor(status abi.WaitStatus) uint32 {

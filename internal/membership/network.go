@@ -2,6 +2,7 @@ package membership
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
@@ -28,7 +29,11 @@ type Network struct {
 	// Seeds are the gossip addresses of members to join, as host:port. The first member has none.
 	Seeds []string
 
-	rpc.Access
+	// Token accompanies every call. Open admits everybody, and is the only way to go without one.
+	Token string
+	Open  bool
+	// TLS serves both ends of a connection. Without it, traffic is in the clear.
+	TLS *tls.Config
 	// GossipKey encrypts the gossip. It has 16, 24 or 32 bytes, or none if the access is open.
 	GossipKey []byte
 
@@ -40,8 +45,12 @@ type Network struct {
 	Daemon bool
 }
 
-// NewServer returns a gRPC server for the member.
-func (n Network) NewServer() (*grpc.Server, error) { return n.Access.NewServer(n.ServerOptions...) }
+// Access returns what members of the network call each other with. It is no method, because node
+// and gridsvc export the type.
+func Access(n Network) rpc.Access { return rpc.Access{Token: n.Token, TLS: n.TLS, Open: n.Open} }
+
+// NewServer returns a gRPC server for a member of the network.
+func NewServer(n Network) (*grpc.Server, error) { return Access(n).NewServer(n.ServerOptions...) }
 
 func (n Network) advertisedIP() (netip.Addr, error) {
 	switch ip := n.Listen.Addr(); {

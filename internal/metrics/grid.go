@@ -34,7 +34,8 @@ type checkpoints struct {
 }
 
 // NewGrid adds the grid service's metrics to the registry.
-func NewGrid(r *Registry) *Grid {
+func NewGrid(registry prometheus.Registerer) *Grid {
+	r := factoryOf(registry)
 	return &Grid{
 		full: newCheckpoints(r, "full"), incremental: newCheckpoints(r, "incremental"),
 		failures: r.counter("checkpoint_failures_total", "Checkpoints that failed.", nil),
@@ -51,7 +52,7 @@ func NewGrid(r *Registry) *Grid {
 	}
 }
 
-func newCheckpoints(r *Registry, kind string) checkpoints {
+func newCheckpoints(r factory, kind string) checkpoints {
 	labels := prometheus.Labels{"kind": kind}
 	return checkpoints{
 		count:    r.counter("checkpoints_total", "Durable checkpoints.", labels),

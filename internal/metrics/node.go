@@ -22,7 +22,8 @@ type Node struct {
 }
 
 // NewNode adds a node's metrics to the registry.
-func NewNode(r *Registry) *Node {
+func NewNode(registry prometheus.Registerer) *Node {
+	r := factoryOf(registry)
 	n := &Node{
 		instructions: r.counter("instructions_total", "Guest instructions executed.", nil),
 		tlbMisses:    r.counter("tlb_misses_total", "Page-table walks.", nil),
@@ -42,7 +43,7 @@ func NewNode(r *Registry) *Node {
 	return n
 }
 
-func (n *Node) watchFrames(r *Registry, state string, bytes func(*vmm.Memory) uint64) {
+func (n *Node) watchFrames(r factory, state string, bytes func(*vmm.Memory) uint64) {
 	r.gaugeFunc("frames", "Simulated 4 KiB frames.", prometheus.Labels{"state": state}, func() float64 {
 		if memory := n.memory.Load(); memory != nil {
 			return float64(bytes(memory) / vmm.PageSize)

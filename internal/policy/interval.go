@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// FirstInterval leads to the checkpoint whose cost the first automatic interval depends on.
+const FirstInterval = 100 * time.Millisecond
+
 // DalyInterval returns the time between checkpoints at which the least is lost to them and to
 // failures together. It is Young's sqrt(2 cost mtbf) with the higher-order terms of J. T. Daly,
 // Future Generation Computer Systems 22 (2006).

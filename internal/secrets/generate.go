@@ -15,6 +15,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/ssisim/ssisim/internal/private"
 )
 
 const (
@@ -24,7 +26,7 @@ const (
 
 // GenerateKeys adds a token and a gossip key to dir, and keeps those that it has.
 func GenerateKeys(dir string) error {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := private.MakeDir(dir); err != nil {
 		return err
 	}
 	key := make([]byte, 32)

@@ -32,7 +32,7 @@ func TestDaemonsThatStartTogetherAgree(t *testing.T) {
 	}
 	paths, _ := filepath.Glob(dir + "/*")
 	for _, path := range append(paths, dir) {
-		if info, err := os.Stat(path); err != nil || info.Mode()&0o077 != 0 || len(paths) != 4 {
+		if info, err := os.Stat(path); err != nil || info.Mode()&0o077 != 0 || len(paths) != 5 {
 			t.Errorf("%s of %v: %v, %v", path, paths, info, err)
 		}
 	}

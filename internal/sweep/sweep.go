@@ -33,6 +33,8 @@ type Options struct {
 	ProfilePath string
 	// Dir gets the files, and is made if need be.
 	Dir string
+	// Hidden are paths that the program does not see.
+	Hidden []string
 	// Quote writes words as one would type them.
 	Quote func([]string) string
 	// Quiet leaves out the progress and the recommendation.
@@ -47,7 +49,10 @@ func Program(ctx context.Context, spec *ssiv1.ApplicationSpec, options Options) 
 	}
 	terminal := console.New(os.Stdout, os.Stderr)
 	defer terminal.Close("")
-	recording := recorder.Options{Profile: options.Profile, Stdin: os.Stdin, Stdout: terminal.Share(os.Stdout), Stderr: terminal.Share(os.Stderr)}
+	recording := recorder.Options{
+		Profile: options.Profile, Hidden: options.Hidden,
+		Stdin: os.Stdin, Stdout: terminal.Share(os.Stdout), Stderr: terminal.Share(os.Stderr),
+	}
 	if !options.Quiet {
 		recording.Observe = newProgress(terminal).show
 	}

@@ -15,6 +15,15 @@ const (
 // Pair holds the translations that allow reading, and those that allow writing too.
 type Pair struct{ Read, Write Table }
 
+// A Holder is embedded in an address space, whose TLBs [Of] then finds. That keeps them out of
+// vmm's exported names.
+type Holder struct{ pair Pair }
+
+func (h *Holder) tlbs() *Pair { return &h.pair }
+
+// Of returns the TLBs of an address space.
+func Of(space interface{ tlbs() *Pair }) *Pair { return space.tlbs() }
+
 // Table is a direct-mapped cache of translations, indexed by page number.
 type Table [Entries]Entry
 

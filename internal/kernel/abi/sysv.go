@@ -11,7 +11,6 @@ const (
 	IPC_RMID = 0
 	IPC_SET  = 1
 	IPC_STAT = 2
-	IPC_INFO = 3
 )
 
 // IpcPerm is struct ipc64_perm.

@@ -21,6 +21,3 @@ func (a *Account) Take(n int) error {
 
 // Return gives back n bytes.
 func (a *Account) Return(n int) { a.used -= n }
-
-// Used returns the bytes in use.
-func (a *Account) Used() int { return a.used }

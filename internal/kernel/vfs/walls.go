@@ -11,6 +11,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
+	"github.com/ssisim/ssisim/internal/private"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -89,7 +90,18 @@ func (fs *FS) pin(hostPath string) {
 	}
 }
 
-func (w *walls) hides(e *host.Entry) bool { return w.hidden[e.ID()] || w.hiddenPaths[e.Path] }
+// hides also keeps the guest from marking a directory of its own, which no rollback could enter.
+func (fs *FS) hides(e *host.Entry) bool {
+	return fs.hidden[e.ID()] || fs.hiddenPaths[e.Path] || path.Base(e.Path) == private.Marker || fs.isPrivate(e)
+}
+
+func (fs *FS) isPrivate(dir *host.Entry) bool {
+	if dir.Stat.Type() != abi.S_IFDIR || dir.Stat.Mode&0o077 != 0 {
+		return false
+	}
+	marker, err := fs.tree.Child(dir, private.Marker)
+	return err == nil && marker.Stat.Mode != 0
+}
 
 // lineage returns a host file and the directories above it, as far as they exist.
 func (fs *FS) lineage(hostPath string) []*host.Entry {

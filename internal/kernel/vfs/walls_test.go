@@ -13,6 +13,7 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
+	"github.com/ssisim/ssisim/internal/private"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -106,6 +107,23 @@ func TestHiddenPaths(t *testing.T) {
 	if names := w.names("deep"); len(names) != 0 {
 		t.Errorf("the listing shows %q", names)
 	}
+}
+
+func TestPrivateDirectoriesAreHiddenWithoutBeingNamed(t *testing.T) {
+	w := newWorld(t, "f", "own/notes")
+	w.must(os.Chmod(w.hostPath("own"), 0o700))
+	for _, dir := range []string{"other/secrets", "own"} {
+		w.must(private.MakeDir(w.hostPath(dir)))
+		w.hostWrite(dir+"/token", "secret")
+	}
+	w.fails(w.openError("other/secrets/token", abi.O_RDONLY), abi.EACCES)
+	w.fails(w.Chmod(at("other/secrets"), 0o755), abi.EACCES)
+	if names := w.names("other"); len(names) != 0 {
+		t.Errorf("the listing shows %q", names)
+	}
+	w.must(w.openError("own/notes", abi.O_RDONLY))
+	w.fails(w.openError("own/"+private.Marker, abi.O_CREAT), abi.EACCES)
+	w.fails(w.Rename(at("f"), at("own/"+private.Marker), 0), abi.EACCES)
 }
 
 func TestSpecialFilesOfTheHost(t *testing.T) {

@@ -77,16 +77,13 @@ func (c *capturer) describe(snap *vmm.Snapshot) ([]trace.Set, error) {
 		if set.Key.Layer == vmm.Shared {
 			holders = []vmm.Region{{Range: vmm.Range{End: ^vmm.Addr(0)}, Name: "[shared memory]"}}
 		}
-		runs, err := c.runsOf(set, holders, namer)
-		if err != nil {
-			return nil, err
-		}
+		runs := trace.Build(func(runs []trace.Run) []trace.Run { return c.appendRuns(runs, set, holders, namer) })
 		sets[i] = trace.Set{Key: set.Key, Base: set.Base, Cleared: set.Cleared, Runs: runs}
 	}
-	return sets, nil
+	return sets, namer.err
 }
 
-func (c *capturer) runsOf(set vmm.Set, regions []vmm.Region, namer *namer) (runs []trace.Run, err error) {
+func (c *capturer) appendRuns(runs []trace.Run, set vmm.Set, regions []vmm.Region, namer *namer) []trace.Run {
 	pages, inFile := set.Pages, set.Key.Layer == vmm.Mapped
 	for _, region := range regions {
 		if len(pages) == 0 || pages[0].Addr >= region.End {
@@ -96,16 +93,14 @@ func (c *capturer) runsOf(set vmm.Set, regions []vmm.Region, namer *namer) (runs
 		for ; len(pages) > 0 && pages[0].Addr < region.End; pages = pages[1:] {
 			page := pages[0]
 			run := trace.Run{Range: vmm.Range{Start: page.Addr, End: page.Addr + vmm.PageSize}, Area: area}
-			if run.Origin, run.Index, err = namer.name(page); err != nil {
-				return nil, err
-			}
+			run.Origin, run.Index = namer.name(page)
 			if inFile && run.Origin != trace.Zeros { // so that mappings made at different times agree
 				run.Origin, run.Index = trace.InFile(region.Object), (page.Addr - region.Start + vmm.Addr(region.Offset)).PageNumber()
 			}
 			runs = trace.Append(runs, run)
 		}
 	}
-	return runs, nil
+	return runs
 }
 
 func (c *capturer) areaOf(region vmm.Region, inFile bool) uint32 {
@@ -125,25 +120,24 @@ type namer struct {
 	origin  trace.Origin
 	numbers radix.Tree[uint32] // by identity; 0 for zeros
 	scratch [vmm.PageSize]byte
+	err     error // of the first page that could not be read
 }
 
 var zeroPage [vmm.PageSize]byte
 
-func (n *namer) name(page vmm.Page) (trace.Origin, uint64, error) {
+func (n *namer) name(page vmm.Page) (trace.Origin, uint64) {
 	key := page.Identity()
 	number, seen := n.numbers.Get(key)
 	if !seen {
 		content, err := n.snap.Content(page, n.scratch[:])
-		if err != nil {
-			return 0, 0, err
-		}
+		n.err = cmp.Or(n.err, err)
 		if !bytes.Equal(content, zeroPage[:]) {
 			number = uint32(n.numbers.Len() + 1)
 		}
 		n.numbers.Set(key, number)
 	}
 	if number == 0 {
-		return trace.Zeros, 0, nil
+		return trace.Zeros, 0
 	}
-	return n.origin, uint64(number), nil
+	return n.origin, uint64(number)
 }

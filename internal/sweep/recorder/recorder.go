@@ -30,6 +30,8 @@ type Options struct {
 	Profile        testbed.Profile
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
+	// Hidden are paths that the guest does not see.
+	Hidden []string
 	// FirstStep is the length that steps have until the run makes them longer. 0 chooses one.
 	FirstStep time.Duration
 	// Observe, unless nil, is called every few milliseconds, and before a wait for input.
@@ -39,7 +41,6 @@ type Options struct {
 // Progress is how far a recording has come.
 type Progress struct {
 	GuestTime, StepLength time.Duration
-	Instructions          uint64
 	// FullPages is what a full image would have held at the last step.
 	FullPages  uint64
 	WantsInput bool
@@ -63,7 +64,9 @@ func Record(ctx context.Context, spec *ssiv1.ApplicationSpec, options Options) (
 		return nil, err
 	}
 	defer func() { _ = memory.Close() }() // there is nothing else to do with it
-	config := kernel.Config{ID: kernel.PIDsPerApp, Memory: memory, ClockHz: profile.ClockHz, Cores: profile.Cores, Mounts: spec.GetMounts()}
+	config := kernel.Config{
+		ID: kernel.PIDsPerApp, Memory: memory, ClockHz: profile.ClockHz, Cores: profile.Cores, Mounts: spec.GetMounts(), Hidden: options.Hidden,
+	}
 	app, err := kernel.Start(config, spec.GetLaunch())
 	if err != nil {
 		return nil, err
@@ -142,7 +145,7 @@ func (r *recorder) endStepIfDue() error {
 
 func (r *recorder) observe(wantsInput bool) {
 	if r.options.Observe != nil {
-		r.options.Observe(Progress{r.app.Now(), r.steps.length, r.app.Instructions(), r.capturer.idle.FullPages, wantsInput})
+		r.options.Observe(Progress{r.app.Now(), r.steps.length, r.capturer.idle.FullPages, wantsInput})
 	}
 }
 

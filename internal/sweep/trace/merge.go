@@ -102,19 +102,26 @@ func without(runs []Run, holes []vmm.Range) []Run {
 }
 
 func overlay(below, above []Run) []Run {
-	covered := make([]vmm.Range, len(above))
-	for i, r := range above {
-		covered[i] = r.Range
-	}
-	below = without(below, covered)
-	runs := make([]Run, 0, len(below)+len(above))
-	for _, r := range above {
-		for ; len(below) > 0 && below[0].Start < r.Start; below = below[1:] {
-			runs = Append(runs, below[0])
+	return Build(func(runs []Run) []Run {
+		var done vmm.Addr // all below it is in runs
+		showBelow := func(end vmm.Addr) {
+			for ; len(below) > 0 && below[0].Start < end; below = below[1:] {
+				if r := below[0]; min(r.End, end) > max(r.Start, done) {
+					r.End = min(r.End, end)
+					runs = Append(runs, r.from(max(r.Start, done)))
+				}
+				if below[0].End > end {
+					return
+				}
+			}
 		}
-		runs = Append(runs, r)
-	}
-	return append(runs, below...)
+		for _, r := range above {
+			showBelow(r.Start)
+			runs, done = Append(runs, r), r.End
+		}
+		showBelow(^vmm.Addr(0))
+		return runs
+	})
 }
 
 // Union turns ranges, in place, into ascending ones that neither overlap nor touch.

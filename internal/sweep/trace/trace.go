@@ -7,6 +7,7 @@
 package trace
 
 import (
+	"sync"
 	"time"
 
 	"github.com/ssisim/ssisim/vmm"
@@ -99,6 +100,16 @@ func Append(runs []Run, r Run) []Run {
 		}
 	}
 	return append(runs, r)
+}
+
+var scratchRuns = sync.Pool{New: func() any { return new([]Run) }}
+
+// Build returns the runs that add appends to an empty list, without the garbage of a growing slice.
+func Build(add func([]Run) []Run) []Run {
+	scratch := scratchRuns.Get().(*[]Run)
+	defer scratchRuns.Put(scratch)
+	*scratch = add((*scratch)[:0])
+	return append([]Run(nil), *scratch...)
 }
 
 func countPages(runs []Run) (pages uint64) {
