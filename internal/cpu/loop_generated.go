@@ -745,14 +745,29 @@ const (
 	opPsubdXmmXmm
 	opPaddbXmmXmm
 	opPsubbXmmXmm
+	opPaddwXmmXmm
+	opPsubwXmmXmm
 	opPcmpeqbXmmXmm
+	opPcmpeqwXmmXmm
+	opPcmpeqdXmmXmm
+	opPcmpgtbXmmXmm
+	opPcmpgtwXmmXmm
+	opPcmpgtdXmmXmm
+	opPmuludqXmmXmm
 	opPminubXmmXmm
 	opPunpcklqdqXmmXmm
 	opPunpckhqdqXmmXmm
 	opPunpckldqXmmXmm
 	opPunpcklwdXmmXmm
 	opPunpcklbwXmmXmm
+	opPunpckhdqXmmXmm
+	opPunpckhwdXmmXmm
+	opPunpckhbwXmmXmm
+	opPshufbXmmXmm
 	opPshufdXmmXmmImm
+	opShufpsXmmXmmImm
+	opShufpdXmmXmmImm
+	opPalignrXmmXmmImm
 	opPandXmmMem128
 	opPandnXmmMem128
 	opPorXmmMem128
@@ -763,14 +778,38 @@ const (
 	opPsubdXmmMem128
 	opPaddbXmmMem128
 	opPsubbXmmMem128
+	opPaddwXmmMem128
+	opPsubwXmmMem128
 	opPcmpeqbXmmMem128
+	opPcmpeqwXmmMem128
+	opPcmpeqdXmmMem128
+	opPcmpgtbXmmMem128
+	opPcmpgtwXmmMem128
+	opPcmpgtdXmmMem128
+	opPmuludqXmmMem128
 	opPminubXmmMem128
 	opPunpcklqdqXmmMem128
 	opPunpckhqdqXmmMem128
 	opPunpckldqXmmMem128
 	opPunpcklwdXmmMem128
 	opPunpcklbwXmmMem128
+	opPunpckhdqXmmMem128
+	opPunpckhwdXmmMem128
+	opPunpckhbwXmmMem128
+	opPshufbXmmMem128
 	opPshufdXmmMem128Imm
+	opShufpsXmmMem128Imm
+	opShufpdXmmMem128Imm
+	opPalignrXmmMem128Imm
+	opPsllwXmmImm
+	opPsrlwXmmImm
+	opPslldXmmImm
+	opPsrldXmmImm
+	opPsradXmmImm
+	opPsllqXmmImm
+	opPsrlqXmmImm
+	opPslldqXmmImm
+	opPsrldqXmmImm
 	opPmovmskbReg32Xmm
 	opMovqReg32Xmm
 	opMovqXmmReg32
@@ -782,21 +821,32 @@ const (
 	opMovqXmmMem64
 	opMovqXmmXmm
 	opMovsdXmmXmm
+	opMovssXmmXmm
+	opMovddupXmmXmm
+	opMovddupXmmMem64
 	opMovlpsXmmMem64
 	opMovhpsXmmMem64
 	opMovlhpsXmmXmm
 	opMovhlpsXmmXmm
 	opMovhpsMem64Xmm
+	opWidenXmmXmm
+	opWidenXmmMem32
+	opNarrowXmmXmm
+	opNarrowXmmMem64
 	opAddssXmmXmm
 	opSubssXmmXmm
 	opMulssXmmXmm
 	opDivssXmmXmm
+	opMinssXmmXmm
+	opMaxssXmmXmm
 	opSqrtssXmmXmm
 	opComissXmmXmm
 	opAddssXmmMem32
 	opSubssXmmMem32
 	opMulssXmmMem32
 	opDivssXmmMem32
+	opMinssXmmMem32
+	opMaxssXmmMem32
 	opSqrtssXmmMem32
 	opComissXmmMem32
 	opTruncatessReg32Xmm
@@ -805,16 +855,28 @@ const (
 	opTruncatessReg64Xmm
 	opConvertssXmmReg64
 	opConvertssXmmMem64
+	opAddpsXmmXmm
+	opAddpsXmmMem128
+	opSubpsXmmXmm
+	opSubpsXmmMem128
+	opMulpsXmmXmm
+	opMulpsXmmMem128
+	opDivpsXmmXmm
+	opDivpsXmmMem128
 	opAddsdXmmXmm
 	opSubsdXmmXmm
 	opMulsdXmmXmm
 	opDivsdXmmXmm
+	opMinsdXmmXmm
+	opMaxsdXmmXmm
 	opSqrtsdXmmXmm
 	opComisdXmmXmm
 	opAddsdXmmMem64
 	opSubsdXmmMem64
 	opMulsdXmmMem64
 	opDivsdXmmMem64
+	opMinsdXmmMem64
+	opMaxsdXmmMem64
 	opSqrtsdXmmMem64
 	opComisdXmmMem64
 	opTruncatesdReg32Xmm
@@ -823,6 +885,14 @@ const (
 	opTruncatesdReg64Xmm
 	opConvertsdXmmReg64
 	opConvertsdXmmMem64
+	opAddpdXmmXmm
+	opAddpdXmmMem128
+	opSubpdXmmXmm
+	opSubpdXmmMem128
+	opMulpdXmmXmm
+	opMulpdXmmMem128
+	opDivpdXmmXmm
+	opDivpdXmmMem128
 	opAddMem32ImmThenMovzxReg32Mem16
 	opAddReg32Base32ThenAddReg32Base32
 	opAddReg32Base32ThenMovzxReg32Mem16
@@ -1858,14 +1928,29 @@ var microTraits = [...]traits{
 	opPsubdXmmXmm:                        {},
 	opPaddbXmmXmm:                        {},
 	opPsubbXmmXmm:                        {},
+	opPaddwXmmXmm:                        {},
+	opPsubwXmmXmm:                        {},
 	opPcmpeqbXmmXmm:                      {},
+	opPcmpeqwXmmXmm:                      {},
+	opPcmpeqdXmmXmm:                      {},
+	opPcmpgtbXmmXmm:                      {},
+	opPcmpgtwXmmXmm:                      {},
+	opPcmpgtdXmmXmm:                      {},
+	opPmuludqXmmXmm:                      {},
 	opPminubXmmXmm:                       {},
 	opPunpcklqdqXmmXmm:                   {},
 	opPunpckhqdqXmmXmm:                   {},
 	opPunpckldqXmmXmm:                    {},
 	opPunpcklwdXmmXmm:                    {},
 	opPunpcklbwXmmXmm:                    {},
+	opPunpckhdqXmmXmm:                    {},
+	opPunpckhwdXmmXmm:                    {},
+	opPunpckhbwXmmXmm:                    {},
+	opPshufbXmmXmm:                       {},
 	opPshufdXmmXmmImm:                    {},
+	opShufpsXmmXmmImm:                    {},
+	opShufpdXmmXmmImm:                    {},
+	opPalignrXmmXmmImm:                   {mayDecline: true},
 	opPandXmmMem128:                      {mayDecline: true},
 	opPandnXmmMem128:                     {mayDecline: true},
 	opPorXmmMem128:                       {mayDecline: true},
@@ -1876,14 +1961,38 @@ var microTraits = [...]traits{
 	opPsubdXmmMem128:                     {mayDecline: true},
 	opPaddbXmmMem128:                     {mayDecline: true},
 	opPsubbXmmMem128:                     {mayDecline: true},
+	opPaddwXmmMem128:                     {mayDecline: true},
+	opPsubwXmmMem128:                     {mayDecline: true},
 	opPcmpeqbXmmMem128:                   {mayDecline: true},
+	opPcmpeqwXmmMem128:                   {mayDecline: true},
+	opPcmpeqdXmmMem128:                   {mayDecline: true},
+	opPcmpgtbXmmMem128:                   {mayDecline: true},
+	opPcmpgtwXmmMem128:                   {mayDecline: true},
+	opPcmpgtdXmmMem128:                   {mayDecline: true},
+	opPmuludqXmmMem128:                   {mayDecline: true},
 	opPminubXmmMem128:                    {mayDecline: true},
 	opPunpcklqdqXmmMem128:                {mayDecline: true},
 	opPunpckhqdqXmmMem128:                {mayDecline: true},
 	opPunpckldqXmmMem128:                 {mayDecline: true},
 	opPunpcklwdXmmMem128:                 {mayDecline: true},
 	opPunpcklbwXmmMem128:                 {mayDecline: true},
+	opPunpckhdqXmmMem128:                 {mayDecline: true},
+	opPunpckhwdXmmMem128:                 {mayDecline: true},
+	opPunpckhbwXmmMem128:                 {mayDecline: true},
+	opPshufbXmmMem128:                    {mayDecline: true},
 	opPshufdXmmMem128Imm:                 {mayDecline: true},
+	opShufpsXmmMem128Imm:                 {mayDecline: true},
+	opShufpdXmmMem128Imm:                 {mayDecline: true},
+	opPalignrXmmMem128Imm:                {mayDecline: true},
+	opPsllwXmmImm:                        {},
+	opPsrlwXmmImm:                        {},
+	opPslldXmmImm:                        {},
+	opPsrldXmmImm:                        {},
+	opPsradXmmImm:                        {},
+	opPsllqXmmImm:                        {},
+	opPsrlqXmmImm:                        {},
+	opPslldqXmmImm:                       {},
+	opPsrldqXmmImm:                       {},
 	opPmovmskbReg32Xmm:                   {},
 	opMovqReg32Xmm:                       {},
 	opMovqXmmReg32:                       {},
@@ -1895,21 +2004,32 @@ var microTraits = [...]traits{
 	opMovqXmmMem64:                       {mayDecline: true},
 	opMovqXmmXmm:                         {},
 	opMovsdXmmXmm:                        {},
+	opMovssXmmXmm:                        {},
+	opMovddupXmmXmm:                      {},
+	opMovddupXmmMem64:                    {mayDecline: true},
 	opMovlpsXmmMem64:                     {mayDecline: true},
 	opMovhpsXmmMem64:                     {mayDecline: true},
 	opMovlhpsXmmXmm:                      {},
 	opMovhlpsXmmXmm:                      {},
 	opMovhpsMem64Xmm:                     {mayDecline: true},
+	opWidenXmmXmm:                        {mayDecline: true},
+	opWidenXmmMem32:                      {mayDecline: true},
+	opNarrowXmmXmm:                       {mayDecline: true},
+	opNarrowXmmMem64:                     {mayDecline: true},
 	opAddssXmmXmm:                        {mayDecline: true},
 	opSubssXmmXmm:                        {mayDecline: true},
 	opMulssXmmXmm:                        {mayDecline: true},
 	opDivssXmmXmm:                        {mayDecline: true},
+	opMinssXmmXmm:                        {mayDecline: true},
+	opMaxssXmmXmm:                        {mayDecline: true},
 	opSqrtssXmmXmm:                       {mayDecline: true},
 	opComissXmmXmm:                       {setsFlags: true, mayDecline: true},
 	opAddssXmmMem32:                      {mayDecline: true},
 	opSubssXmmMem32:                      {mayDecline: true},
 	opMulssXmmMem32:                      {mayDecline: true},
 	opDivssXmmMem32:                      {mayDecline: true},
+	opMinssXmmMem32:                      {mayDecline: true},
+	opMaxssXmmMem32:                      {mayDecline: true},
 	opSqrtssXmmMem32:                     {mayDecline: true},
 	opComissXmmMem32:                     {setsFlags: true, mayDecline: true},
 	opTruncatessReg32Xmm:                 {mayDecline: true},
@@ -1918,16 +2038,28 @@ var microTraits = [...]traits{
 	opTruncatessReg64Xmm:                 {mayDecline: true},
 	opConvertssXmmReg64:                  {mayDecline: true},
 	opConvertssXmmMem64:                  {mayDecline: true},
+	opAddpsXmmXmm:                        {mayDecline: true},
+	opAddpsXmmMem128:                     {mayDecline: true},
+	opSubpsXmmXmm:                        {mayDecline: true},
+	opSubpsXmmMem128:                     {mayDecline: true},
+	opMulpsXmmXmm:                        {mayDecline: true},
+	opMulpsXmmMem128:                     {mayDecline: true},
+	opDivpsXmmXmm:                        {mayDecline: true},
+	opDivpsXmmMem128:                     {mayDecline: true},
 	opAddsdXmmXmm:                        {mayDecline: true},
 	opSubsdXmmXmm:                        {mayDecline: true},
 	opMulsdXmmXmm:                        {mayDecline: true},
 	opDivsdXmmXmm:                        {mayDecline: true},
+	opMinsdXmmXmm:                        {mayDecline: true},
+	opMaxsdXmmXmm:                        {mayDecline: true},
 	opSqrtsdXmmXmm:                       {mayDecline: true},
 	opComisdXmmXmm:                       {setsFlags: true, mayDecline: true},
 	opAddsdXmmMem64:                      {mayDecline: true},
 	opSubsdXmmMem64:                      {mayDecline: true},
 	opMulsdXmmMem64:                      {mayDecline: true},
 	opDivsdXmmMem64:                      {mayDecline: true},
+	opMinsdXmmMem64:                      {mayDecline: true},
+	opMaxsdXmmMem64:                      {mayDecline: true},
 	opSqrtsdXmmMem64:                     {mayDecline: true},
 	opComisdXmmMem64:                     {setsFlags: true, mayDecline: true},
 	opTruncatesdReg32Xmm:                 {mayDecline: true},
@@ -1936,6 +2068,14 @@ var microTraits = [...]traits{
 	opTruncatesdReg64Xmm:                 {mayDecline: true},
 	opConvertsdXmmReg64:                  {mayDecline: true},
 	opConvertsdXmmMem64:                  {mayDecline: true},
+	opAddpdXmmXmm:                        {mayDecline: true},
+	opAddpdXmmMem128:                     {mayDecline: true},
+	opSubpdXmmXmm:                        {mayDecline: true},
+	opSubpdXmmMem128:                     {mayDecline: true},
+	opMulpdXmmXmm:                        {mayDecline: true},
+	opMulpdXmmMem128:                     {mayDecline: true},
+	opDivpdXmmXmm:                        {mayDecline: true},
+	opDivpdXmmMem128:                     {mayDecline: true},
 	opAddMem32ImmThenMovzxReg32Mem16:     {setsFlags: true, mayDecline: true},
 	opAddReg32Base32ThenAddReg32Base32:   {setsFlags: true, mayDecline: true},
 	opAddReg32Base32ThenMovzxReg32Mem16:  {setsFlags: true, mayDecline: true},
@@ -2993,7 +3133,15 @@ var microCodes = map[form]microCode{
 	{x86asm.PSUBD, [3]shape{xmm128, xmm128}, 0}:                                               opPsubdXmmXmm,
 	{x86asm.PADDB, [3]shape{xmm128, xmm128}, 0}:                                               opPaddbXmmXmm,
 	{x86asm.PSUBB, [3]shape{xmm128, xmm128}, 0}:                                               opPsubbXmmXmm,
+	{x86asm.PADDW, [3]shape{xmm128, xmm128}, 0}:                                               opPaddwXmmXmm,
+	{x86asm.PSUBW, [3]shape{xmm128, xmm128}, 0}:                                               opPsubwXmmXmm,
 	{x86asm.PCMPEQB, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpeqbXmmXmm,
+	{x86asm.PCMPEQW, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpeqwXmmXmm,
+	{x86asm.PCMPEQD, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpeqdXmmXmm,
+	{x86asm.PCMPGTB, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpgtbXmmXmm,
+	{x86asm.PCMPGTW, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpgtwXmmXmm,
+	{x86asm.PCMPGTD, [3]shape{xmm128, xmm128}, 0}:                                             opPcmpgtdXmmXmm,
+	{x86asm.PMULUDQ, [3]shape{xmm128, xmm128}, 0}:                                             opPmuludqXmmXmm,
 	{x86asm.PMINUB, [3]shape{xmm128, xmm128}, 0}:                                              opPminubXmmXmm,
 	{x86asm.PUNPCKLQDQ, [3]shape{xmm128, xmm128}, 0}:                                          opPunpcklqdqXmmXmm,
 	{x86asm.UNPCKLPD, [3]shape{xmm128, xmm128}, 0}:                                            opPunpcklqdqXmmXmm,
@@ -3003,7 +3151,15 @@ var microCodes = map[form]microCode{
 	{x86asm.UNPCKLPS, [3]shape{xmm128, xmm128}, 0}:                                            opPunpckldqXmmXmm,
 	{x86asm.PUNPCKLWD, [3]shape{xmm128, xmm128}, 0}:                                           opPunpcklwdXmmXmm,
 	{x86asm.PUNPCKLBW, [3]shape{xmm128, xmm128}, 0}:                                           opPunpcklbwXmmXmm,
+	{x86asm.PUNPCKHDQ, [3]shape{xmm128, xmm128}, 0}:                                           opPunpckhdqXmmXmm,
+	{x86asm.UNPCKHPS, [3]shape{xmm128, xmm128}, 0}:                                            opPunpckhdqXmmXmm,
+	{x86asm.PUNPCKHWD, [3]shape{xmm128, xmm128}, 0}:                                           opPunpckhwdXmmXmm,
+	{x86asm.PUNPCKHBW, [3]shape{xmm128, xmm128}, 0}:                                           opPunpckhbwXmmXmm,
+	{x86asm.PSHUFB, [3]shape{xmm128, xmm128}, 0}:                                              opPshufbXmmXmm,
 	{x86asm.PSHUFD, [3]shape{xmm128, xmm128, immediate}, 0}:                                   opPshufdXmmXmmImm,
+	{x86asm.SHUFPS, [3]shape{xmm128, xmm128, immediate}, 0}:                                   opShufpsXmmXmmImm,
+	{x86asm.SHUFPD, [3]shape{xmm128, xmm128, immediate}, 0}:                                   opShufpdXmmXmmImm,
+	{x86asm.PALIGNR, [3]shape{xmm128, xmm128, immediate}, 0}:                                  opPalignrXmmXmmImm,
 	{x86asm.PAND, [3]shape{xmm128, mem128}, 0}:                                                opPandXmmMem128,
 	{x86asm.ANDPS, [3]shape{xmm128, mem128}, 0}:                                               opPandXmmMem128,
 	{x86asm.ANDPD, [3]shape{xmm128, mem128}, 0}:                                               opPandXmmMem128,
@@ -3022,7 +3178,15 @@ var microCodes = map[form]microCode{
 	{x86asm.PSUBD, [3]shape{xmm128, mem128}, 0}:                                               opPsubdXmmMem128,
 	{x86asm.PADDB, [3]shape{xmm128, mem128}, 0}:                                               opPaddbXmmMem128,
 	{x86asm.PSUBB, [3]shape{xmm128, mem128}, 0}:                                               opPsubbXmmMem128,
+	{x86asm.PADDW, [3]shape{xmm128, mem128}, 0}:                                               opPaddwXmmMem128,
+	{x86asm.PSUBW, [3]shape{xmm128, mem128}, 0}:                                               opPsubwXmmMem128,
 	{x86asm.PCMPEQB, [3]shape{xmm128, mem128}, 0}:                                             opPcmpeqbXmmMem128,
+	{x86asm.PCMPEQW, [3]shape{xmm128, mem128}, 0}:                                             opPcmpeqwXmmMem128,
+	{x86asm.PCMPEQD, [3]shape{xmm128, mem128}, 0}:                                             opPcmpeqdXmmMem128,
+	{x86asm.PCMPGTB, [3]shape{xmm128, mem128}, 0}:                                             opPcmpgtbXmmMem128,
+	{x86asm.PCMPGTW, [3]shape{xmm128, mem128}, 0}:                                             opPcmpgtwXmmMem128,
+	{x86asm.PCMPGTD, [3]shape{xmm128, mem128}, 0}:                                             opPcmpgtdXmmMem128,
+	{x86asm.PMULUDQ, [3]shape{xmm128, mem128}, 0}:                                             opPmuludqXmmMem128,
 	{x86asm.PMINUB, [3]shape{xmm128, mem128}, 0}:                                              opPminubXmmMem128,
 	{x86asm.PUNPCKLQDQ, [3]shape{xmm128, mem128}, 0}:                                          opPunpcklqdqXmmMem128,
 	{x86asm.UNPCKLPD, [3]shape{xmm128, mem128}, 0}:                                            opPunpcklqdqXmmMem128,
@@ -3032,7 +3196,24 @@ var microCodes = map[form]microCode{
 	{x86asm.UNPCKLPS, [3]shape{xmm128, mem128}, 0}:                                            opPunpckldqXmmMem128,
 	{x86asm.PUNPCKLWD, [3]shape{xmm128, mem128}, 0}:                                           opPunpcklwdXmmMem128,
 	{x86asm.PUNPCKLBW, [3]shape{xmm128, mem128}, 0}:                                           opPunpcklbwXmmMem128,
+	{x86asm.PUNPCKHDQ, [3]shape{xmm128, mem128}, 0}:                                           opPunpckhdqXmmMem128,
+	{x86asm.UNPCKHPS, [3]shape{xmm128, mem128}, 0}:                                            opPunpckhdqXmmMem128,
+	{x86asm.PUNPCKHWD, [3]shape{xmm128, mem128}, 0}:                                           opPunpckhwdXmmMem128,
+	{x86asm.PUNPCKHBW, [3]shape{xmm128, mem128}, 0}:                                           opPunpckhbwXmmMem128,
+	{x86asm.PSHUFB, [3]shape{xmm128, mem128}, 0}:                                              opPshufbXmmMem128,
 	{x86asm.PSHUFD, [3]shape{xmm128, mem128, immediate}, 0}:                                   opPshufdXmmMem128Imm,
+	{x86asm.SHUFPS, [3]shape{xmm128, mem128, immediate}, 0}:                                   opShufpsXmmMem128Imm,
+	{x86asm.SHUFPD, [3]shape{xmm128, mem128, immediate}, 0}:                                   opShufpdXmmMem128Imm,
+	{x86asm.PALIGNR, [3]shape{xmm128, mem128, immediate}, 0}:                                  opPalignrXmmMem128Imm,
+	{x86asm.PSLLW, [3]shape{xmm128, immediate}, 0}:                                            opPsllwXmmImm,
+	{x86asm.PSRLW, [3]shape{xmm128, immediate}, 0}:                                            opPsrlwXmmImm,
+	{x86asm.PSLLD, [3]shape{xmm128, immediate}, 0}:                                            opPslldXmmImm,
+	{x86asm.PSRLD, [3]shape{xmm128, immediate}, 0}:                                            opPsrldXmmImm,
+	{x86asm.PSRAD, [3]shape{xmm128, immediate}, 0}:                                            opPsradXmmImm,
+	{x86asm.PSLLQ, [3]shape{xmm128, immediate}, 0}:                                            opPsllqXmmImm,
+	{x86asm.PSRLQ, [3]shape{xmm128, immediate}, 0}:                                            opPsrlqXmmImm,
+	{x86asm.PSLLDQ, [3]shape{xmm128, immediate}, 0}:                                           opPslldqXmmImm,
+	{x86asm.PSRLDQ, [3]shape{xmm128, immediate}, 0}:                                           opPsrldqXmmImm,
 	{x86asm.PMOVMSKB, [3]shape{reg32, xmm128}, 0}:                                             opPmovmskbReg32Xmm,
 	{x86asm.MOVD, [3]shape{reg32, xmm128}, 0}:                                                 opMovqReg32Xmm,
 	{x86asm.MOVD, [3]shape{xmm128, reg32}, 0}:                                                 opMovqXmmReg32,
@@ -3048,6 +3229,9 @@ var microCodes = map[form]microCode{
 	{x86asm.MOVSD_XMM, [3]shape{xmm128, mem64}, 0}:                                            opMovqXmmMem64,
 	{x86asm.MOVQ, [3]shape{xmm128, xmm128}, 0}:                                                opMovqXmmXmm,
 	{x86asm.MOVSD_XMM, [3]shape{xmm128, xmm128}, 0}:                                           opMovsdXmmXmm,
+	{x86asm.MOVSS, [3]shape{xmm128, xmm128}, 0}:                                               opMovssXmmXmm,
+	{x86asm.MOVDDUP, [3]shape{xmm128, xmm128}, 0}:                                             opMovddupXmmXmm,
+	{x86asm.MOVDDUP, [3]shape{xmm128, mem64}, 0}:                                              opMovddupXmmMem64,
 	{x86asm.MOVLPS, [3]shape{xmm128, mem64}, 0}:                                               opMovlpsXmmMem64,
 	{x86asm.MOVLPD, [3]shape{xmm128, mem64}, 0}:                                               opMovlpsXmmMem64,
 	{x86asm.MOVHPS, [3]shape{xmm128, mem64}, 0}:                                               opMovhpsXmmMem64,
@@ -3056,10 +3240,16 @@ var microCodes = map[form]microCode{
 	{x86asm.MOVHLPS, [3]shape{xmm128, xmm128}, 0}:                                             opMovhlpsXmmXmm,
 	{x86asm.MOVHPS, [3]shape{mem64, xmm128}, 0}:                                               opMovhpsMem64Xmm,
 	{x86asm.MOVHPD, [3]shape{mem64, xmm128}, 0}:                                               opMovhpsMem64Xmm,
+	{x86asm.CVTSS2SD, [3]shape{xmm128, xmm128}, 0}:                                            opWidenXmmXmm,
+	{x86asm.CVTSS2SD, [3]shape{xmm128, mem32}, 0}:                                             opWidenXmmMem32,
+	{x86asm.CVTSD2SS, [3]shape{xmm128, xmm128}, 0}:                                            opNarrowXmmXmm,
+	{x86asm.CVTSD2SS, [3]shape{xmm128, mem64}, 0}:                                             opNarrowXmmMem64,
 	{x86asm.ADDSS, [3]shape{xmm128, xmm128}, 0}:                                               opAddssXmmXmm,
 	{x86asm.SUBSS, [3]shape{xmm128, xmm128}, 0}:                                               opSubssXmmXmm,
 	{x86asm.MULSS, [3]shape{xmm128, xmm128}, 0}:                                               opMulssXmmXmm,
 	{x86asm.DIVSS, [3]shape{xmm128, xmm128}, 0}:                                               opDivssXmmXmm,
+	{x86asm.MINSS, [3]shape{xmm128, xmm128}, 0}:                                               opMinssXmmXmm,
+	{x86asm.MAXSS, [3]shape{xmm128, xmm128}, 0}:                                               opMaxssXmmXmm,
 	{x86asm.SQRTSS, [3]shape{xmm128, xmm128}, 0}:                                              opSqrtssXmmXmm,
 	{x86asm.COMISS, [3]shape{xmm128, xmm128}, 0}:                                              opComissXmmXmm,
 	{x86asm.UCOMISS, [3]shape{xmm128, xmm128}, 0}:                                             opComissXmmXmm,
@@ -3067,6 +3257,8 @@ var microCodes = map[form]microCode{
 	{x86asm.SUBSS, [3]shape{xmm128, mem32}, 0}:                                                opSubssXmmMem32,
 	{x86asm.MULSS, [3]shape{xmm128, mem32}, 0}:                                                opMulssXmmMem32,
 	{x86asm.DIVSS, [3]shape{xmm128, mem32}, 0}:                                                opDivssXmmMem32,
+	{x86asm.MINSS, [3]shape{xmm128, mem32}, 0}:                                                opMinssXmmMem32,
+	{x86asm.MAXSS, [3]shape{xmm128, mem32}, 0}:                                                opMaxssXmmMem32,
 	{x86asm.SQRTSS, [3]shape{xmm128, mem32}, 0}:                                               opSqrtssXmmMem32,
 	{x86asm.COMISS, [3]shape{xmm128, mem32}, 0}:                                               opComissXmmMem32,
 	{x86asm.UCOMISS, [3]shape{xmm128, mem32}, 0}:                                              opComissXmmMem32,
@@ -3076,10 +3268,20 @@ var microCodes = map[form]microCode{
 	{x86asm.CVTTSS2SI, [3]shape{reg64, xmm128}, 0}:                                            opTruncatessReg64Xmm,
 	{x86asm.CVTSI2SS, [3]shape{xmm128, reg64}, 0}:                                             opConvertssXmmReg64,
 	{x86asm.CVTSI2SS, [3]shape{xmm128, mem64}, 0}:                                             opConvertssXmmMem64,
+	{x86asm.ADDPS, [3]shape{xmm128, xmm128}, 0}:                                               opAddpsXmmXmm,
+	{x86asm.ADDPS, [3]shape{xmm128, mem128}, 0}:                                               opAddpsXmmMem128,
+	{x86asm.SUBPS, [3]shape{xmm128, xmm128}, 0}:                                               opSubpsXmmXmm,
+	{x86asm.SUBPS, [3]shape{xmm128, mem128}, 0}:                                               opSubpsXmmMem128,
+	{x86asm.MULPS, [3]shape{xmm128, xmm128}, 0}:                                               opMulpsXmmXmm,
+	{x86asm.MULPS, [3]shape{xmm128, mem128}, 0}:                                               opMulpsXmmMem128,
+	{x86asm.DIVPS, [3]shape{xmm128, xmm128}, 0}:                                               opDivpsXmmXmm,
+	{x86asm.DIVPS, [3]shape{xmm128, mem128}, 0}:                                               opDivpsXmmMem128,
 	{x86asm.ADDSD, [3]shape{xmm128, xmm128}, 0}:                                               opAddsdXmmXmm,
 	{x86asm.SUBSD, [3]shape{xmm128, xmm128}, 0}:                                               opSubsdXmmXmm,
 	{x86asm.MULSD, [3]shape{xmm128, xmm128}, 0}:                                               opMulsdXmmXmm,
 	{x86asm.DIVSD, [3]shape{xmm128, xmm128}, 0}:                                               opDivsdXmmXmm,
+	{x86asm.MINSD, [3]shape{xmm128, xmm128}, 0}:                                               opMinsdXmmXmm,
+	{x86asm.MAXSD, [3]shape{xmm128, xmm128}, 0}:                                               opMaxsdXmmXmm,
 	{x86asm.SQRTSD, [3]shape{xmm128, xmm128}, 0}:                                              opSqrtsdXmmXmm,
 	{x86asm.COMISD, [3]shape{xmm128, xmm128}, 0}:                                              opComisdXmmXmm,
 	{x86asm.UCOMISD, [3]shape{xmm128, xmm128}, 0}:                                             opComisdXmmXmm,
@@ -3087,6 +3289,8 @@ var microCodes = map[form]microCode{
 	{x86asm.SUBSD, [3]shape{xmm128, mem64}, 0}:                                                opSubsdXmmMem64,
 	{x86asm.MULSD, [3]shape{xmm128, mem64}, 0}:                                                opMulsdXmmMem64,
 	{x86asm.DIVSD, [3]shape{xmm128, mem64}, 0}:                                                opDivsdXmmMem64,
+	{x86asm.MINSD, [3]shape{xmm128, mem64}, 0}:                                                opMinsdXmmMem64,
+	{x86asm.MAXSD, [3]shape{xmm128, mem64}, 0}:                                                opMaxsdXmmMem64,
 	{x86asm.SQRTSD, [3]shape{xmm128, mem64}, 0}:                                               opSqrtsdXmmMem64,
 	{x86asm.COMISD, [3]shape{xmm128, mem64}, 0}:                                               opComisdXmmMem64,
 	{x86asm.UCOMISD, [3]shape{xmm128, mem64}, 0}:                                              opComisdXmmMem64,
@@ -3096,6 +3300,14 @@ var microCodes = map[form]microCode{
 	{x86asm.CVTTSD2SI, [3]shape{reg64, xmm128}, 0}:                                            opTruncatesdReg64Xmm,
 	{x86asm.CVTSI2SD, [3]shape{xmm128, reg64}, 0}:                                             opConvertsdXmmReg64,
 	{x86asm.CVTSI2SD, [3]shape{xmm128, mem64}, 0}:                                             opConvertsdXmmMem64,
+	{x86asm.ADDPD, [3]shape{xmm128, xmm128}, 0}:                                               opAddpdXmmXmm,
+	{x86asm.ADDPD, [3]shape{xmm128, mem128}, 0}:                                               opAddpdXmmMem128,
+	{x86asm.SUBPD, [3]shape{xmm128, xmm128}, 0}:                                               opSubpdXmmXmm,
+	{x86asm.SUBPD, [3]shape{xmm128, mem128}, 0}:                                               opSubpdXmmMem128,
+	{x86asm.MULPD, [3]shape{xmm128, xmm128}, 0}:                                               opMulpdXmmXmm,
+	{x86asm.MULPD, [3]shape{xmm128, mem128}, 0}:                                               opMulpdXmmMem128,
+	{x86asm.DIVPD, [3]shape{xmm128, xmm128}, 0}:                                               opDivpdXmmXmm,
+	{x86asm.DIVPD, [3]shape{xmm128, mem128}, 0}:                                               opDivpdXmmMem128,
 }
 
 var microPairs = map[[2]microCode]microCode{
@@ -11593,6 +11805,38 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				x[1] = r
 			}
 			op = op.next()
+		case opPaddwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				r := (a&^tops + b&^tops) ^ (a^b)&tops
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				r := (a&^tops + b&^tops) ^ (a^b)&tops
+				x[1] = r
+			}
+			op = op.next()
+		case opPsubwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				r := ((a | tops) - b&^tops) ^ tops&^(a^b)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				r := ((a | tops) - b&^tops) ^ tops&^(a^b)
+				x[1] = r
+			}
+			op = op.next()
 		case opPcmpeqbXmmXmm:
 			x := &c.xmm[op.dst%16]
 			y := &c.xmm[op.right%16]
@@ -11600,14 +11844,118 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				a, b := x[0], y[0]
 				const tops = uint64(0x8080808080808080)
 				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
-				r := same<<1 - same>>7
+				r := (same<<1 - same>>7)
 				x[0] = r
 			}
 			{
 				a, b := x[1], y[1]
 				const tops = uint64(0x8080808080808080)
 				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
-				r := same<<1 - same>>7
+				r := (same<<1 - same>>7)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpeqwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>15)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>15)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpeqdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000000080000000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>31)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000000080000000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>31)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtbXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8080808080808080)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>7)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8080808080808080)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>7)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>15)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>15)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000000080000000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>31)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000000080000000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>31)
+				x[1] = r
+			}
+			op = op.next()
+		case opPmuludqXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			{
+				a, b := x[0], y[0]
+				r := a & evenDword * (b & evenDword)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				r := a & evenDword * (b & evenDword)
 				x[1] = r
 			}
 			op = op.next()
@@ -11642,7 +11990,8 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckldqXmmXmm:
 			x := &c.xmm[op.dst%16]
 			y := &c.xmm[op.right%16]
-			x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			x[0], x[1] = a0|b0<<32, a1|b1<<32
 			op = op.next()
 		case opPunpcklwdXmmXmm:
 			x := &c.xmm[op.dst%16]
@@ -11668,11 +12017,76 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			b1 = (b1 | b1<<8) & evenBytes
 			x[0], x[1] = a0|b0<<8, a1|b1<<8
 			op = op.next()
+		case opPunpckhdqXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			x[0], x[1] = a0|b0<<32, a1|b1<<32
+			op = op.next()
+		case opPunpckhwdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a1 = (a1 | a1<<16) & evenWords
+			b0 = (b0 | b0<<16) & evenWords
+			b1 = (b1 | b1<<16) & evenWords
+			x[0], x[1] = a0|b0<<16, a1|b1<<16
+			op = op.next()
+		case opPunpckhbwXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a0 = (a0 | a0<<8) & evenBytes
+			a1 = (a1 | a1<<16) & evenWords
+			a1 = (a1 | a1<<8) & evenBytes
+			b0 = (b0 | b0<<16) & evenWords
+			b0 = (b0 | b0<<8) & evenBytes
+			b1 = (b1 | b1<<16) & evenWords
+			b1 = (b1 | b1<<8) & evenBytes
+			x[0], x[1] = a0|b0<<8, a1|b1<<8
+			op = op.next()
+		case opPshufbXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			from, choices := (*[16]uint8)(unsafe.Pointer(x)), (*[16]int8)(unsafe.Pointer(y))
+			var low, high uint64
+			for i := 15; i >= 0; i-- {
+				low, high = low<<8|uint64(from[choices[i]&15]&^uint8(choices[i]>>7)), high<<8|low>>56
+			}
+			x[0], x[1] = low, high
+			op = op.next()
 		case opPshufdXmmXmmImm:
 			x := &c.xmm[op.dst%16]
 			y := &c.xmm[op.right%16]
-			d := (*[4]uint32)(unsafe.Pointer(y))
-			x[0], x[1] = uint64(d[op.imm&3])|uint64(d[op.imm>>2&3])<<32, uint64(d[op.imm>>4&3])|uint64(d[op.imm>>6&3])<<32
+			l, h := (*[4]uint32)(unsafe.Pointer(y)), (*[4]uint32)(unsafe.Pointer(y))
+			x[0], x[1] = uint64(l[op.imm&3])|uint64(l[op.imm>>2&3])<<32, uint64(h[op.imm>>4&3])|uint64(h[op.imm>>6&3])<<32
+			op = op.next()
+		case opShufpsXmmXmmImm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			l, h := (*[4]uint32)(unsafe.Pointer(x)), (*[4]uint32)(unsafe.Pointer(y))
+			x[0], x[1] = uint64(l[op.imm&3])|uint64(l[op.imm>>2&3])<<32, uint64(h[op.imm>>4&3])|uint64(h[op.imm>>6&3])<<32
+			op = op.next()
+		case opShufpdXmmXmmImm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			x[0], x[1] = x[op.imm&1], y[op.imm>>1&1]
+			op = op.next()
+		case opPalignrXmmXmmImm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			if op.imm >= 16 {
+				goto leave // declined
+			}
+			low, middle, high := y[0], y[1], x[0]
+			if op.imm >= 8 {
+				low, middle, high = middle, high, x[1]
+			}
+			n := op.imm * 8 % 64
+			x[0] = low>>n | middle<<1<<(n^63)
+			x[1] = middle>>n | high<<1<<(n^63)
 			op = op.next()
 		case opPandXmmMem128:
 			x := &c.xmm[op.dst%16]
@@ -11912,6 +12326,56 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				x[1] = r
 			}
 			op = op.next()
+		case opPaddwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				r := (a&^tops + b&^tops) ^ (a^b)&tops
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				r := (a&^tops + b&^tops) ^ (a^b)&tops
+				x[1] = r
+			}
+			op = op.next()
+		case opPsubwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				r := ((a | tops) - b&^tops) ^ tops&^(a^b)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				r := ((a | tops) - b&^tops) ^ tops&^(a^b)
+				x[1] = r
+			}
+			op = op.next()
 		case opPcmpeqbXmmMem128:
 			x := &c.xmm[op.dst%16]
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -11928,14 +12392,172 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				a, b := x[0], y[0]
 				const tops = uint64(0x8080808080808080)
 				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
-				r := same<<1 - same>>7
+				r := (same<<1 - same>>7)
 				x[0] = r
 			}
 			{
 				a, b := x[1], y[1]
 				const tops = uint64(0x8080808080808080)
 				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
-				r := same<<1 - same>>7
+				r := (same<<1 - same>>7)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpeqwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>15)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>15)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpeqdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000000080000000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>31)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000000080000000)
+				same := tops &^ ((a^b)&^tops + ^tops | (a ^ b))
+				r := (same<<1 - same>>31)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtbXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8080808080808080)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>7)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8080808080808080)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>7)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000800080008000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>15)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000800080008000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>15)
+				x[1] = r
+			}
+			op = op.next()
+		case opPcmpgtdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				const tops = uint64(0x8000000080000000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>31)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				const tops = uint64(0x8000000080000000)
+				above := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))
+				r := (above<<1 - above>>31)
+				x[1] = r
+			}
+			op = op.next()
+		case opPmuludqXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			{
+				a, b := x[0], y[0]
+				r := a & evenDword * (b & evenDword)
+				x[0] = r
+			}
+			{
+				a, b := x[1], y[1]
+				r := a & evenDword * (b & evenDword)
 				x[1] = r
 			}
 			op = op.next()
@@ -12006,7 +12628,8 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			y := (*vector)(host)
-			x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff
+			a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32
+			x[0], x[1] = a0|b0<<32, a1|b1<<32
 			op = op.next()
 		case opPunpcklwdXmmMem128:
 			x := &c.xmm[op.dst%16]
@@ -12050,6 +12673,82 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			b1 = (b1 | b1<<8) & evenBytes
 			x[0], x[1] = a0|b0<<8, a1|b1<<8
 			op = op.next()
+		case opPunpckhdqXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			x[0], x[1] = a0|b0<<32, a1|b1<<32
+			op = op.next()
+		case opPunpckhwdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a1 = (a1 | a1<<16) & evenWords
+			b0 = (b0 | b0<<16) & evenWords
+			b1 = (b1 | b1<<16) & evenWords
+			x[0], x[1] = a0|b0<<16, a1|b1<<16
+			op = op.next()
+		case opPunpckhbwXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			a0, a1, b0, b1 := x[1]&evenDword, x[1]>>32, y[1]&evenDword, y[1]>>32
+			a0 = (a0 | a0<<16) & evenWords
+			a0 = (a0 | a0<<8) & evenBytes
+			a1 = (a1 | a1<<16) & evenWords
+			a1 = (a1 | a1<<8) & evenBytes
+			b0 = (b0 | b0<<16) & evenWords
+			b0 = (b0 | b0<<8) & evenBytes
+			b1 = (b1 | b1<<16) & evenWords
+			b1 = (b1 | b1<<8) & evenBytes
+			x[0], x[1] = a0|b0<<8, a1|b1<<8
+			op = op.next()
+		case opPshufbXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			from, choices := (*[16]uint8)(unsafe.Pointer(x)), (*[16]int8)(unsafe.Pointer(y))
+			var low, high uint64
+			for i := 15; i >= 0; i-- {
+				low, high = low<<8|uint64(from[choices[i]&15]&^uint8(choices[i]>>7)), high<<8|low>>56
+			}
+			x[0], x[1] = low, high
+			op = op.next()
 		case opPshufdXmmMem128Imm:
 			x := &c.xmm[op.dst%16]
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12062,8 +12761,111 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			y := (*vector)(host)
-			d := (*[4]uint32)(unsafe.Pointer(y))
-			x[0], x[1] = uint64(d[op.imm&3])|uint64(d[op.imm>>2&3])<<32, uint64(d[op.imm>>4&3])|uint64(d[op.imm>>6&3])<<32
+			l, h := (*[4]uint32)(unsafe.Pointer(y)), (*[4]uint32)(unsafe.Pointer(y))
+			x[0], x[1] = uint64(l[op.imm&3])|uint64(l[op.imm>>2&3])<<32, uint64(h[op.imm>>4&3])|uint64(h[op.imm>>6&3])<<32
+			op = op.next()
+		case opShufpsXmmMem128Imm:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			l, h := (*[4]uint32)(unsafe.Pointer(x)), (*[4]uint32)(unsafe.Pointer(y))
+			x[0], x[1] = uint64(l[op.imm&3])|uint64(l[op.imm>>2&3])<<32, uint64(h[op.imm>>4&3])|uint64(h[op.imm>>6&3])<<32
+			op = op.next()
+		case opShufpdXmmMem128Imm:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			x[0], x[1] = x[op.imm&1], y[op.imm>>1&1]
+			op = op.next()
+		case opPalignrXmmMem128Imm:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			if op.imm >= 16 {
+				goto leave // declined
+			}
+			low, middle, high := y[0], y[1], x[0]
+			if op.imm >= 8 {
+				low, middle, high = middle, high, x[1]
+			}
+			n := op.imm * 8 % 64
+			x[0] = low>>n | middle<<1<<(n^63)
+			x[1] = middle>>n | high<<1<<(n^63)
+			op = op.next()
+		case opPsllwXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			mask := uint64(^uint16(0)<<n) * 0x0001000100010001
+			x[0], x[1] = x[0]<<n&mask, x[1]<<n&mask
+			op = op.next()
+		case opPsrlwXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			mask := uint64(^uint16(0)>>n) * 0x0001000100010001
+			x[0], x[1] = x[0]>>n&mask, x[1]>>n&mask
+			op = op.next()
+		case opPslldXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			mask := uint64(^uint32(0)<<n) * 0x0000000100000001
+			x[0], x[1] = x[0]<<n&mask, x[1]<<n&mask
+			op = op.next()
+		case opPsrldXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			mask := uint64(^uint32(0)>>n) * 0x0000000100000001
+			x[0], x[1] = x[0]>>n&mask, x[1]>>n&mask
+			op = op.next()
+		case opPsradXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			x[0], x[1] = uint64(uint32(int32(x[0])>>n))|uint64(int64(x[0])>>32>>n)<<32, uint64(uint32(int32(x[1])>>n))|uint64(int64(x[1])>>32>>n)<<32
+			op = op.next()
+		case opPsllqXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			x[0], x[1] = x[0]<<n, x[1]<<n
+			op = op.next()
+		case opPsrlqXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			x[0], x[1] = x[0]>>n, x[1]>>n
+			op = op.next()
+		case opPslldqXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			n *= 8
+			x[0], x[1] = x[0]<<n, x[1]<<n|x[0]>>(64-n)|x[0]<<(n-64)
+			op = op.next()
+		case opPsrldqXmmImm:
+			x := &c.xmm[op.dst%16]
+			n := op.imm & math.MaxUint8
+			n *= 8
+			x[0], x[1] = x[0]>>n|x[1]<<(64-n)|x[1]>>(n-64), x[1]>>n
 			op = op.next()
 		case opPmovmskbReg32Xmm:
 			y := &c.xmm[op.right%16]
@@ -12136,6 +12938,27 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x := &c.xmm[op.dst%16]
 			x[0] = b
 			op = op.next()
+		case opMovssXmmXmm:
+			b := uint64(c.xmm[op.right%16][0])
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^evenDword | b&evenDword
+			op = op.next()
+		case opMovddupXmmXmm:
+			b := uint64(c.xmm[op.right%16][0])
+			x := &c.xmm[op.dst%16]
+			x[0], x[1] = b, b
+			op = op.next()
+		case opMovddupXmmMem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			b := uint64(*(*uint64)(host))
+			x := &c.xmm[op.dst%16]
+			x[0], x[1] = b, b
+			op = op.next()
 		case opMovlpsXmmMem64:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
 			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
@@ -12177,6 +13000,70 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
 			*(*uint64)(host) = uint64(c.xmm[op.right%16][1])
 			op = op.next()
+		case opWidenXmmXmm:
+			bBits := uint32(c.xmm[op.right%16][0])
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			x := &c.xmm[op.dst%16]
+			x[0] = math.Float64bits(float64(b))
+			op = op.next()
+		case opWidenXmmMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			bBits := uint32(*(*uint32)(host))
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			x := &c.xmm[op.dst%16]
+			x[0] = math.Float64bits(float64(b))
+			op = op.next()
+		case opNarrowXmmXmm:
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			bBits := uint64(c.xmm[op.right%16][0])
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			r := math.Float32bits(float32(b))
+			if !(r<<1-(127-60)<<24 < 120<<24 || r<<1 == 0) || r<<1 == 0 && b != 0 {
+				goto leave // declined
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(r)
+			op = op.next()
+		case opNarrowXmmMem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			bBits := uint64(*(*uint64)(host))
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			r := math.Float32bits(float32(b))
+			if !(r<<1-(127-60)<<24 < 120<<24 || r<<1 == 0) || r<<1 == 0 && b != 0 {
+				goto leave // declined
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(r)
+			op = op.next()
 		case opAddssXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
 			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
@@ -12192,8 +13079,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a + b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a+b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opSubssXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12210,8 +13098,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a - b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a-b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opMulssXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12228,8 +13117,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a * b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a*b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opDivssXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12249,8 +13139,43 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b == 0 {
 				goto leave // declined
 			}
+			r := a / b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a/b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
+			op = op.next()
+		case opMinssXmmXmm:
+			aBits := uint32(c.xmm[op.left%16][0])
+			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float32frombits(aBits)
+			bBits := uint32(c.xmm[op.right%16][0])
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			if a < b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
+			op = op.next()
+		case opMaxssXmmXmm:
+			aBits := uint32(c.xmm[op.left%16][0])
+			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float32frombits(aBits)
+			bBits := uint32(c.xmm[op.right%16][0])
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			if a > b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
 			op = op.next()
 		case opSqrtssXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12302,8 +13227,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a + b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a+b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opSubssXmmMem32:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12326,8 +13252,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a - b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a-b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opMulssXmmMem32:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12350,8 +13277,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
+			r := a * b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a*b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opDivssXmmMem32:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12377,8 +13305,55 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b == 0 {
 				goto leave // declined
 			}
+			r := a / b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(a/b)))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
+			op = op.next()
+		case opMinssXmmMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			aBits := uint32(c.xmm[op.left%16][0])
+			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float32frombits(aBits)
+			bBits := uint32(*(*uint32)(host))
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			if a < b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
+			op = op.next()
+		case opMaxssXmmMem32:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			aBits := uint32(c.xmm[op.left%16][0])
+			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float32frombits(aBits)
+			bBits := uint32(*(*uint32)(host))
+			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float32frombits(bBits)
+			if a > b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
 			op = op.next()
 		case opSqrtssXmmMem32:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12495,6 +13470,594 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x := &c.xmm[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
 			op = op.next()
+		case opAddpsXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opAddpsXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opSubpsXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opSubpsXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opMulpsXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opMulpsXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opDivpsXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opDivpsXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint32(x[0] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[0] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[0] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float32bits(r)) << 32
+			}
+			{
+				aBits := uint32(x[1] >> 0)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 0)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float32bits(r)) << 0
+			}
+			{
+				aBits := uint32(x[1] >> 32)
+				if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float32frombits(aBits)
+				bBits := uint32(y[1] >> 32)
+				if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float32frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float32bits(r)) << 32
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
 		case opAddsdXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
 			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
@@ -12510,8 +14073,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a + b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a+b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opSubsdXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12528,8 +14092,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a - b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a-b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opMulsdXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12546,8 +14111,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a * b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a*b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opDivsdXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12567,8 +14133,43 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b == 0 {
 				goto leave // declined
 			}
+			r := a / b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a/b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
+			op = op.next()
+		case opMinsdXmmXmm:
+			aBits := uint64(c.xmm[op.left%16][0])
+			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float64frombits(aBits)
+			bBits := uint64(c.xmm[op.right%16][0])
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			if a < b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
+			op = op.next()
+		case opMaxsdXmmXmm:
+			aBits := uint64(c.xmm[op.left%16][0])
+			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float64frombits(aBits)
+			bBits := uint64(c.xmm[op.right%16][0])
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			if a > b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
 			op = op.next()
 		case opSqrtsdXmmXmm:
 			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
@@ -12620,8 +14221,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a + b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a+b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opSubsdXmmMem64:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12644,8 +14246,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a - b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a-b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opMulsdXmmMem64:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12668,8 +14271,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
+			r := a * b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a*b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opDivsdXmmMem64:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12695,8 +14299,55 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b == 0 {
 				goto leave // declined
 			}
+			r := a / b
 			x := &c.xmm[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(a/b)))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
+			op = op.next()
+		case opMinsdXmmMem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			aBits := uint64(c.xmm[op.left%16][0])
+			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float64frombits(aBits)
+			bBits := uint64(*(*uint64)(host))
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			if a < b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
+			op = op.next()
+		case opMaxsdXmmMem64:
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			aBits := uint64(c.xmm[op.left%16][0])
+			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+				goto leave // declined
+			}
+			a := math.Float64frombits(aBits)
+			bBits := uint64(*(*uint64)(host))
+			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+				goto leave // declined
+			}
+			b := math.Float64frombits(bBits)
+			if a > b {
+				b = a
+			}
+			x := &c.xmm[op.dst%16]
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
 			op = op.next()
 		case opSqrtsdXmmMem64:
 			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
@@ -12812,6 +14463,358 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			x := &c.xmm[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
+			op = op.next()
+		case opAddpdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opAddpdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a + b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a + b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opSubpdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opSubpdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a - b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a - b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opMulpdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opMulpdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a * b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				r := a * b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opDivpdXmmXmm:
+			x := &c.xmm[op.dst%16]
+			y := &c.xmm[op.right%16]
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
+			op = op.next()
+		case opDivpdXmmMem128:
+			x := &c.xmm[op.dst%16]
+			hostAddr := c.regs[op.base] + op.disp + c.regs[op.index]*uint64(op.scale)
+			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
+			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				goto leave // declined
+			}
+			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			if hostAddr%16 != 0 {
+				goto leave // declined
+			}
+			y := (*vector)(host)
+			const flaggedAndMasked = mxcsrInexact | mxcsrInexact<<mxcsrMaskShift
+			if c.mxcsr&(flaggedAndMasked|3<<mxcsrRoundingShift) != flaggedAndMasked {
+				goto leave // declined
+			}
+			var r0, r1 uint64
+			{
+				aBits := uint64(x[0] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[0] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r0 |= uint64(math.Float64bits(r)) << 0
+			}
+			{
+				aBits := uint64(x[1] >> 0)
+				if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
+					goto leave // declined
+				}
+				a := math.Float64frombits(aBits)
+				bBits := uint64(y[1] >> 0)
+				if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
+					goto leave // declined
+				}
+				b := math.Float64frombits(bBits)
+				if b == 0 {
+					goto leave // declined
+				}
+				r := a / b
+				r1 |= uint64(math.Float64bits(r)) << 0
+			}
+			x[0], x[1] = r0, r1
 			op = op.next()
 		case opAddMem32ImmThenMovzxReg32Mem16:
 			{

@@ -23,7 +23,7 @@ type sampler struct {
 func newSampler(t *testing.T) *sampler {
 	s := &sampler{Rand: rand.New(rand.NewPCG(testenv.Seed(t), 0)), texts: map[microCode][][]byte{}}
 	for _, prefix := range []string{"", "\x66", "\xf2", "\xf3"} {
-		for _, escape := range []string{"", "\x0f"} {
+		for _, escape := range []string{"", "\x0f", "\x0f\x38", "\x0f\x3a"} {
 			for opcode := range 256 {
 				for variation := range 128 {
 					s.try([]byte(prefix), append([]byte(escape), byte(opcode)), variation)
@@ -55,7 +55,7 @@ func (s *sampler) try(prefix, opcode []byte, variation int) {
 	var text instructionText
 	n := copy(text[:], slices.Concat(prefix, opcode, []byte{modRM}))
 	for i := range 1 + s.IntN(3) {
-		text[n+i] = byte(s.Uint32())
+		text[n+i] = byte(s.Uint32()) >> pick(s, []int{0, 3}) // counts of shifts are often in range
 	}
 	in := decode(&text, textStart)
 	if in.run == nil {
@@ -119,8 +119,22 @@ func (s *sampler) word() uint64 {
 		return textStart + s.Uint64N(4)
 	case 5:
 		return s.Uint64N(3)
+	case 6, 7:
+		return s.Uint64N(vmm.PageSize) &^ 15
 	}
 	return s.Uint64N(vmm.PageSize + 64)
+}
+
+// vector is often all numbers of one precision, without which the loop declines packed arithmetic.
+func (s *sampler) vector() vector {
+	single := func() uint64 { return uint64(math.Float32bits(float32(s.NormFloat64()))) }
+	switch s.IntN(4) {
+	case 0:
+		return vector{math.Float64bits(s.NormFloat64()), math.Float64bits(s.NormFloat64())}
+	case 1:
+		return vector{single()<<32 | single(), single()<<32 | single()}
+	}
+	return vector{s.word(), s.word()}
 }
 
 func (s *sampler) state(m machine) State {
@@ -128,7 +142,7 @@ func (s *sampler) state(m machine) State {
 		m.regs[r] = s.word()
 	}
 	for i := range m.xmm {
-		m.xmm[i] = vector{s.word(), s.word()}
+		m.xmm[i] = s.vector()
 	}
 	m.mxcsr = pick(s, []uint32{initialMXCSR, initialMXCSR | mxcsrInexact, initialMXCSR | mxcsrInexact, s.Uint32N(1 << 16)})
 	m.SetFlags(s.Uint64() & (statusFlags | flagDF))
@@ -140,10 +154,10 @@ func (s *sampler) state(m machine) State {
 // an instruction at a time, which is too few for the loop.
 func TestLoopAgreesWithGeneralHandlers(t *testing.T) {
 	s, fast, general := newSampler(t), newMachine(t), newMachine(t)
-	for addr := uint64(0); addr < dataEnd; addr += 8 {
-		word := s.word()
-		fast.store(addr, 8, word)
-		general.store(addr, 8, word)
+	for addr := uint64(0); addr < dataEnd; addr += 16 {
+		content := s.vector()
+		fast.storeVector(addr, content)
+		general.storeVector(addr, content)
 	}
 	programs := 40000
 	if testing.Short() {
@@ -151,7 +165,9 @@ func TestLoopAgreesWithGeneralHandlers(t *testing.T) {
 	}
 	fastData, generalData := make([]byte, dataEnd), make([]byte, dataEnd)
 	for range programs {
-		text := s.program()
+		text, addr, content := s.program(), s.Uint64N(dataEnd)&^15, s.vector()
+		fast.storeVector(addr, content) // or the programs' own stores would be all that is left
+		general.storeVector(addr, content)
 		fast.poke(textStart, text)
 		general.poke(textStart, text)
 		for range 4 { // later rounds find the blocks linked

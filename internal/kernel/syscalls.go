@@ -217,6 +217,7 @@ func syscallTable() []syscallFamily {
 			{"get_mempolicy", always(abi.ENOSYS), absent},
 			{"set_mempolicy", always(abi.ENOSYS), absent},
 			{"mbind", always(abi.ENOSYS), absent},
+			{"pkey_alloc", always(abi.ENOSYS), absent},
 			{"inotify_init", always(abi.ENOSYS), unwatched},
 			{"inotify_init1", always(abi.ENOSYS), unwatched},
 			{"setgroups", always(abi.EPERM), privileged},

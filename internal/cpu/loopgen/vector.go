@@ -19,7 +19,7 @@ func (o operand) halves(name, field, access string, mustAlign bool) string {
 	return text + name + " := (*vector)(host)\n"
 }
 
-// addVectors adds what compilers use to copy and clear, and C libraries to search strings.
+// addVectors adds what compilers use to copy, clear and vectorise, and libraries to search and to hash.
 func (t *table) addVectors() {
 	for _, args := range [][]operand{{xmm, xmm}, {xmm, mem(128)}, {mem(128), xmm}} {
 		t.addVector("Movaps", "MOVAPS MOVAPD MOVDQA", args, aligned, "x[0], x[1] = y[0], y[1]")
@@ -30,15 +30,9 @@ func (t *table) addVectors() {
 		for _, op := range vectorOperations {
 			t.addVector(op.name, op.mnemonics, args, aligned, onEachHalf(op.half))
 		}
-		t.addVector("Punpcklqdq", "PUNPCKLQDQ UNPCKLPD", args, aligned, "x[1] = y[0]")
-		t.addVector("Punpckhqdq", "PUNPCKHQDQ UNPCKHPD", args, aligned, "x[0], x[1] = x[1], y[1]")
-		t.addVector("Punpckldq", "PUNPCKLDQ UNPCKLPS", args, aligned,
-			"x[0], x[1] = x[0]&0xffffffff|y[0]<<32, x[0]>>32|y[0]&^0xffffffff")
-		t.addVector("Punpcklwd", "PUNPCKLWD", args, aligned, interleave(spreadWords, 16))
-		t.addVector("Punpcklbw", "PUNPCKLBW", args, aligned, interleave(spreadWords+spreadBytes, 8))
-		t.addVector("Pshufd", "PSHUFD", append(args, imm(8)), aligned, "d := (*[4]uint32)(unsafe.Pointer(y))\n"+
-			"x[0], x[1] = uint64(d[op.imm&3])|uint64(d[op.imm>>2&3])<<32, uint64(d[op.imm>>4&3])|uint64(d[op.imm>>6&3])<<32")
+		t.addShuffles(args)
 	}
+	t.addVectorShifts()
 	t.add(microOp{
 		name: "Pmovmskb", mnemonics: "PMOVMSKB", args: []operand{reg(32), xmm},
 		body: xmm.halves("y", "right", forReading, aligned) + "const tops, gather = " + byteTops + ", 0x0002040810204081\n" +
@@ -61,23 +55,10 @@ func onEachHalf(compute string) (text string) {
 	return text
 }
 
-// These move the words, and then the bytes, of the 32 bits in %[1]s to every other place.
-const (
-	spreadWords = "%[1]s = (%[1]s | %[1]s<<16) & evenWords\n"
-	spreadBytes = "%[1]s = (%[1]s | %[1]s<<8) & evenBytes\n"
-)
-
-func interleave(spread string, laneBits int) string {
-	text := "a0, a1, b0, b1 := x[0]&evenDword, x[0]>>32, y[0]&evenDword, y[0]>>32\n"
-	for _, quarter := range []string{"a0", "a1", "b0", "b1"} {
-		text += fmt.Sprintf(spread, quarter)
-	}
-	return text + fmt.Sprintf("x[0], x[1] = a0|b0<<%[1]d, a1|b1<<%[1]d", laneBits)
-}
-
 // The top bit of each lane of a word. The cpu package's type lanes explains the arithmetic.
 const (
 	byteTops  = "uint64(0x8080808080808080)"
+	wordTops  = "uint64(0x8000800080008000)"
 	dwordTops = "uint64(0x8000000080000000)"
 )
 
@@ -87,6 +68,20 @@ func addLanes(tops string) string {
 
 func subtractLanes(tops string) string {
 	return "const tops = " + tops + "\nr := ((a | tops) - b&^tops) ^ tops&^(a^b)"
+}
+
+// fillLanes turns the tops that are set in the variable name into whole lanes of ones.
+func fillLanes(name string, laneBits int) string {
+	return fmt.Sprintf("(%[1]s<<1 - %[1]s>>%[2]d)", name, laneBits-1)
+}
+
+func equalLanes(tops string, laneBits int) string {
+	return "const tops = " + tops + "\nsame := tops &^ ((a^b)&^tops + ^tops | (a ^ b))\nr := " + fillLanes("same", laneBits)
+}
+
+// greaterLanes compares with signs: b - a is negative, or has overflowed.
+func greaterLanes(tops string, laneBits int) string {
+	return "const tops = " + tops + "\nabove := tops & (b&^a | ^(a^b)&^((b|tops)-a&^tops))\nr := " + fillLanes("above", laneBits)
 }
 
 // vectorOperations compute r, one half of the result, from the halves a and b.
@@ -101,9 +96,17 @@ var vectorOperations = []struct{ name, mnemonics, half string }{
 	{"Psubd", "PSUBD", subtractLanes(dwordTops)},
 	{"Paddb", "PADDB", addLanes(byteTops)},
 	{"Psubb", "PSUBB", subtractLanes(byteTops)},
-	{"Pcmpeqb", "PCMPEQB", "const tops = " + byteTops + "\nsame := tops &^ ((a^b)&^tops + ^tops | (a ^ b))\nr := same<<1 - same>>7"},
+	{"Paddw", "PADDW", addLanes(wordTops)},
+	{"Psubw", "PSUBW", subtractLanes(wordTops)},
+	{"Pcmpeqb", "PCMPEQB", equalLanes(byteTops, 8)},
+	{"Pcmpeqw", "PCMPEQW", equalLanes(wordTops, 16)},
+	{"Pcmpeqd", "PCMPEQD", equalLanes(dwordTops, 32)},
+	{"Pcmpgtb", "PCMPGTB", greaterLanes(byteTops, 8)},
+	{"Pcmpgtw", "PCMPGTW", greaterLanes(wordTops, 16)},
+	{"Pcmpgtd", "PCMPGTD", greaterLanes(dwordTops, 32)},
+	{"Pmuludq", "PMULUDQ", "r := a & evenDword * (b & evenDword)"},
 	{"Pminub", "PMINUB", "const tops = " + byteTops +
-		"\nbelow := tops & (b&^a | ^(a^b)&^((a|tops)-b&^tops))\nr := b ^ (a^b)&(below<<1-below>>7)"},
+		"\nbelow := tops & (b&^a | ^(a^b)&^((a|tops)-b&^tops))\nr := b ^ (a^b)&" + fillLanes("below", 8)},
 }
 
 func (t *table) addPartialVectorMoves() {
@@ -118,6 +121,9 @@ func (t *table) addPartialVectorMoves() {
 	}
 	t.addInsertion("Movq", "MOVQ", xmm, "x[0], x[1] = b, 0")
 	t.addInsertion("Movsd", "MOVSD_XMM", xmm, "x[0] = b")
+	t.addInsertion("Movss", "MOVSS", xmm, "x[0] = x[0]&^evenDword | b&evenDword")
+	t.addInsertion("Movddup", "MOVDDUP", xmm, "x[0], x[1] = b, b")
+	t.addInsertion("Movddup", "MOVDDUP", mem(64), "x[0], x[1] = b, b")
 	t.addInsertion("Movlps", "MOVLPS MOVLPD", mem(64), "x[0] = b")
 	t.addInsertion("Movhps", "MOVHPS MOVHPD", mem(64), "x[1] = b")
 	t.addInsertion("Movlhps", "MOVLHPS", xmm, "x[1] = b")
