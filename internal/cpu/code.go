@@ -19,10 +19,6 @@ type Code struct {
 	pages    map[vmm.Addr][]*block // by the pages that they were decoded from
 	numbered []*block              // all since the last flush; nil where dropped
 	size     int                   // the instructions of all those, dropped or not
-
-	// Room in which a block is built, before its length is known.
-	path    [maxBlockLength]instruction
-	lowered [maxBlockLength + 1]microOp
 }
 
 // NewCode is [Decoder.NewCode] with a decoder of its own.
@@ -49,16 +45,16 @@ func (c *CPU) currentBlock() *block {
 	return b
 }
 
-func (code *Code) add(instructions []instruction) *block {
-	if code.size+len(instructions) > maxCachedInstructions {
+func (code *Code) add(t template) *block {
+	if code.size+len(t.instructions) > maxCachedInstructions {
 		code.flush()
 	}
-	b := &block{instructions: instructions, ops: slices.Clone(lower(code.lowered[:0], instructions))}
+	b := &block{instructions: t.instructions, ops: slices.Clone(t.ops)}
 	for i := range b.ops {
 		b.ops[i].block = uint32(len(code.numbered))
 	}
 	code.numbered = append(code.numbered, b)
-	code.size += len(instructions)
+	code.size += len(t.instructions)
 
 	code.blocks[b.addressOf(0)] = b
 	code.indexByPage(b)
@@ -79,7 +75,7 @@ func (code *Code) indexByPage(b *block) {
 
 // extend replaces b, whose end is hot, by a block that goes on through the cached blocks that follow.
 func (code *Code) extend(b *block) {
-	path := append(code.path[:0], b.instructions...)
+	path := append(code.decoder.path[:0], b.instructions...)
 	for last := &path[len(path)-1]; !last.endsBlock(); last = &path[len(path)-1] {
 		next := code.blocks[last.successor()]
 		if next == nil || next == b || len(path)+len(next.instructions) > maxBlockLength {
@@ -92,7 +88,7 @@ func (code *Code) extend(b *block) {
 		return
 	}
 	code.drop(b)
-	code.add(slices.Clone(path))
+	code.add(code.decoder.prepare(path))
 }
 
 func (code *Code) dropPage(page vmm.Addr) {

@@ -7,7 +7,7 @@ import (
 	"github.com/ssisim/ssisim/vmm"
 )
 
-// A Decoder remembers the basic blocks that it has decoded, for all the Codes made by it. A forked
+// A Decoder remembers the basic blocks that it has decoded and lowered, for all the Codes made by it. A forked
 // or newly executed program mostly runs the same bytes at the same addresses as some process before
 // it, and short-lived processes would otherwise spend most of their time being decoded.
 //
@@ -15,6 +15,10 @@ import (
 type Decoder struct {
 	known map[decodingKey]decoding
 	size  int // instructions added to known since it was last emptied
+
+	// Room in which a block is built, before its length is known.
+	path    [maxBlockLength]instruction
+	lowered [maxBlockLength + 1]microOp
 }
 
 // A decodingKey includes the first bytes, so that different programs can be known at one address.
@@ -24,8 +28,14 @@ type decodingKey struct {
 }
 
 type decoding struct {
-	text         []byte
+	text []byte
+	template
+}
+
+// A template is a block before it belongs to a Code. Nobody may change it.
+type template struct {
 	instructions []instruction
+	ops          []microOp
 }
 
 // NewCode returns an empty cache for space, which must have no other.
@@ -36,20 +46,24 @@ func (d *Decoder) NewCode(space *vmm.Space) *Code {
 	return code
 }
 
-// basicBlock returns the instructions from the RIP of c to the first branch, which nobody may
-// change, or raises the fault of fetching the first.
-func (d *Decoder) basicBlock(c *CPU) []instruction {
+// basicBlock returns the instructions from the RIP of c to the first branch, or raises the fault
+// of fetching the first.
+func (d *Decoder) basicBlock(c *CPU) template {
 	page := c.page(c.rip, vmm.Exec)
 	key := decodingKey{addr: c.rip}
 	copy(key.start[:], page)
 	if known, ok := d.known[key]; ok && bytes.HasPrefix(page, known.text) {
-		return known.instructions
+		return known.template
 	}
-	instructions := slices.Clone(c.decodeBasicBlock(c.code.path[:0], page))
-	if length := instructions[len(instructions)-1].end() - c.rip; length <= uint64(len(page)) {
-		d.remember(key, decoding{slices.Clone(page[:length]), instructions})
+	t := d.prepare(c.decodeBasicBlock(d.path[:0], page))
+	if length := t.instructions[len(t.instructions)-1].end() - c.rip; length <= uint64(len(page)) {
+		d.remember(key, decoding{slices.Clone(page[:length]), t})
 	}
-	return instructions
+	return t
+}
+
+func (d *Decoder) prepare(path []instruction) template {
+	return template{slices.Clone(path), slices.Clone(lower(d.lowered[:0], path))}
 }
 
 func (d *Decoder) remember(key decodingKey, value decoding) {
