@@ -19,6 +19,10 @@ func (c *changes) markAllWritten(r Range) {
 	c.written.SetRange(r.Start.PageNumber(), r.End.PageNumber(), struct{}{})
 }
 
+func (c *changes) forgetWritten(r Range) {
+	c.written.DeleteRange(r.Start.PageNumber(), r.End.PageNumber())
+}
+
 func (c *changes) writtenIn(r Range) iter.Seq[Addr] {
 	return func(yield func(Addr) bool) {
 		for number := range c.written.Range(r.Start.PageNumber(), r.End.PageNumber()) {
@@ -51,11 +55,12 @@ func (h *history) seal(owner ID) {
 	if h.sealed == nil {
 		h.sealed = h.open
 	} else {
+		for r := range h.open.replaced.all() {
+			h.sealed.markReplaced(r)
+			h.sealed.forgetWritten(r)
+		}
 		for _, r := range h.open.writtenRanges() {
 			h.sealed.markAllWritten(r)
-		}
-		for r := range h.open.replaced.all() {
-			h.sealed.replaced.add(r)
 		}
 	}
 	h.open = &changes{base: owner}

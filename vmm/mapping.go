@@ -141,6 +141,7 @@ func (s *Space) replace(r Range, regions ...Region) {
 // and it tells the region monitor.
 func (s *Space) empty(r Range) {
 	s.dropEntries(r)
+	s.history.open.forgetWritten(r)
 	s.monitor(r)
 }
 

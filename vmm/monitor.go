@@ -10,7 +10,22 @@ import (
 // entries for r, and saves whatever r holds by then.
 func (s *Space) monitor(r Range) {
 	if !s.group.monitorOff {
-		s.history.open.replaced.add(r)
+		s.history.open.markReplaced(r)
+	}
+}
+
+// maxReplaced bounds the monitor's record, which a guest that maps ever new addresses would grow
+// without end. It is enough to tell apart all the regions that a process can have.
+const maxReplaced = 1 << 17
+
+// markReplaced adds r to the monitor's record. A record that is full becomes one range that covers
+// it, so that the next image is larger than it need be, but right.
+func (c *changes) markReplaced(r Range) {
+	if c.replaced.add(r); c.replaced.starts.Len() > maxReplaced {
+		for other := range c.replaced.all() {
+			r = Range{min(r.Start, other.Start), max(r.End, other.End)}
+		}
+		c.replaced.add(r)
 	}
 }
 

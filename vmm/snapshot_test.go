@@ -41,6 +41,31 @@ func TestIncrementalSnapshotHoldsOnlyWhatChanged(t *testing.T) {
 	}
 }
 
+func TestMappingEverNewAddressesLeavesABoundedRecord(t *testing.T) {
+	g, s := newTestSpace(t, 64)
+	kept, gone := PageAddr(1001), PageAddr(2000)
+	for _, a := range []Addr{kept, gone} {
+		check(t, s.Map(Region{Range: pageAt(a), Prot: readWrite}))
+		store(t, s, a, "old")
+	}
+	base := checkpoint(t, g, image{})
+	for i := range uint64(maxReplaced + 100) {
+		r := pageAt(PageAddr(2 + 2*i))
+		check(t, s.Map(Region{Range: r, Prot: readWrite}))
+		if i%1024 == 0 {
+			store(t, s, r.Start, "passing")
+		}
+		check(t, s.Unmap(r))
+	}
+	if open := s.history.open; open.replaced.starts.Len() > 100 || open.written.Len() > 0 {
+		t.Errorf("the record has %d ranges and %d pages", open.replaced.starts.Len(), open.written.Len())
+	}
+	got := checkpoint(t, g, base).sets[SetKey{s.ID(), Private}]
+	if len(got) != 1 || got[kept] == nil || string(got[kept][:3]) != "old" {
+		t.Errorf("the image has %d pages, want the one that stayed", len(got))
+	}
+}
+
 func TestSnapshotNeverCostsTheApplicationMemory(t *testing.T) {
 	g, s := newTestSpace(t, 8) // four tables and four pages
 	check(t, s.Map(Region{Range: pages(1, 5), Prot: readWrite}))

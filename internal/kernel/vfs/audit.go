@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"path"
@@ -103,7 +104,7 @@ func (a *audit) replay(r *journal.Record) error {
 			a.files[r.File] = file
 		}
 		file.deleted = false
-		return firstError(file.become(r.After), s.fill(spot{file: file, made: r.After.Stamp.Type() == abi.S_IFDIR}))
+		return cmp.Or(file.become(r.After), s.fill(spot{file: file, made: r.After.Stamp.Type() == abi.S_IFDIR}))
 	case journal.Link:
 		return s.fill(spot{file: file})
 	}
@@ -134,7 +135,7 @@ func (a *audit) meet(s *spot, r *journal.Record) error {
 		return errChanged
 	}
 	s.file = file
-	if err := firstError(a.expectations[r.File].check(r.Stamp), s.expected.check(r.Stamp)); err != nil {
+	if err := cmp.Or(a.expectations[r.File].check(r.Stamp), s.expected.check(r.Stamp)); err != nil {
 		return err
 	}
 	if r.Kind == journal.Touch {

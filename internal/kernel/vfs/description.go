@@ -22,6 +22,8 @@ type Description struct {
 	offset int64
 	// listing is the names in a directory as they were when reading it began.
 	listing []string
+	// copiedBytes is the size of the listing, or of a synthetic file's content.
+	copiedBytes int
 }
 
 const (
@@ -56,6 +58,7 @@ func (d *Description) Release() {
 	}
 	delete(d.fs.descriptions, d.id)
 	d.fs.locks.releaseDescription(d)
+	d.setCopiedBytes(0)
 	d.File.Close()
 }
 

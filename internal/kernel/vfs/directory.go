@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"path"
 	"slices"
 
@@ -30,11 +31,9 @@ func (d *Description) ReadDir(proc Proc, take func(DirEntry) bool) error {
 		return abi.ENOENT
 	}
 	if d.offset == 0 || d.listing == nil {
-		names, err := d.fs.list(dir)
-		if err != nil {
+		if err := d.relist(dir); err != nil {
 			return err
 		}
-		d.listing = append([]string{".", ".."}, names...)
 	}
 	for ; d.offset < int64(len(d.listing)); d.offset++ {
 		if entry, ok := d.fs.dirEntry(dir, d.listing[d.offset], proc); ok {
@@ -43,6 +42,19 @@ func (d *Description) ReadDir(proc Proc, take func(DirEntry) bool) error {
 			}
 		}
 	}
+	return nil
+}
+
+func (d *Description) relist(dir *place) error {
+	d.listing = nil
+	d.setCopiedBytes(0)
+	names, err := d.fs.list(dir)
+	bytes := listingBytes(names)
+	if err := cmp.Or(err, d.fs.admitCopy(bytes)); err != nil {
+		return err
+	}
+	d.listing = append([]string{".", ".."}, names...)
+	d.setCopiedBytes(bytes)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -43,13 +44,13 @@ func (fs *FS) changeNames(e edit) error {
 	failure := fs.record(name, func() error { return fs.journal.Settle(err == nil) })
 	for i, n := range nodes {
 		if !slices.Contains(nodes[:i], n) {
-			failure = firstError(failure, n.conclude())
+			failure = cmp.Or(failure, n.conclude())
 		}
 	}
 	if e.created != nil && err != nil {
 		e.created.touch = nil
 	}
-	return firstError(err, failure)
+	return cmp.Or(err, failure)
 }
 
 func (fs *FS) intend(e edit, nodes []*node) error {

@@ -71,6 +71,7 @@ type FS struct {
 
 	descriptions    map[DescriptionID]*Description
 	lastDescription DescriptionID
+	copiedBytes     int // of all descriptions
 	tables          map[TableID]*Table
 	lastTable       TableID
 	contexts        map[ContextID]*Context

@@ -191,6 +191,7 @@ func (fs *FS) loadDescriptions(list []*ssiv1.FileDescription, names map[ID]strin
 			return ErrBadState
 		}
 		d.listing = loadNames(saved.GetListing())
+		d.setCopiedBytes(listingBytes(d.listing) + len(saved.GetSynthetic().GetContent()))
 		fs.descriptions[d.id] = d
 	}
 	for _, saved := range list {

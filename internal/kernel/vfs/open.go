@@ -173,7 +173,12 @@ func (fs *FS) openSynthetic(at *place, flags uint32) (*Description, error) {
 	case at.entry.Content != nil:
 		file.content = at.entry.Content()
 	}
-	return fs.NewDescription(file, flags), nil
+	if err := fs.admitCopy(len(file.content)); err != nil {
+		return nil, err
+	}
+	d := fs.NewDescription(file, flags)
+	d.setCopiedBytes(len(file.content))
+	return d, nil
 }
 
 // openFIFO opens a pipe that only guests use, even if the host's programs have the FIFO open too.

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -184,7 +185,7 @@ func (n *node) changeContent(start, end int64, newSize func(int64) int64, change
 	if err != nil {
 		return err
 	}
-	return firstError(n.fs.guarded(change), n.conclude())
+	return cmp.Or(n.fs.guarded(change), n.conclude())
 }
 
 func (fs *FS) guarded(change func() error) error {
@@ -192,14 +193,6 @@ func (fs *FS) guarded(change func() error) error {
 		return abi.EIO
 	}
 	return change()
-}
-
-// firstError keeps an errno bare, as errors.Join would not.
-func firstError(a, b error) error {
-	if a != nil {
-		return a
-	}
-	return b
 }
 
 // mark ends the journal's segment, and returns the instant to which a restart will roll back.

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -145,7 +146,7 @@ func (n *node) reopen(flags uint32) error {
 		return err
 	}
 	if at, err = n.place(); err == nil {
-		err = firstError(n.prepare(at, flags), n.fs.chmod(at, mode))
+		err = cmp.Or(n.prepare(at, flags), n.fs.chmod(at, mode))
 	}
 	n.times = &times
 	return err
