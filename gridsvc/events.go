@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -89,7 +89,7 @@ func (j *job) noteStart(started *ssiv1.Started) {
 	info.AppId, info.Settings, info.Version = started.GetAppId(), started.GetSpec().GetSettings(), started.GetFromVersion()
 	info.Command = nil
 	for _, word := range started.GetSpec().GetLaunch().GetArgs() {
-		info.Command = append(info.Command, strings.ToValidUTF8(string(word), "\uFFFD"))
+		info.Command = append(info.Command, words.Valid(string(word)))
 	}
 	j.FaultsAtImage, j.tuner.last = info.GetProgress().GetFaults().GetWrite(), nil
 	j.noteRunning(j.Spec.GetFrozen())

@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -53,7 +54,7 @@ func (a *application) askForDecision() (progressed bool) {
 	a.phase = deciding
 	a.host.storing.Go(func() { // because Parent looks at the store
 		parent := a.chain.Parent()
-		question.ParentProblem, question.LiveBytes, question.DeadBytes = validText(parent.Problem), parent.LiveBytes, parent.DeadBytes
+		question.ParentProblem, question.LiveBytes, question.DeadBytes = words.Valid(parent.Problem), parent.LiveBytes, parent.DeadBytes
 		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Question{Question: question}})
 	})
 	if timeout := a.host.boot.node.config.DecisionTimeout; timeout > 0 {

@@ -13,6 +13,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -185,7 +186,5 @@ func errorText(err error) string {
 	if err == nil {
 		return ""
 	}
-	return validText(strings.ReplaceAll(err.Error(), "\n", "; "))
+	return words.Valid(strings.ReplaceAll(err.Error(), "\n", "; "))
 }
-
-func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -116,7 +117,7 @@ func (a *application) describeMemory(order *ssiv1.HostOrder, space kernel.Space)
 		maps.Regions = append(maps.Regions, &ssiv1.MemoryRegion{
 			Start: uint64(r.Start), End: uint64(r.End), Shared: r.Flags&vmm.MapShared != 0, Offset: r.Offset,
 			Rights: &ssiv1.MemoryRights{Read: r.Prot&vmm.Read != 0, Write: r.Prot&vmm.Write != 0, Execute: r.Prot&vmm.Exec != 0},
-			Name:   validText(r.Name), ResidentPages: space.Resident(r.Range),
+			Name:   words.Valid(r.Name), ResidentPages: space.Resident(r.Range),
 		})
 	}
 	places := make([][]vmm.Place, len(maps.Pages))

@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -102,7 +103,7 @@ func (f *checkpointFlags) save(s clusterSession, pid int32) error {
 	}
 	for _, image := range answer.GetImages() {
 		if failure := image.GetOutcome().GetFailure(); failure != "" {
-			return errors.New(printable(failure))
+			return errors.New(failure)
 		}
 	}
 	if f.quiet {
@@ -127,7 +128,7 @@ func (f *checkpointFlags) describe(w io.Writer, image *ssiv1.SavedImage) {
 		kind = "full"
 	}
 	fmt.Fprintf(w, "Identifier: %d\nVersion: %d\nDescription: %s\nDate: %s\n",
-		image.GetAppId(), outcome.GetVersion(), printable(description), time.Unix(0, outcome.GetUnixNanos()).Format(time.ANSIC))
+		image.GetAppId(), outcome.GetVersion(), words.Printable(description), time.Unix(0, outcome.GetUnixNanos()).Format(time.ANSIC))
 	fmt.Fprintf(w, "Image: %s, %d of %d pages, %s (%s)\n", kind, outcome.GetPages(), outcome.GetFullPages(),
-		humanize.IBytes(outcome.GetBytes()), printable(outcome.GetDecision().GetReason()))
+		humanize.IBytes(outcome.GetBytes()), words.Printable(outcome.GetDecision().GetReason()))
 }

@@ -83,13 +83,13 @@ func (f *clusterFlags) connect(ctx context.Context) (*grpc.ClientConn, error) {
 func (f *clusterFlags) explain(refusal *status.Status) error {
 	switch text := refusal.Message(); {
 	case refusal.Code() == codes.Unauthenticated:
-		return fmt.Errorf("%s: %s; name its directory with --secrets or SSI_SECRETS", f.address, printable(text))
+		return fmt.Errorf("%s: %s; name its directory with --secrets or SSI_SECRETS", f.address, text)
 	case strings.Contains(text, "connection refused"):
 		return fmt.Errorf("no cluster listens at %s; start one with ssi up, or name another with --cluster", f.address)
 	case strings.Contains(text, "preface"):
 		return fmt.Errorf("%s does not speak plain gRPC; if it uses TLS, --secrets needs its %s", f.address, secrets.CertificateFile)
 	default:
-		return fmt.Errorf("cannot reach the cluster at %s: %s", f.address, printable(text))
+		return fmt.Errorf("cannot reach the cluster at %s: %s", f.address, text)
 	}
 }
 
@@ -134,7 +134,7 @@ func inPlainWords(err error) error {
 	case s.Code() == codes.DeadlineExceeded:
 		return errors.New("no answer in time, though the cluster may still do it (see --timeout)")
 	default:
-		return errors.New(printable(s.Message()))
+		return errors.New(s.Message())
 	}
 }
 

@@ -16,7 +16,7 @@ func newHealthCommand() *cobra.Command {
 		PreRunE: fromEnvironment(),
 		RunE: func(command *cobra.Command, _ []string) error {
 			if err := daemon.CheckHealth(command.Context(), address); err != nil {
-				return &exitError{1, printable(err.Error())}
+				return &exitError{1, err.Error()}
 			}
 			return nil
 		},

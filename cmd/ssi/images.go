@@ -141,13 +141,6 @@ func parseAppVersions(args []string) (checkpointer.AppID, []checkpointer.Version
 
 func sizeText(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 
-func counted[N int | uint64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return humanize.Comma(int64(n)) + " " + noun
-}
-
 // versionsText writes rising versions as ranges: "1-3,7".
 func versionsText(versions []checkpointer.Version) string {
 	if len(versions) == 0 {

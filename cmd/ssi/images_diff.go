@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 func newImagesDiffCommand(f *imagesFlags) *cobra.Command {
@@ -45,7 +46,7 @@ func showDiff(w io.Writer, diff checkpointer.Diff) {
 		showRegions(w, "mapped", m.AddedRegions)
 		for _, p := range m.Pages {
 			total[p.Change] += p.Pages()
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, rangeText(p.Start, p.End), counted(p.Pages(), "page"), printable(p.Region))
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", p.Change, rangeText(p.Start, p.End), words.Counted(p.Pages(), "page"), words.Printable(p.Region))
 		}
 	}
 	state := "is the same"
@@ -53,11 +54,11 @@ func showDiff(w io.Writer, diff checkpointer.Diff) {
 		state = "differs"
 	}
 	fmt.Fprintf(w, "\n%s changed, %d added, %d removed. The kernel's state %s.\n",
-		counted(total[checkpointer.Changed], "page"), total[checkpointer.Added], total[checkpointer.Removed], state)
+		words.Counted(total[checkpointer.Changed], "page"), total[checkpointer.Added], total[checkpointer.Removed], state)
 }
 
 func showRegions(w io.Writer, verb string, regions []checkpointer.Region) {
 	for _, r := range regions {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, rangeText(r.Start, r.End), r.Rights, printable(r.Name))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", verb, rangeText(r.Start, r.End), r.Rights, words.Printable(r.Name))
 	}
 }

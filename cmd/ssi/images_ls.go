@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 func newImagesLsCommand(f *imagesFlags) *cobra.Command {
@@ -81,11 +82,11 @@ func listVersions(w io.Writer, apps []checkpointer.App) {
 				note = "DAMAGED: " + e.Problem
 			}
 			if e.Kind == "" {
-				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, printable(note))
+				fmt.Fprintf(w, "%d\t?\t?\t?\t?\t?\t?\t%s\n", e.Version, words.Printable(note))
 				continue
 			}
 			fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%s\t%s\n", e.Version, parentText(e.Image), e.Kind,
-				e.GuestTime, e.Pages, e.CarriedPages, sizeText(e.Bytes), printable(note))
+				e.GuestTime, e.Pages, e.CarriedPages, sizeText(e.Bytes), words.Printable(note))
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/words"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -47,12 +48,12 @@ that are not listed were never touched.`,
 
 func showSummary(w io.Writer, d checkpointer.Detail) {
 	fmt.Fprintf(w, "Application %d, version %d\n", d.App, d.Version)
-	fmt.Fprintf(w, "Kind:\t%s (%s)\n", d.Kind, printable(d.Reason))
+	fmt.Fprintf(w, "Kind:\t%s (%s)\n", d.Kind, words.Printable(d.Reason))
 	fmt.Fprintf(w, "Parent:\t%s\n", parentText(d.Image))
 	fmt.Fprintf(w, "Taken:\t%s, at guest time %v\n", d.Created.Format(time.DateTime), d.GuestTime)
 	fmt.Fprintf(w, "Wrote:\t%s: %s (%d of zeros), %d carried forward, %s of kernel state\n",
-		sizeText(d.Bytes), counted(d.Pages, "page"), d.ZeroPages, d.CarriedPages, sizeText(int64(d.StateBytes)))
-	fmt.Fprintf(w, "Restores:\t%s\n", counted(d.TotalPages, "page"))
+		sizeText(d.Bytes), words.Counted(d.Pages, "page"), d.ZeroPages, d.CarriedPages, sizeText(int64(d.StateBytes)))
+	fmt.Fprintf(w, "Restores:\t%s\n", words.Counted(d.TotalPages, "page"))
 	fmt.Fprintln(w, "\nVERSION\tLIVE PAGES\tLIVE\tSIZE\tFILE")
 	for _, file := range d.Files {
 		fmt.Fprintf(w, "%d\t%d\t%s\t%s\t%s\n", file.Version, file.LivePages, sizeText(file.LiveBytes), sizeText(file.Bytes), file.Path)
@@ -78,7 +79,7 @@ func showMemory(w io.Writer, d checkpointer.Detail, byPage bool) {
 			if isShared[r.Object] && len(r.Extents) == 0 {
 				holders = fmt.Sprint("see shared memory ", r.Object)
 			}
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", rangeText(r.Start, r.End), r.Rights, sizeText(int64(r.End-r.Start)), printable(r.Name), holders)
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", rangeText(r.Start, r.End), r.Rights, sizeText(int64(r.End-r.Start)), words.Printable(r.Name), holders)
 			list(r.Extents)
 		}
 	}

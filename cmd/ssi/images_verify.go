@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 const exitDamaged = 1
@@ -67,7 +68,7 @@ func damageError(results []checkpointer.Verification) error {
 	}
 	message := damage[0].Path + ": " + damage[0].Problem
 	if len(damage) > 1 {
-		message += fmt.Sprintf(" (and %s)", counted(len(damage)-1, "more damaged file"))
+		message += fmt.Sprintf(" (and %s)", words.Counted(len(damage)-1, "more damaged file"))
 	}
 	return &exitError{exitDamaged, message}
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 // The exit statuses that are not the guest's.
@@ -31,7 +33,7 @@ func (e *exitError) ExitCode() int { return e.status }
 func main() {
 	err := newRootCommand().Execute()
 	if err != nil && err.Error() != "" {
-		fmt.Fprintln(os.Stderr, "ssi:", strings.Join(strings.FieldsFunc(err.Error(), isLineBreak), " "))
+		fmt.Fprintln(os.Stderr, "ssi:", words.Printable(strings.Join(strings.FieldsFunc(err.Error(), isLineBreak), " ")))
 	}
 	os.Exit(exitStatus(err))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -42,11 +43,11 @@ func showMaps(s clusterSession, pid int32, rest []string) error {
 		return err
 	}
 	return s.print(answer, func(w io.Writer) {
-		fmt.Fprintf(w, "Process %d on %s\nREGION\tRIGHTS\tOFFSET\tPAGES\tRESIDENT\tNAME\n", pid, printable(answer.GetNode()))
+		fmt.Fprintf(w, "Process %d on %s\nREGION\tRIGHTS\tOFFSET\tPAGES\tRESIDENT\tNAME\n", pid, words.Printable(answer.GetNode()))
 		for _, r := range answer.GetRegions() {
 			if at := request.Walk; at == nil || r.GetStart() <= *at && *at < r.GetEnd() {
 				fmt.Fprintf(w, "%012x-%012x\t%s\t%x\t%d\t%d\t%s\n", r.GetStart(), r.GetEnd(), rightsText(r), r.GetOffset(),
-					(r.GetEnd()-r.GetStart())/vmm.PageSize, r.GetResidentPages(), printable(r.GetName()))
+					(r.GetEnd()-r.GetStart())/vmm.PageSize, r.GetResidentPages(), words.Printable(r.GetName()))
 			}
 		}
 		if answer.GetWalk() != nil {

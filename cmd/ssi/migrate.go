@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -32,10 +33,10 @@ func newMigrateCommand() *cobra.Command {
 func listMigrations(w io.Writer, migrations []*ssiv1.Migration) {
 	for _, m := range migrations {
 		if m.GetFailure() != "" {
-			fmt.Fprintf(w, "%d stays on %s: %s\n", m.GetPid(), printable(m.GetFromNode()), printable(m.GetFailure()))
+			fmt.Fprintf(w, "%d stays on %s: %s\n", m.GetPid(), words.Printable(m.GetFromNode()), words.Printable(m.GetFailure()))
 			continue
 		}
-		fmt.Fprintf(w, "%d moved from %s to %s (measured pause %v)\n", m.GetPid(), printable(m.GetFromNode()), printable(m.GetToNode()),
+		fmt.Fprintf(w, "%d moved from %s to %s (measured pause %v)\n", m.GetPid(), words.Printable(m.GetFromNode()), words.Printable(m.GetToNode()),
 			time.Duration(m.GetPauseNanos()).Round(time.Microsecond))
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	"github.com/ssisim/ssisim/node"
 )
 
@@ -93,7 +94,7 @@ func (f *nodeFlags) run(ctx context.Context) error {
 func (f *nodeFlags) describe() (config node.Config, err error) {
 	if f.name == "" {
 		f.name = uniqueName()
-	} else if f.name == "grid" || f.name != printable(f.name) {
+	} else if f.name == "grid" || f.name != words.Printable(f.name) {
 		return config, fmt.Errorf("a node cannot be called %q", f.name)
 	}
 	config = f.hardware.profile.NodeConfig(f.hardware.unlimitedLink)

@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -38,7 +39,7 @@ func listNodes(w io.Writer, nodes []*ssiv1.NodeInfo) {
 		} else if n.GetDraining() {
 			state = "drained"
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%d\t%d\t%d\t%s of %s\n", printable(n.GetName()), state, printable(n.GetAddress()),
+		fmt.Fprintf(w, "%s\t%s\t%s\t%d\t%d\t%d\t%d\t%s of %s\n", words.Printable(n.GetName()), state, words.Printable(n.GetAddress()),
 			len(n.GetApplications()), n.GetProcesses(), n.GetRunnable(), n.GetCores(),
 			humanize.IBytes(n.GetUsedBytes()), humanize.IBytes(n.GetMemoryBytes()))
 	}
@@ -81,7 +82,7 @@ func newUndrainCommand() *cobra.Command {
 func liveNodes(s clusterSession) (choices []string) {
 	answer, _ := s.ListNodes(s.ctx, &ssiv1.ListNodesRequest{}) // without it there is nothing to offer
 	for _, n := range answer.GetNodes() {
-		choices = append(choices, printable(n.GetName()))
+		choices = append(choices, words.Printable(n.GetName()))
 	}
 	return choices
 }

@@ -27,7 +27,7 @@ func outcomeOf(ended *ssiv1.Ended, err error) *exitError {
 
 func outcomeOfApplication(app *ssiv1.ApplicationInfo) *exitError {
 	if failure := app.GetFailure(); failure != nil {
-		return outcomeOf(nil, &client.Failure{Kind: failure.GetKind(), Message: printable(failure.GetMessage())})
+		return outcomeOf(nil, &client.Failure{Kind: failure.GetKind(), Message: failure.GetMessage()})
 	}
 	return outcomeOf(app.GetEnded(), nil)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -54,13 +55,13 @@ func listApplications(w io.Writer, applications []*ssiv1.ApplicationInfo) {
 	fmt.Fprintln(w, "PID\tSTATE\tNODE\tGUEST TIME\tWRITE FAULTS\tVERSION\tRESTARTS\tCOMMAND")
 	for _, app := range applications {
 		progress := app.GetProgress()
-		fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%d\t%s\n", app.GetAppId(), applicationState(app), printable(app.GetNode()),
+		fmt.Fprintf(w, "%d\t%s\t%s\t%v\t%d\t%d\t%d\t%s\n", app.GetAppId(), applicationState(app), words.Printable(app.GetNode()),
 			time.Duration(progress.GetGuestNanos()).Round(time.Millisecond), progress.GetFaults().GetWrite(),
 			app.GetVersion(), app.GetRestarts(), shortCommand(app.GetCommand()))
 		for _, p := range progress.GetProcesses() {
 			if p.GetPid() != app.GetAppId() && app.GetEnded() == nil && app.GetFailure() == nil {
-				fmt.Fprintf(w, "%d\t%s\t%s\t\t%d\t\t\t  %s\n", p.GetPid(), processStates[p.GetState()], printable(cmp.Or(p.GetNode(), "-")),
-					p.GetFaults().GetWrite(), printable(p.GetName()))
+				fmt.Fprintf(w, "%d\t%s\t%s\t\t%d\t\t\t  %s\n", p.GetPid(), processStates[p.GetState()], words.Printable(cmp.Or(p.GetNode(), "-")),
+					p.GetFaults().GetWrite(), words.Printable(p.GetName()))
 			}
 		}
 	}
@@ -83,7 +84,7 @@ func livePIDs(s clusterSession) (choices []string) {
 	answer, _ := s.ListApplications(s.ctx, &ssiv1.ListApplicationsRequest{}) // without it there is nothing to offer
 	for _, app := range answer.GetApplications() {
 		for _, p := range app.GetProgress().GetProcesses() {
-			choices = append(choices, cobra.CompletionWithDesc(strconv.Itoa(int(p.GetPid())), printable(p.GetName())))
+			choices = append(choices, cobra.CompletionWithDesc(strconv.Itoa(int(p.GetPid())), words.Printable(p.GetName())))
 		}
 	}
 	return choices

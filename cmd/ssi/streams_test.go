@@ -161,3 +161,16 @@ func TestTerminationDoesNotWaitForOrphans(t *testing.T) {
 	w.check(d.command.Process.Signal(syscall.SIGTERM))
 	d.expectStatus(128 + 15)
 }
+
+func TestGuestsNameCannotDriveTheTerminal(t *testing.T) {
+	testenv.NeedNative(t)
+	testenv.Need(t, debianPython)
+	w := newWorkspace(t)
+	const script = `import ctypes; ctypes.CDLL(None).prctl(15, b"a\x1b[2Jb"); ctypes.string_at(0)`
+	for _, quiet := range []string{"--quiet=false", "--quiet"} {
+		out, _ := w.command("ssi", "run", quiet, "--", debianPython, "-S", "-c", script).CombinedOutput()
+		if text := string(out); !strings.Contains(text, "a [2Jb (pid") || strings.Contains(text, "\x1b") {
+			t.Errorf("with %s ssi said %q", quiet, text)
+		}
+	}
+}

@@ -2,18 +2,9 @@ package main
 
 import (
 	"strings"
-	"unicode"
-)
 
-// printable keeps text from a guest or an image from breaking a table or driving the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.In(r, unicode.Cc, unicode.Bidi_Control) {
-			return ' '
-		}
-		return r
-	}, text)
-}
+	"github.com/ssisim/ssisim/internal/words"
+)
 
 func shellWord(text string) string {
 	if text == "" || strings.ContainsAny(text, " \t\n'\"\\$`*?[]{}()<>|&;#~!") {
@@ -23,11 +14,11 @@ func shellWord(text string) string {
 }
 
 func commandLine(args []string) string {
-	words := make([]string, len(args))
+	quoted := make([]string, len(args))
 	for i, word := range args {
-		words[i] = shellWord(word)
+		quoted[i] = shellWord(word)
 	}
-	return printable(strings.Join(words, " "))
+	return words.Printable(strings.Join(quoted, " "))
 }
 
 // shortCommand is commandLine for a column of a table.

@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
+
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 const eraseLine = "\r\x1b[K"
@@ -76,7 +78,7 @@ func (c *Console) flush() {
 	}
 	for _, text := range c.pending {
 		c.erase()
-		fmt.Fprintln(c.stderr, "ssi:", text)
+		fmt.Fprintln(c.stderr, "ssi:", words.Printable(text))
 	}
 	c.pending = nil
 }

@@ -9,6 +9,8 @@ import (
 	"html/template"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 // CSS must be on a page that shows figures.
@@ -48,7 +50,7 @@ type markup struct{ strings.Builder }
 func (m *markup) add(format string, args ...any) {
 	for i, arg := range args {
 		if text, ok := arg.(string); ok {
-			args[i] = html.EscapeString(strings.ToValidUTF8(text, "\uFFFD"))
+			args[i] = html.EscapeString(words.Valid(text))
 		}
 	}
 	fmt.Fprintf(m, format, args...)

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 // duration gives three significant digits.
@@ -29,17 +31,10 @@ func number[T int | uint64](n T) string { return humanize.Comma(int64(n)) }
 
 func size(bytes uint64) string { return humanize.IBytes(bytes) }
 
-func counted[T int | uint64](n T, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return number(n) + " " + noun
-}
-
 func tally(counts map[string]uint64) string {
 	var items []string
 	for _, name := range slices.Sorted(maps.Keys(counts)) {
-		items = append(items, fmt.Sprintf("%s (%s)", name, counted(counts[name], "time")))
+		items = append(items, fmt.Sprintf("%s (%s)", name, words.Counted(counts[name], "time")))
 	}
 	return strings.Join(items, ", ")
 }
@@ -81,10 +76,10 @@ func (r *Report) Status() string {
 	parts := []string{
 		duration(r.GuestSeconds) + " guest time",
 		strings.TrimSpace(humanize.SIWithDigits(float64(r.Instructions), 1, "")) + " instructions",
-		counted(len(r.Checkpoints), "checkpoint"),
+		words.Counted(len(r.Checkpoints), "checkpoint"),
 	}
 	if len(r.Restarts) > 0 {
-		parts = append(parts, counted(len(r.Restarts), "restart"))
+		parts = append(parts, words.Counted(len(r.Restarts), "restart"))
 	}
 	return strings.Join(parts, ", ")
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/page"
 	"github.com/ssisim/ssisim/internal/plot"
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 // A table with more rows is folded away, and a timeline with more events shows none.
@@ -69,5 +70,5 @@ func (t table) block() page.Block {
 	if len(t.Rows) <= maxOpenRows {
 		return block
 	}
-	return page.Details{Summary: fmt.Sprintf("%s (%s)", t.Title, counted(len(t.Rows), "row")), Blocks: []page.Block{block}}
+	return page.Details{Summary: fmt.Sprintf("%s (%s)", t.Title, words.Counted(len(t.Rows), "row")), Blocks: []page.Block{block}}
 }

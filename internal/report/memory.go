@@ -10,6 +10,7 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/plot"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -181,7 +182,7 @@ func keepFullest(picture plot.PageMap) plot.PageMap {
 			omitted += held[i]
 		}
 	}
-	picture.Note += fmt.Sprintf(" Not shown: %s with %s.", counted(len(all)-maxMappedRegions, "other region"), counted(omitted, "page"))
+	picture.Note += fmt.Sprintf(" Not shown: %s with %s.", words.Counted(len(all)-maxMappedRegions, "other region"), words.Counted(omitted, "page"))
 	return picture
 }
 

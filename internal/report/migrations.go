@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -53,12 +54,12 @@ func (r *Report) moves() string {
 		pauses = append(pauses, m.PauseSeconds)
 	}
 	slices.Sort(pauses)
-	return fmt.Sprintf("%s, with a median pause of %s measured", counted(uint64(len(pauses)), "migration"), duration(pauses[len(pauses)/2]))
+	return fmt.Sprintf("%s, with a median pause of %s measured", words.Counted(uint64(len(pauses)), "migration"), duration(pauses[len(pauses)/2]))
 }
 
 func (k KDDM) String() string {
 	if k == (KDDM{}) {
 		return ""
 	}
-	return fmt.Sprintf("%s between nodes, %s", counted(k.PagesReceived, "page"), counted(k.RemoteFaults, "remote fault"))
+	return fmt.Sprintf("%s between nodes, %s", words.Counted(k.PagesReceived, "page"), words.Counted(k.RemoteFaults, "remote fault"))
 }

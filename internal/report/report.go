@@ -4,12 +4,12 @@ package report
 
 import (
 	"maps"
-	"strings"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/plot"
 	"github.com/ssisim/ssisim/internal/policy"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -147,7 +147,7 @@ func (r *Report) Observe(response *ssiv1.RunResponse) {
 func (r *Report) noteStart(started *ssiv1.Started) {
 	r.AppID, r.Command = started.GetAppId(), r.Command[:0]
 	for _, word := range started.GetSpec().GetLaunch().GetArgs() {
-		r.Command = append(r.Command, strings.ToValidUTF8(string(word), "\uFFFD"))
+		r.Command = append(r.Command, words.Valid(string(word)))
 	}
 	r.noteProgress(started.GetProgress())
 	if r.interrupted == nil && started.GetFromVersion() == 0 {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 // A longer table is shown by its first and last rows.
@@ -16,9 +18,9 @@ func (r *Report) Summary(styled bool) string {
 	for _, t := range r.tables() {
 		s.table(t)
 	}
-	s.WriteString(s.style(bold, r.headline()) + "\n")
+	s.WriteString(s.style(bold, words.Printable(r.headline())) + "\n")
 	for _, f := range r.facts() {
-		fmt.Fprintf(s, "  %s %s\n", s.style(faint, fmt.Sprintf("%-8s", f.Label)), f.Text)
+		fmt.Fprintf(s, "  %s %s\n", s.style(faint, fmt.Sprintf("%-8s", f.Label)), words.Printable(f.Text))
 	}
 	return s.String()
 }
@@ -66,7 +68,7 @@ func align(columns []column, rows [][]string) []string {
 			width = -width
 		}
 		for r, row := range rows {
-			lines[r] += fmt.Sprintf("  %*s", width, row[c])
+			lines[r] += fmt.Sprintf("  %*s", width, words.Printable(row[c]))
 		}
 	}
 	for r := range lines {

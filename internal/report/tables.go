@@ -1,6 +1,10 @@
 package report
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/ssisim/ssisim/internal/words"
+)
 
 // A table is what the summary and the HTML page both show.
 type table struct {
@@ -100,8 +104,8 @@ func (r *Report) facts() []fact {
 		add("Unknown", "instructions, answered with SIGILL: "+tally(r.UnknownInstructions))
 	}
 	add("Time", fmt.Sprintf("%s in the guest, %s measured on the host", duration(r.GuestSeconds), duration(r.WallSeconds)))
-	add("Work", fmt.Sprintf("%s, %s (%s on writes)", counted(r.Instructions, "instruction"),
-		counted(r.Faults.Read+r.Faults.Write+r.Faults.Fetch, "page fault"), number(r.Faults.Write)))
+	add("Work", fmt.Sprintf("%s, %s (%s on writes)", words.Counted(r.Instructions, "instruction"),
+		words.Counted(r.Faults.Read+r.Faults.Write+r.Faults.Fetch, "page fault"), number(r.Faults.Write)))
 	add("Moves", r.moves())
 	add("KDDM", r.KDDM.String())
 	add("Saving", r.saving())
@@ -126,5 +130,5 @@ func (r *Report) saving() string {
 		return ""
 	}
 	return fmt.Sprintf("%s took %s where full ones take %s: %.1f%% saved",
-		counted(images, "incremental checkpoint"), counted(pages, "page"), number(fullPages), 100-100*float64(pages)/float64(fullPages))
+		words.Counted(images, "incremental checkpoint"), words.Counted(pages, "page"), number(fullPages), 100-100*float64(pages)/float64(fullPages))
 }

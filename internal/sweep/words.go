@@ -9,6 +9,7 @@ import (
 	"github.com/ssisim/ssisim/internal/plot"
 	"github.com/ssisim/ssisim/internal/sweep/predict"
 	"github.com/ssisim/ssisim/internal/sweep/trace"
+	"github.com/ssisim/ssisim/internal/words"
 )
 
 const (
@@ -153,7 +154,7 @@ func (r *report) summary() string {
 
 func wrap(text string) string {
 	var lines []string
-	for word := range strings.FieldsSeq(text) {
+	for word := range strings.FieldsSeq(words.Printable(text)) {
 		if n := len(lines); n > 0 && len(lines[n-1])+len(word) < lineWidth {
 			lines[n-1] += " " + word
 		} else {

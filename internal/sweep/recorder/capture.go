@@ -11,6 +11,7 @@ import (
 	"github.com/ssisim/ssisim/internal/radix"
 	"github.com/ssisim/ssisim/internal/sweep/trace"
 	"github.com/ssisim/ssisim/internal/wire"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -43,7 +44,7 @@ func (c *capturer) capture() (step trace.Step, work uint64, err error) {
 	step = trace.Step{WriteFaults: faults.WriteFaults - c.writeFaults, FullPages: c.app.Group().FullPages()}
 	state, refusal := c.app.Save()
 	if refusal != nil {
-		step.Refusal = validText(refusal.Error())
+		step.Refusal = words.Valid(refusal.Error())
 	}
 	snap, err := c.app.Group().Snapshot(false)
 	if err != nil {
@@ -105,7 +106,7 @@ func (c *capturer) appendRuns(runs []trace.Run, set vmm.Set, regions []vmm.Regio
 
 func (c *capturer) areaOf(region vmm.Region, inFile bool) uint32 {
 	writesThrough := region.Flags&vmm.MapShared != 0 && region.Prot&vmm.Write != 0
-	area := trace.Area{Name: cmp.Or(validText(region.Name), "[anonymous]"), Mapped: inFile && !writesThrough}
+	area := trace.Area{Name: cmp.Or(words.Valid(region.Name), "[anonymous]"), Mapped: inFile && !writesThrough}
 	index, known := c.areaIndex[area]
 	if !known {
 		index = uint32(len(c.areas))

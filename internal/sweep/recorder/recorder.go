@@ -7,13 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"syscall"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/sweep/trace"
+	"github.com/ssisim/ssisim/internal/words"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/testbed"
 	"github.com/ssisim/ssisim/vmm"
@@ -92,7 +92,7 @@ func (r *recorder) finish(launch *ssiv1.Launch, exited bool) *trace.Record {
 		Duration: min(app.Now(), r.steps.due()-1), // a checkpoint that is due at the very end is not taken
 	}
 	for _, word := range launch.GetArgs() {
-		record.Command = append(record.Command, validText(string(word)))
+		record.Command = append(record.Command, words.Valid(string(word)))
 	}
 	if file, ok := r.options.Stdin.(io.Seeker); ok && app.InputPosition() > 0 {
 		// Whoever shares the descriptor reads on from there, as after a native run.
@@ -101,8 +101,6 @@ func (r *recorder) finish(launch *ssiv1.Launch, exited bool) *trace.Record {
 	app.Kill() // writes shared mappings back
 	return record
 }
-
-func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }
 
 func (r *recorder) run(ctx context.Context) (exited bool, err error) {
 	for ctx.Err() == nil {
