@@ -42,14 +42,6 @@ func (t *Task) sysSendfile(a args) (uint64, error) {
 	return t.copyFile(from, to, a[3])
 }
 
-func (t *Task) sysSplice(a args) (uint64, error) {
-	from, to, err := t.loadCopyEnds(a.int(0), a.addr(1), a.int(2), a.addr(3))
-	if err != nil {
-		return 0, err
-	}
-	return t.copyFile(from, to, a[4])
-}
-
 func (t *Task) sysCopyFileRange(a args) (uint64, error) {
 	from, to, err := t.loadCopyEnds(a.int(0), a.addr(1), a.int(2), a.addr(3))
 	if err != nil {

@@ -76,10 +76,19 @@ func (e *End) Connected() bool {
 	return e.state.ReaderOpens >= e.end.PartnerOpens
 }
 
-func (e *End) Read(p []byte) (int, error) {
+// Peek is Read, but leaves the bytes in the pipe.
+func (e *End) Peek(p []byte) (int, error) {
 	n := copy(p, e.state.Data)
 	if n == 0 && len(p) > 0 && e.writers > 0 {
 		return 0, abi.EAGAIN
+	}
+	return n, nil
+}
+
+func (e *End) Read(p []byte) (int, error) {
+	n, err := e.Peek(p)
+	if err != nil {
+		return 0, err
 	}
 	if n > 0 && e.room() < abi.PIPE_BUF {
 		e.Notify(vfs.Writable)

@@ -240,11 +240,16 @@ func (s *Socket) Unread() (n int) {
 }
 
 // Read closes the open files that come with the bytes.
-func (s *Socket) Read(p []byte) (int, error) {
+func (s *Socket) Read(p []byte) (int, error) { return s.read(p, false) }
+
+// Peek is Read, but leaves everything in the queue.
+func (s *Socket) Peek(p []byte) (int, error) { return s.read(p, true) }
+
+func (s *Socket) read(p []byte, peek bool) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
 	}
-	got, err := s.Receive(len(p), false)
+	got, err := s.Receive(len(p), peek)
 	for _, d := range got.Rights {
 		d.Release()
 	}

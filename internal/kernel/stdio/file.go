@@ -78,17 +78,34 @@ func (f *File) Probe() error {
 	return err
 }
 
+// findInput fails unless there is input to be read, or its end.
+func (f *File) findInput() error {
+	found, err := f.streams.look(f.host.Now())
+	if err == nil && !found {
+		return abi.EAGAIN
+	}
+	return err
+}
+
 func (f *File) Read(p []byte) (int, error) {
 	if len(p) == 0 || !f.takesInput() {
 		return 0, nil
 	}
-	switch found, err := f.streams.look(f.host.Now()); {
-	case err != nil:
+	if err := f.findInput(); err != nil {
 		return 0, err
-	case !found:
-		return 0, abi.EAGAIN
 	}
 	return f.streams.take(p), nil
+}
+
+// Peek is Read for a pipe, but leaves the bytes unread.
+func (f *File) Peek(p []byte) (int, error) {
+	if f.IsTerminal() || !f.takesInput() {
+		return 0, abi.EINVAL
+	}
+	if err := f.findInput(); err != nil {
+		return 0, err
+	}
+	return copy(p, f.streams.state.Unread), nil
 }
 
 func (f *File) Write(p []byte) (int, error) {
