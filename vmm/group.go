@@ -44,7 +44,7 @@ func (g *Group) addSpace(id ID) (*Space, error) {
 		return nil, err
 	}
 	s := &Space{group: g, id: id, tables: pageTables{g.mem, cr3}, history: history{open: &changes{}}}
-	s.tlbs, g.spaces[id] = tlb.Of(s), s
+	s.tlbs, g.spaces[id] = tlb.Of(&s.tlbHolder), s
 	return s, nil
 }
 

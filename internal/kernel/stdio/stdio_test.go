@@ -223,8 +223,10 @@ func TestLongInputIsReplayedFromFilesWithoutNames(t *testing.T) {
 		}
 		return got
 	}
-	if !bytes.Equal(readAll(), input) || !bytes.Equal(readAll(), input) {
-		t.Error("the input or its replay differs")
+	for _, reading := range []string{"input", "replay"} {
+		if !bytes.Equal(readAll(), input) {
+			t.Errorf("the %s differs", reading)
+		}
 	}
 	spool := &g.source.spool
 	if left, err := os.ReadDir(dir); spool.inMemory > spoolBytes || len(left) > 0 || err != nil {
