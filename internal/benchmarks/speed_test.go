@@ -22,9 +22,9 @@ var timedPrograms = [][]string{
 	{"/usr/bin/python3", "-S", "-c", "print(sum(i*i%7 for i in range(1000000)))"},
 }
 
-func eachProgram(b *testing.B, unit string, sample func(p product, argv []string) float64) {
+func eachProgram(b *testing.B, programs [][]string, unit string, sample func(p product, argv []string) float64) {
 	p := build(b)
-	for _, argv := range timedPrograms {
+	for _, argv := range programs {
 		testenv.Need(b, argv[0])
 		path, _ := exec.LookPath(argv[0])
 		b.Run(filepath.Base(path), func(b *testing.B) {
@@ -36,15 +36,26 @@ func eachProgram(b *testing.B, unit string, sample func(p product, argv []string
 
 func BenchmarkGuestSpeed(b *testing.B) {
 	testenv.Need(b, "qemu-x86_64")
-	eachProgram(b, "x-qemu", func(p product, argv []string) float64 {
+	eachProgram(b, timedPrograms, "x-qemu", func(p product, argv []string) float64 {
 		qemu := p.command(slices.Concat([]string{"qemu-x86_64", "-cpu", "Conroe"}, argv)...)
 		return ratio(p.run("--checkpoint-every 0", argv...).wall, p.measure(qemu).wall)
 	})
 }
 
 func BenchmarkCheckpointOverhead(b *testing.B) {
-	eachProgram(b, "x-unchecked", func(p product, argv []string) float64 {
+	eachProgram(b, timedPrograms, "x-unchecked", func(p product, argv []string) float64 {
 		return ratio(p.run("--checkpoint-every 100ms", argv...).wall, p.run("--checkpoint-every 0", argv...).wall)
+	})
+}
+
+// BenchmarkSweep times the whole command, with its report. Perl writes all over 64 MB.
+func BenchmarkSweep(b *testing.B) {
+	programs := append(slices.Clone(timedPrograms),
+		[]string{"sh", "-c", "seq 60000 | xz -2 | xz -d | sort -r | gzip"},
+		[]string{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 400000`})
+	eachProgram(b, programs, "x-run", func(p product, argv []string) float64 {
+		sweep := p.command(append([]string{p.binary, "sweep", "--quiet", "--out", "report", "--"}, argv...)...)
+		return ratio(p.measure(sweep).wall, p.run("--checkpoint-every 0", argv...).wall)
 	})
 }
 

@@ -92,6 +92,9 @@ func (c *capturer) appendRuns(runs []trace.Run, set vmm.Set, regions []vmm.Regio
 		}
 		area := c.areaOf(region, inFile)
 		for ; len(pages) > 0 && pages[0].Addr < region.End; pages = pages[1:] {
+			if !inFile && len(pages)%prefetchPages == 0 {
+				namer.prefetch(pages[:prefetchPages])
+			}
 			page := pages[0]
 			run := trace.Run{Range: vmm.Range{Start: page.Addr, End: page.Addr + vmm.PageSize}, Area: area}
 			run.Origin, run.Index = namer.name(page)
@@ -125,6 +128,19 @@ type namer struct {
 }
 
 var zeroPage [vmm.PageSize]byte
+
+const prefetchPages = 32
+
+// prefetch touches pages that are in memory, in a loop so short that their cache misses overlap.
+func (n *namer) prefetch(pages []vmm.Page) {
+	var touched byte
+	for _, page := range pages {
+		if content, err := n.snap.Content(page, n.scratch[:]); err == nil {
+			touched |= content[0]
+		}
+	}
+	n.scratch[0] = touched // or the compiler would drop the loads
+}
 
 func (n *namer) name(page vmm.Page) (trace.Origin, uint64) {
 	key := page.Identity()

@@ -11,8 +11,8 @@ import (
 
 const (
 	defaultFirstStep = 100 * time.Microsecond
-	// minSteps is how many steps there must be before cost makes them longer.
-	minSteps = 20
+	// minSteps is how many steps must be left when cost makes them longer.
+	minSteps = 4
 	// maxRuns keeps the record of a program that writes all over its memory near 100 MB.
 	maxRuns = 1 << 21
 	// Recording may spend one unit of work, the cost of a written page, for so many instructions.
@@ -49,7 +49,7 @@ func (s *steps) add(step trace.Step, work, instructions uint64) {
 		s.work += work
 	}
 	costly := s.work > freeWork+(instructions-s.firstInstruction)/instructionsPerUnit || s.runs > maxRuns
-	if count := len(s.list); count == trace.MaxSteps || costly && count >= minSteps && count%s.factor() == 0 {
+	if count := len(s.list); count == trace.MaxSteps || costly && count >= minSteps*s.factor() && count%s.factor() == 0 {
 		s.coarsen()
 		s.work, s.firstInstruction = 0, instructions
 	}
