@@ -22,8 +22,14 @@ func (s *Space) Expect(ranges []Range, demand func(index int)) (*Inflow, error) 
 		count += r.Len() / PageSize
 	}
 	g := s.group
-	frames, err := g.mem.allocateUnwritten(count)
+	// The tables come first, or they would be the first to touch the host's memory beyond the pages.
+	runs, err := s.buildTables(ranges)
+	var frames []Frame
+	if err == nil {
+		frames, err = g.mem.allocateUnwritten(count)
+	}
 	if err != nil {
+		s.dropEntries(wholeSpace)
 		return nil, err
 	}
 	g.frames += count
@@ -31,29 +37,32 @@ func (s *Space) Expect(ranges []Range, demand func(index int)) (*Inflow, error) 
 	if count > 0 {
 		g.inflows = append(g.inflows, f)
 	}
-	if err := s.placeHollow(ranges, frames); err != nil {
-		s.dropEntries(wholeSpace)
-		f.abandon()
-		return nil, err
-	}
+	s.placeHollow(runs, frames)
 	s.vacant = false
 	return f, nil
 }
 
-func (s *Space) placeHollow(ranges []Range, frames []Frame) error {
-	index := 0
+// buildTables returns the entries for the pages in the ranges, in their order.
+func (s *Space) buildTables(ranges []Range) (runs [][]entry, err error) {
 	for _, r := range ranges {
-		for page := r.Start; page < r.End; {
-			entries, err := s.tables.buildRun(Range{page, r.End})
+		for r.Start < r.End {
+			run, err := s.tables.buildRun(r)
 			if err != nil {
-				return err
+				return nil, err
 			}
-			for i := range entries {
-				entries[i] = (own | hollow).withFrame(frames[index])
-				s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
-				index++
-			}
-			page += PageAddr(uint64(len(entries)))
+			runs, r.Start = append(runs, run), r.Start+PageAddr(uint64(len(run)))
+		}
+	}
+	return runs, nil
+}
+
+func (s *Space) placeHollow(runs [][]entry, frames []Frame) {
+	index := 0
+	for _, run := range runs {
+		for i := range run {
+			run[i] = (own | hollow).withFrame(frames[index])
+			s.group.mem.state[frames[index]] = frameState{refs: 2, awaits: uint32(index + 1)}
+			index++
 		}
 	}
 	for _, r := range s.Written() {
@@ -61,7 +70,6 @@ func (s *Space) placeHollow(ranges []Range, frames []Frame) error {
 			*e |= writable // so that moving adds no write faults
 		}
 	}
-	return nil
 }
 
 // fillIn makes a hollow entry an ordinary one, or asks for its content and fails with errRemote.

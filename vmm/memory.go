@@ -44,14 +44,21 @@ func NewMemory(size uint64) (*Memory, error) {
 	}
 	limit := size / PageSize
 	frames := 2*limit + 1
-	arena, err := unix.Mmap(-1, 0, int(frames*(PageSize+uint64(unsafe.Sizeof(frameState{})))), unix.PROT_READ|unix.PROT_WRITE,
-		unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE)
+	frameBytes, stateBytes := wholeHugePages(frames*PageSize), wholeHugePages(frames*uint64(unsafe.Sizeof(frameState{})))
+	arena, err := unix.Mmap(-1, 0, int(frameBytes+stateBytes), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE)
 	if err != nil {
 		return nil, fmt.Errorf("reserve %d bytes for a node's memory: %w", size, err)
 	}
 	preferHugePages(arena)
-	state := unsafe.Slice((*frameState)(unsafe.Pointer(&arena[frames*PageSize])), frames)
+	state := unsafe.Slice((*frameState)(unsafe.Pointer(&arena[frameBytes])), frames)
 	return &Memory{arena: arena, state: state, limit: limit, fresh: zeroFrame + 1}, nil
+}
+
+// wholeHugePages rounds a size up. Linux aligns a mapping of such a size, so that its first use
+// clears as few huge pages as can be.
+func wholeHugePages(bytes uint64) uint64 {
+	const hugePage = 2 << 20
+	return (bytes + hugePage - 1) &^ (hugePage - 1)
 }
 
 // Close gives the memory back to the host. No group or snapshot of it may be used afterwards.

@@ -29,6 +29,7 @@ type pull struct {
 	asked    []bool
 	next     int // all before it have been asked for
 	underWay int
+	received int
 	done     func()
 }
 
@@ -75,9 +76,10 @@ func (pl *pull) demand(index int) {
 	pl.ask(index, min(index+readAhead, len(pl.asked)), readAhead)
 }
 
-// refill keeps the window at least half full, and ends the pull once nothing is under way.
+// refill keeps the window at least half full, and ends the pull once nothing is under way. The
+// window opens as pages come, so that the process starts, and its first faults are served, at once.
 func (pl *pull) refill() {
-	if window := pl.pager.site.window(); pl.underWay <= window/2 {
+	if window := min(readAhead+pl.received, pl.pager.site.window()); pl.underWay <= window/2 {
 		pl.next = pl.ask(pl.next, len(pl.asked), window-pl.underWay)
 	}
 	if pl.underWay == 0 {
@@ -114,7 +116,7 @@ func (pl *pull) arrived(_ kddm.ObjectID, _ *kddm.Object[struct{}], err error) {
 	if err != nil {
 		pl.fail(err)
 	} else if pl.pager.pulls[pl] {
-		pl.underWay--
+		pl.underWay, pl.received = pl.underWay-1, pl.received+1
 		pl.pager.noteArrival()
 		pl.refill()
 	}
