@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -30,6 +31,7 @@ type machine struct {
 }
 
 func TestAnyChainRestoresWhatAFullImageAndTheLiveMemoryHeld(t *testing.T) {
+	testenv.ScaleProperties(t)
 	rapid.Check(t, func(t *rapid.T) {
 		m := newMachine(t)
 		actions := rapid.StateMachineActions(m)

@@ -112,6 +112,7 @@ func (d dirtier) dirtyOnePercent(r *rig) {
 }
 
 func TestIncrementalImagesAloneKeepTheStoreBounded(t *testing.T) {
+	testenv.Slow(t)
 	const total, hot = 400, 40
 	workloads := map[string]func(r *rig, d dirtier, round uint64){
 		"at random": func(r *rig, d dirtier, _ uint64) { d.dirtyOnePercent(r) },

@@ -159,7 +159,7 @@ func TestStoreSurvivesAPowerCutAtEveryOperation(t *testing.T) {
 	random := rand.New(rand.NewPCG(testenv.Seed(t), 0))
 	survivals := []float64{0, 1, 0.5, 0.5, 0.5}
 	if testenv.Brief() {
-		survivals = survivals[:3]
+		survivals = survivals[2:3]
 	}
 	l, dir := newLife(t), t.TempDir()
 	l.disk.before = func() {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/network/membership"
 	"github.com/ssisim/ssisim/internal/remote/paging"
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 	"github.com/ssisim/ssisim/internal/ui/client"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -69,6 +70,7 @@ func TestStalledReaderHoldsUpNeitherItsOwnJobsMoveNorAnothers(t *testing.T) {
 }
 
 func TestLastNodeLeavesACheckpointOfEachJobAndTheyComeBackSpread(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 1)
 	finish := c.stall()
 	other := c.submit(paper(0, endless)).GetAppId()

@@ -95,6 +95,7 @@ func TestFreezeSaveMoveKillAndRestartFrozen(t *testing.T) {
 }
 
 func TestCallbacksWaitForTheEndOfAFreezeWhereverItEnds(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 2)
 	app := c.startServer("usleep(400000)")
 	c.fails(codes.FailedPrecondition)(c.Checkpoint(c.ctx, &ssiv1.CheckpointRequest{Pid: app, WithoutCallbacks: true})) // its socket is open
@@ -193,6 +194,7 @@ func TestPagesAndCountsFollowAProcess(t *testing.T) {
 }
 
 func TestDrainAndShutdownLoseNothing(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 3)
 	spec := c.shell(0, "/tmp/"+paperapp.Freestanding.Name+" 3000 | cat; read last; echo $last")
 	spec.Placement = &ssiv1.PlacementSpec{DistantFork: true}

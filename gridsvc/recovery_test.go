@@ -13,6 +13,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/ssisim/ssisim/internal/study/paperapp"
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -49,6 +50,7 @@ func counter(lines int) string {
 }
 
 func TestApplicationRunsOnAndItsClientMissesNothingWhileTheServiceIsDown(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 2)
 	stdin, keyboard := io.Pipe()
 	t.Cleanup(func() { _ = keyboard.Close() })
@@ -67,6 +69,7 @@ func TestApplicationRunsOnAndItsClientMissesNothingWhileTheServiceIsDown(t *test
 }
 
 func TestNodeThatDiesWhileTheServiceIsDownCostsOneRestart(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 2)
 	u := c.attend(paper(interval, 2500), nil)
 	home := c.await(firstApp, atVersion(12)).GetNode()
@@ -99,6 +102,7 @@ func TestNodeThatIsGivenUpAliveWritesNoMoreAndReboots(t *testing.T) {
 }
 
 func TestApplicationWaitsForANodeAndCanBeKilledMeanwhile(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 1)
 	kept, killed := c.submit(paper(interval, 1500)).GetAppId(), c.submit(paper(interval, endless)).GetAppId()
 	c.killNode("node1")
@@ -159,6 +163,7 @@ func nodesOf(info *ssiv1.ApplicationInfo) (nodes []string) {
 
 // A database that could not be written is as good as an old copy.
 func TestServiceWithAnOutdatedDatabaseGoesOnFromTheNewestCheckpoint(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 1)
 	stdin, keyboard := io.Pipe()
 	t.Cleanup(func() { _ = keyboard.Close() })

@@ -8,10 +8,12 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/ssisim/ssisim/internal/study/paperapp"
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 func TestJobThatIsNoLongerListedCanStillBeWaitedFor(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 1)
 	app := c.submit(named("first", paper(0, 3))).GetAppId()
 	c.await(app, isOver)

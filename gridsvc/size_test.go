@@ -18,6 +18,7 @@ import (
 )
 
 func TestLargeArgumentsBurdenNeitherListsNorTheDatabase(t *testing.T) {
+	testenv.Slow(t)
 	c := newCluster(t, 1)
 	for range 12 {
 		spec := paper(0, endless)
@@ -52,6 +53,7 @@ int main(int argc, char **argv) {
 }`
 
 func TestMapsLargerThanAMessageWedgeNothing(t *testing.T) {
+	testenv.Slow(t)
 	testenv.NeedNative(t)
 	testenv.Need(t, "gcc")
 	c := newCluster(t, 2)

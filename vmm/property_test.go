@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 	"pgregory.net/rapid"
 )
 
@@ -28,6 +29,7 @@ type machine struct {
 }
 
 func TestGroupAndItsSnapshotsMatchAPlainMapOfPages(t *testing.T) {
+	testenv.ScaleProperties(t)
 	rapid.Check(t, func(t *rapid.T) {
 		m := newMachine(t)
 		actions := rapid.StateMachineActions(m)

@@ -48,6 +48,7 @@ func TestGrpcurl(t *testing.T) {
 }
 
 func TestPythonExampleStagesARegionCase(t *testing.T) {
+	testenv.Slow(t)
 	needPythonClient(t)
 	example, err := filepath.Abs("../../examples/region_case.py")
 	c := startCluster(t, 2, true)

@@ -36,6 +36,9 @@ func TestScriptsOnDaemons(t *testing.T) {
 	}
 	for _, script := range scripts {
 		t.Run(script.Name(), func(t *testing.T) {
+			if script.Name() == "operate" {
+				testenv.Slow(t)
+			}
 			c := startCluster(t, 2, script.Name() == "tls")
 			runScripts(t, "testdata/cluster/"+script.Name(), append(c.variables(), "STORE="+c.store, "SHARED="+c.workDir)...)
 		})
@@ -43,6 +46,7 @@ func TestScriptsOnDaemons(t *testing.T) {
 }
 
 func TestUpSaysHowToUseItAndLeavesNothingRunning(t *testing.T) {
+	testenv.Slow(t)
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		c := &testCluster{T: t, workDir: t.TempDir()}
 		program, err := paperapp.Freestanding.Install(c.workDir)
@@ -94,6 +98,7 @@ func TestInsecureIsTheOnlyWayWithoutSecrets(t *testing.T) {
 }
 
 func TestFollowedLogsOutlastTheService(t *testing.T) {
+	testenv.Slow(t)
 	c := startCluster(t, 1, false)
 	program, err := paperapp.Freestanding.Install(c.workDir)
 	c.check(err)

@@ -48,6 +48,12 @@ func runScripts(t *testing.T, dir string, variables ...string) {
 			env.Setenv("GORACE", noExitDelay)
 			return nil
 		},
+		Condition: func(name string) (bool, error) {
+			if name != "brief" {
+				return false, fmt.Errorf("unknown condition %q", name)
+			}
+			return testenv.Brief(), nil
+		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"status": scriptStatus, "paperapp": scriptPaperapp, "field": scriptField, "overwrite": scriptOverwrite, "join": scriptJoin,
 			"same": scriptSame,

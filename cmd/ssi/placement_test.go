@@ -96,6 +96,7 @@ func TestTheKernelsGuestTestsHoldAcrossNodes(t *testing.T) {
 }
 
 func TestFourNodesLoseNoIncrement(t *testing.T) {
+	testenv.Slow(t)
 	w, counter := newWorkspace(t), guesttest.Compile(t, "testdata/counter.c")
 	if got := w.output(w.ssi("run --nodes 4 --distant-fork", counter), 0); got != "40000 40000 0x9c409c40\n" {
 		t.Errorf("the counters are %q", got)
@@ -107,6 +108,7 @@ func TestFourNodesLoseNoIncrement(t *testing.T) {
 }
 
 func TestMappedAndDeletedFilesFollowTheirProcesses(t *testing.T) {
+	testenv.Slow(t)
 	newWorkspace(t).checkEverywhere(4, guesttest.Compile(t, "testdata/mapped_files.c"))
 }
 

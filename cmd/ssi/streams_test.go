@@ -78,6 +78,7 @@ func TestInterruptKillsTheGuestAndStillReports(t *testing.T) {
 }
 
 func TestSignalEndsARunWhoseOutputNobodyReads(t *testing.T) {
+	testenv.Slow(t)
 	w := newBusyboxWorkspace(t)
 	d := w.begin(w.ssi("run", "busybox", "cat", "/dev/zero"))
 	_, err := d.lines.ReadByte()
@@ -164,6 +165,7 @@ func TestTerminationDoesNotWaitForOrphans(t *testing.T) {
 }
 
 func TestGuestsNameCannotDriveTheTerminal(t *testing.T) {
+	testenv.Slow(t)
 	testenv.NeedNative(t)
 	testenv.Need(t, debianPython)
 	w := newWorkspace(t)

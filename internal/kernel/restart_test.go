@@ -6,10 +6,12 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/testing/guesttest"
+	"github.com/ssisim/ssisim/internal/testing/testenv"
 )
 
 // TestRestartLosesNoField compares the kernel's own structures before and after restarts.
 func TestRestartLosesNoField(t *testing.T) {
+	testenv.Slow(t)
 	for _, name := range []string{"process", "signal", "thread", "time"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -113,6 +113,7 @@ func TestStrangersAndBadNetworksAreRefused(t *testing.T) {
 }
 
 func TestDaemonFindsItsSeedByNameWheneverThatStarts(t *testing.T) {
+	testenv.Slow(t)
 	seed := listen(t, "grid", key)
 	port := seed.Address().Port()
 	node := listenOn(t, "node1", Network{Listen: loopback, GossipKey: key, Seeds: []string{fmt.Sprint("localhost:", port)}, Daemon: true})

@@ -113,8 +113,10 @@ func Check(t *testing.T, p Program, modes ...Mode) Result {
 	}
 	for _, mode := range modes {
 		t.Run(mode.String(), func(t *testing.T) {
-			if mode == EverySyscall && testenv.Brief() {
-				t.Skip("the slowest mode")
+			if mode == EverySyscall {
+				testenv.Long(t)
+			} else if mode == AnyInstruction {
+				testenv.Slow(t)
 			}
 			got := Run(t, p, mode)
 			compare(t, got, native)

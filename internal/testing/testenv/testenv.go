@@ -2,6 +2,7 @@
 package testenv
 
 import (
+	"flag"
 	"os"
 	"os/exec"
 	"runtime"
@@ -59,5 +60,24 @@ func Long(tb testing.TB) {
 	tb.Helper()
 	if Brief() {
 		tb.Skip("long: it runs when CI=true")
+	}
+}
+
+// Slow skips a test unless CI=true. Unlike a long one, it then runs with -short too, and so under
+// the race detector.
+func Slow(tb testing.TB) {
+	tb.Helper()
+	if os.Getenv("CI") != "true" {
+		tb.Skip("slow: it runs when CI=true")
+	}
+}
+
+// ScaleProperties has rapid try a fifth of its usual cases in a brief run, unless a flag says how many.
+func ScaleProperties(tb testing.TB) {
+	tb.Helper()
+	if checks := flag.Lookup("rapid.checks"); Brief() && !testing.Short() && checks.Value.String() == checks.DefValue {
+		if err := checks.Value.Set("20"); err != nil {
+			tb.Fatal(err)
+		}
 	}
 }
