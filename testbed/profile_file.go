@@ -155,9 +155,9 @@ func readMapping(mapping *yaml.Node, prefix string, keys []key) error {
 }
 
 // plainKey makes round_trip, Round-Trip and roundTrip the same.
-func plainKey(name string) string {
-	return strings.NewReplacer("_", "", "-", "", " ", "").Replace(strings.ToLower(name))
-}
+func plainKey(name string) string { return withoutSeparators.Replace(strings.ToLower(name)) }
+
+var withoutSeparators = strings.NewReplacer("_", "", "-", "", " ", "")
 
 func (k key) read(name string, value *yaml.Node) error {
 	if value.Alias != nil {

@@ -63,11 +63,10 @@ func (g *Group) snapshotObjects(full bool) (*Snapshot, error) {
 // writeProtectAll clears every write bit. Only pages in the open record can have one.
 func (s *Space) writeProtectAll() {
 	for _, r := range s.Written() {
-		for _, e := range s.tables.entries(r) {
-			*e &^= writable
+		for page, e := range s.tables.entries(r) {
+			s.writeProtect(page, e)
 		}
 	}
-	s.tlbs.Write.Clear()
 }
 
 // newSet starts a set, and returns with it the changes to capture, given all that it could hold.

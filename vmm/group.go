@@ -42,15 +42,22 @@ func (g *Group) newID() ID {
 }
 
 func (g *Group) addSpace(id ID) (*Space, error) {
-	cr3, err := g.mem.allocate(zeroFrame, 0)
+	tlbs, err := g.mem.tlbs.Get()
 	if err != nil {
 		return nil, err
 	}
-	s := &Space{group: g, id: id, tables: pageTables{g.mem, cr3}, history: history{open: &changes{}}}
-	s.tlbs, g.spaces[id] = tlb.Of(&s.tlbHolder), s
-	s.tlbs.Read.Clear()
-	s.tlbs.Write.Clear()
-	s.tlbs.Walk = tlb.Walk{Memory: unsafe.Pointer(g.mem.bytes(0)), Root: unsafe.Pointer(g.mem.bytes(cr3)), Misses: &s.stats.TLBMisses}
+	cr3, err := g.mem.allocate(zeroFrame, 0)
+	if err != nil {
+		g.mem.tlbs.Put(tlbs)
+		return nil, err
+	}
+	s := &Space{tlbHolder: tlb.Holding(tlbs), tlbs: tlbs, group: g, id: id, tables: pageTables{g.mem, cr3}, history: history{open: &changes{}}}
+	tlbs.Walk = tlb.Walk{
+		Memory: uintptr(unsafe.Pointer(g.mem.bytes(0))),
+		Root:   uintptr(unsafe.Pointer(g.mem.bytes(cr3))),
+		Misses: uintptr(unsafe.Pointer(&s.stats.TLBMisses)),
+	}
+	g.spaces[id] = s
 	return s, nil
 }
 

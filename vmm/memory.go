@@ -1,11 +1,13 @@
 package vmm
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/ssisim/ssisim/internal/base/tlb"
 	"golang.org/x/sys/unix"
 )
 
@@ -25,6 +27,9 @@ type Memory struct {
 	arena []byte       // frames for twice the limit, to leave room for snapshots, and then state
 	state []frameState // each entry belongs to the group that allocated the frame
 	limit uint64       // in frames
+
+	tlbs   tlb.Pool
+	noTLBs *tlb.Pair // stay empty, for the spaces that have been released
 
 	mu    sync.Mutex
 	used  uint64
@@ -54,7 +59,11 @@ func NewMemory(size uint64) (*Memory, error) {
 	}
 	preferHugePages(arena)
 	state := unsafe.Slice((*frameState)(unsafe.Pointer(&arena[frameBytes])), frames)
-	return &Memory{arena: arena, state: state, limit: limit, fresh: zeroFrame + 1}, nil
+	m := &Memory{arena: arena, state: state, limit: limit, fresh: zeroFrame + 1}
+	if m.noTLBs, err = m.tlbs.Get(); err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	return m, nil
 }
 
 // wholeHugePages rounds a size up. Linux aligns a mapping of such a size, so that its first use
@@ -65,7 +74,7 @@ func wholeHugePages(bytes uint64) uint64 {
 }
 
 // Close gives the memory back to the host. No group or snapshot of it may be used afterwards.
-func (m *Memory) Close() error { return unix.Munmap(m.arena) }
+func (m *Memory) Close() error { return errors.Join(unix.Munmap(m.arena), m.tlbs.Close()) }
 
 // Size returns the size of the memory in bytes.
 func (m *Memory) Size() uint64 { return m.limit * PageSize }

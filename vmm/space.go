@@ -142,6 +142,8 @@ func (s *Space) Release() {
 	}
 	s.replace(wholeSpace)
 	s.group.mem.release(s.tables.cr3)
+	s.group.mem.tlbs.Put(s.tlbs)
+	s.tlbHolder, s.tlbs = tlb.Holding(s.group.mem.noTLBs), s.group.mem.noTLBs
 	delete(s.group.spaces, s.id)
 }
 

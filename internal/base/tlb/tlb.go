@@ -8,71 +8,72 @@ import "unsafe"
 const (
 	// PageSize is the size in bytes of what one entry translates.
 	PageSize = 4096
-	// Entries is the size of a Table.
-	Entries = 2048
+	// Entries is the size of a Table. With this many, the low half of an address chooses its entry.
+	Entries = 1 << 20
 )
 
-// Pair holds the translations that allow reading, and those that allow writing too.
+// Pair holds the translations that allow reading, and those that allow writing too. It is too large
+// for Go's heap, and comes from a [Pool].
 type Pair struct {
-	Read, Write Table
-	Walk        Walk
 	// Frame is for translated code, which reaches it and the tables from one register.
-	Frame [48]uint64
+	Frame       [64]uint64
+	Walk        Walk
+	Read, Write Table
 }
 
 // A Holder is embedded in an address space, whose TLBs [Of] then finds. That keeps them out of
 // vmm's exported names.
-type Holder struct{ pair Pair }
+type Holder struct{ pair *Pair }
 
-func (h *Holder) tlbs() *Pair { return &h.pair }
+// Holding returns the holder of a pair.
+func Holding(pair *Pair) Holder { return Holder{pair} }
+
+func (h *Holder) tlbs() *Pair { return h.pair }
 
 // Of returns the TLBs of an address space.
 func Of(space interface{ tlbs() *Pair }) *Pair { return space.tlbs() }
 
 // Table is a direct-mapped cache of translations, indexed by page number.
-type Table [Entries]Entry
-
-// Entry translates one page.
-type Entry struct {
-	// Last is the page's last address. In an empty entry it is more than a page away from any
-	// address that has this entry, which 0 is for all but the first and the last.
-	Last uint64
-	Page unsafe.Pointer // its frame, in the host's memory
+type Table struct {
+	// Starts has the address of each entry's page. In an empty entry that is the address of a page
+	// which belongs in another, as 0 is for all but the first.
+	Starts [Entries]uint64
+	_      [skew]byte
+	Frames [Entries]unsafe.Pointer // in the host's memory
+	_      [skew]byte
 }
 
-// Lookup returns the host address of size bytes at addr. It chooses the entry by the first byte and
-// compares it with the last, so an access that straddles two pages misses without a test of its own.
+// skew keeps the four words of a page out of one set of the host's cache.
+const skew = 1024
+
+// Lookup returns the host address of size bytes at addr. One comparison checks both that the entry
+// has the page, and that the access ends in it.
 func (t *Table) Lookup(addr, size uint64) (unsafe.Pointer, bool) {
-	e := &t[addr/PageSize%Entries]
-	if e.Last != (addr+size-1)|(PageSize-1) {
-		return nil, false
+	i := uint32(addr) / PageSize
+	if offset := addr - t.Starts[i]; offset <= PageSize-size {
+		return unsafe.Add(t.Frames[i], offset), true
 	}
-	return unsafe.Add(e.Page, addr%PageSize), true
+	return nil, false
 }
 
 // Fill makes page the translation of the page that holds addr.
 func (t *Table) Fill(addr uint64, page *[PageSize]byte) {
-	t[addr/PageSize%Entries] = Entry{addr | (PageSize - 1), unsafe.Pointer(page)}
+	i := uint32(addr) / PageSize
+	t.Starts[i], t.Frames[i] = addr&^(PageSize-1), unsafe.Pointer(page)
 }
 
 // Evict drops the translation of the page that holds addr, if there is one.
 func (t *Table) Evict(addr uint64) {
-	if e := &t[addr/PageSize%Entries]; e.Last == addr|(PageSize-1) {
-		*e = Entry{Last: e.Last ^ Entries/2*PageSize}
+	if start := &t.Starts[uint32(addr)/PageSize]; addr-*start < PageSize {
+		*start ^= Entries / 2 * PageSize
 	}
-}
-
-// Clear drops all translations. It must also come before a table's first use.
-func (t *Table) Clear() {
-	clear(t[:])
-	t[0].Last, t[Entries-1].Last = Entries/2*PageSize-1, Entries/2*PageSize-1
 }
 
 // A Walk is what it takes to serve a miss from the page tables, where that changes nothing in them.
 // They have the processor's format, with frames counted from Memory.
 type Walk struct {
-	Memory, Root unsafe.Pointer
-	Misses       *uint64
+	Memory, Root uintptr
+	Misses       uintptr // a uint64 that counts them, and that its owner keeps alive
 }
 
 // The bits of a page-table entry that a walk looks at.

@@ -20,6 +20,9 @@ type Instruction struct {
 	Class  Class      // must be looked at before Op
 }
 
+// Mnemonics is more than any Op, for tables that it indexes.
+const Mnemonics = 2048
+
 // A Class says whether the encoding allows an instruction to run. Whether the processor has its
 // mnemonic is for the executor to say.
 type Class uint8

@@ -38,7 +38,7 @@ func (b *block) link(branch *microOp) {
 // bytes from RIP on, so that it fetches no page that the guest does not. Only the first instruction
 // may reach into a second page, be invalid, or fault.
 func (c *CPU) decodeBasicBlock(ins []instruction, page []byte) []instruction {
-	ins = append(ins, c.fetchInstruction())
+	ins = append(ins, c.fetchInstruction(page))
 	for len(ins) < maxBlockLength {
 		last := &ins[len(ins)-1]
 		offset := last.End() - c.RIP
@@ -47,7 +47,7 @@ func (c *CPU) decodeBasicBlock(ins []instruction, page []byte) []instruction {
 		}
 		var text decode.Text
 		available := copy(text[:], page[offset:])
-		in := decodeAndBind(&text, last.End())
+		in := c.code.decoder.decode(&text, last.End())
 		if in.run == nil || int(in.Length) > available {
 			break
 		}
@@ -56,14 +56,14 @@ func (c *CPU) decodeBasicBlock(ins []instruction, page []byte) []instruction {
 	return ins
 }
 
-// fetchInstruction decodes the instruction at RIP, or raises the fault that prevents it.
-func (c *CPU) fetchInstruction() instruction {
+// fetchInstruction decodes the instruction at RIP, with which page begins, or raises the fault that prevents it.
+func (c *CPU) fetchInstruction(page []byte) instruction {
 	var text decode.Text
-	available := copy(text[:], c.page(c.RIP, vmm.Exec))
-	in := decodeAndBind(&text, c.RIP)
+	available := copy(text[:], page)
+	in := c.code.decoder.decode(&text, c.RIP)
 	if available < len(text) && (in.Length == 0 || int(in.Length) > available) {
 		copy(text[available:], c.page(c.RIP+uint64(available), vmm.Exec))
-		in = decodeAndBind(&text, c.RIP)
+		in = c.code.decoder.decode(&text, c.RIP)
 	}
 	if in.Length == 0 && decode.IsTooLong(&text) {
 		c.raise(arch.GeneralProtection)

@@ -11,7 +11,7 @@ const maxCachedInstructions = 1 << 20
 
 // Code caches the decoded code of one address space. All CPUs that run in the space share it.
 type Code struct {
-	jumps   jumpCache
+	jumps   *jumpCache // nil until the loop first runs
 	space   *vmm.Space
 	decoder *Decoder
 
@@ -24,7 +24,8 @@ type Code struct {
 func (code *Code) flush() {
 	code.blocks, code.pages = map[uint64]*block{}, map[vmm.Addr][]*block{}
 	code.numbered, code.size = nil, 0
-	code.jumps.clear()
+	code.jumps = new(jumpCache)
+	code.jumps.forget(0)
 }
 
 // currentBlock returns the block that begins at RIP, or raises the fault of fetching it.

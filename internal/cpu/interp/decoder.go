@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/ssisim/ssisim/internal/cpu/decode"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -15,6 +16,8 @@ import (
 type Decoder struct {
 	known map[decodingKey]*decoding
 	size  int // instructions added to known since it was last emptied
+
+	heads *decode.Cache // nil before the first Code
 
 	// Room in which a block is built, before its length is known.
 	path    [maxBlockLength]instruction
@@ -40,34 +43,33 @@ type template struct {
 
 // NewCode returns an empty cache for space, which must have no other.
 func (d *Decoder) NewCode(space *vmm.Space) *Code {
+	if d.heads == nil {
+		d.heads = new(decode.Cache)
+	}
 	code := &Code{decoder: d, space: space}
-	code.flush()
 	space.WatchCode(code.DropPage)
 	return code
+}
+
+// decode decodes the instruction at the start of text, which lies at addr, and finds its handler.
+func (d *Decoder) decode(text *decode.Text, addr uint64) (in instruction) {
+	in.Instruction = d.heads.Decode(text, addr)
+	in.bind()
+	return in
 }
 
 // basicBlock returns the instructions from the RIP of c to the first branch, or raises the fault
 // of fetching the first.
 func (d *Decoder) basicBlock(c *CPU) template {
-	known := d.decoded(c)
-	if known.ops == nil {
-		known.ops = slices.Clone(lower(d.lowered[:0], known.instructions))
-	}
-	return known.template
-}
-
-// decoded is basicBlock, but may leave the instructions unlowered.
-func (d *Decoder) decoded(c *CPU) *decoding {
 	page := c.page(c.RIP, vmm.Exec)
 	key := decodingKey{addr: c.RIP}
 	copy(key.start[:], page)
 	if known, ok := d.known[key]; ok && bytes.HasPrefix(page, known.text) {
-		return known
+		return known.template
 	}
-	fresh := &decoding{template: template{instructions: slices.Clone(c.decodeBasicBlock(d.path[:0], page))}}
+	fresh := d.prepare(c.decodeBasicBlock(d.path[:0], page))
 	if length := fresh.instructions[len(fresh.instructions)-1].End() - c.RIP; length <= uint64(len(page)) {
-		fresh.text = slices.Clone(page[:length])
-		d.remember(key, fresh)
+		d.remember(key, &decoding{slices.Clone(page[:length]), fresh})
 	}
 	return fresh
 }

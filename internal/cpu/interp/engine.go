@@ -1,25 +1,31 @@
 package interp
 
+import "github.com/ssisim/ssisim/vmm"
+
 // This file is what the interpreter offers to another engine. It is for use within [CPU.RunBy].
 
 // An Instruction is decoded and has its general handler.
 type Instruction = instruction
 
-// Fetch returns the basic block at RIP, which nobody may change. The engine must keep it no longer
-// than its pages stay as they are.
-func (c *CPU) Fetch() []Instruction { return c.code.decoder.decoded(c).instructions }
+// Fetch returns the basic block at RIP, which is good until the next call. The engine must keep a
+// copy no longer than its pages stay as they are.
+func (c *CPU) Fetch() []Instruction {
+	return c.decodeBasicBlock(c.code.decoder.path[:0], c.page(c.RIP, vmm.Exec))
+}
 
-// Execute runs the start of the block at RIP, until that has been left or something sets dropped.
-func (c *CPU) Execute(instructions []Instruction, dropped *bool) {
+// Execute runs instructions from RIP on with their general handlers. It returns false as soon as one
+// is not followed by its successor, stops the run, or sets dropped.
+func (c *CPU) Execute(instructions []Instruction, dropped *bool) bool {
 	for i := range instructions {
 		in := &instructions[i]
 		c.next = in.End()
 		in.run(c, in)
 		c.RIP = c.next
-		if c.executed++; c.RIP != in.End() || *dropped || c.stopped() {
-			return
+		if c.executed++; c.RIP != in.Successor() || *dropped || c.stopped() {
+			return false
 		}
 	}
+	return true
 }
 
 // Interpret runs to the end of the budget without the engine.

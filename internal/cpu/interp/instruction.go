@@ -9,8 +9,8 @@ import (
 // A handler executes an instruction, in any of its forms. It leaves RIP alone unless it jumps.
 type handler func(c *CPU, in *instruction)
 
-// An instructionSet maps mnemonics to their handlers. Whatever it lacks is an invalid opcode.
-type instructionSet map[x86asm.Op]handler
+// An instructionSet has the handlers of mnemonics. Whatever it lacks is an invalid opcode.
+type instructionSet []handler
 
 // core2 is never changed once built.
 var core2 = newInstructionSet(
@@ -33,11 +33,23 @@ var core2 = newInstructionSet(
 )
 
 func newInstructionSet(families ...func(instructionSet)) instructionSet {
-	set := instructionSet{}
+	set := make(instructionSet, decode.Mnemonics)
 	for _, define := range families {
 		define(set)
 	}
 	return set
+}
+
+// bind finds the handler of an instruction.
+func (in *instruction) bind() {
+	switch in.run = core2[in.Op]; {
+	case in.Class == decode.Invalid || in.run == nil:
+		in.run = nil
+	case in.Class == decode.SystemRegister:
+		in.run = refusePrivileged
+	case in.UsesMMX():
+		in.run = withMMX(in.run)
+	}
 }
 
 // define gives several mnemonics the same handler.
@@ -51,22 +63,4 @@ func (s instructionSet) define(run handler, ops ...x86asm.Op) {
 type instruction struct {
 	run handler
 	decode.Instruction
-}
-
-// decodeAndBind decodes the instruction at the start of text, which lies at addr, and finds its handler.
-func decodeAndBind(text *decode.Text, addr uint64) instruction {
-	in := instruction{Instruction: decode.Decode(text, addr)}
-	if in.Class == decode.Invalid {
-		return in
-	}
-	if in.run = core2[in.Op]; in.run == nil {
-		return in
-	}
-	if in.Class == decode.SystemRegister {
-		in.run = refusePrivileged
-	}
-	if in.UsesMMX() {
-		in.run = withMMX(in.run)
-	}
-	return in
 }

@@ -3620,7 +3620,7 @@ var microPairs = map[[2]microCode]microCode{
 //go:nocheckptr
 //go:norace
 func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
-	_, _ = c.Regs[0], tlbs.Read[0] // check for nil once
+	_, _ = c.Regs[0], tlbs.Frame[0] // check for nil once
 	for {
 		switch op.code {
 		case opGeneral:
@@ -3636,29 +3636,32 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(*(*uint8)(host)))
 			op = op.next()
 		case opMovMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 			op = op.next()
 		case opMovMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(op.imm))
 			op = op.next()
 		case opMovReg16Reg16:
@@ -3669,29 +3672,32 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(*(*uint16)(host)))
 			op = op.next()
 		case opMovMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 			op = op.next()
 		case opMovMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint16)(host) = uint16(uint16(op.imm))
 			op = op.next()
 		case opMovReg32Reg32:
@@ -3702,56 +3708,62 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(op.imm))
 			op = op.next()
 		case opMovReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(op.imm))
 			op = op.next()
 		case opMovReg64Reg64:
@@ -3762,56 +3774,62 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(op.imm))
 			op = op.next()
 		case opMovReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(op.imm))
 			op = op.next()
 		case opMovReg8High:
@@ -3819,11 +3837,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovMem8High:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right] >> 8))
 			op = op.next()
 		case opMovzxReg32High:
@@ -3855,146 +3874,162 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovzxReg32Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovsxReg32Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(int8(*(*uint8)(host))))
 			op = op.next()
 		case opMovzxReg64Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint8)(host)))
 			op = op.next()
 		case opMovsxReg64Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int8(*(*uint8)(host))))
 			op = op.next()
 		case opMovzxReg32Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opMovsxReg32Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(int16(*(*uint16)(host))))
 			op = op.next()
 		case opMovzxReg64Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint16)(host)))
 			op = op.next()
 		case opMovsxReg64Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int16(*(*uint16)(host))))
 			op = op.next()
 		case opMovzxReg32Base8:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovsxReg32Base8:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(int8(*(*uint8)(host))))
 			op = op.next()
 		case opMovzxReg64Base8:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint8)(host)))
 			op = op.next()
 		case opMovsxReg64Base8:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int8(*(*uint8)(host))))
 			op = op.next()
 		case opMovzxReg32Base16:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opMovsxReg32Base16:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(int16(*(*uint16)(host))))
 			op = op.next()
 		case opMovzxReg64Base16:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint16)(host)))
 			op = op.next()
 		case opMovsxReg64Base16:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int16(*(*uint16)(host))))
 			op = op.next()
 		case opMovsxReg64Reg32:
@@ -4002,20 +4037,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovsxReg64Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 			op = op.next()
 		case opMovsxReg64Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 			op = op.next()
 		case opLeaReg32Mem:
@@ -4115,11 +4152,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a + b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -4127,11 +4165,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -4139,11 +4178,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a & b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -4151,11 +4191,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a | b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -4163,11 +4204,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a ^ b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -4175,11 +4217,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a + b
 			*(*uint8)(host) = uint8(r)
@@ -4187,11 +4230,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			*(*uint8)(host) = uint8(r)
@@ -4199,11 +4243,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a & b
 			*(*uint8)(host) = uint8(r)
@@ -4211,11 +4256,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a | b
 			*(*uint8)(host) = uint8(r)
@@ -4223,11 +4269,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a ^ b
 			*(*uint8)(host) = uint8(r)
@@ -4235,11 +4282,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a + b
 			*(*uint8)(host) = uint8(r)
@@ -4247,11 +4295,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			*(*uint8)(host) = uint8(r)
@@ -4259,11 +4308,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			*(*uint8)(host) = uint8(r)
@@ -4271,11 +4321,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a | b
 			*(*uint8)(host) = uint8(r)
@@ -4283,11 +4334,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a ^ b
 			*(*uint8)(host) = uint8(r)
@@ -4323,11 +4375,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAdcReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			f := c.Status
 			r := a + b + uint8(f.Carries>>1&1)
@@ -4336,11 +4389,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSbbReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			f := c.Status
 			r := a - b - uint8(f.Carries>>1&1)
@@ -4378,11 +4432,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIncMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint8)(host)
 			const b = 1
 			r := a + b
@@ -4393,11 +4448,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDecMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint8)(host)
 			const b = 1
 			r := a - b
@@ -4408,11 +4464,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNegMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint8)(host)
 			r := -a
 			*(*uint8)(host) = uint8(r)
@@ -4420,11 +4477,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNotMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint8)(host)
 			r := ^a
 			*(*uint8)(host) = uint8(r)
@@ -4491,11 +4549,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a + b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(r))
@@ -4503,11 +4562,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(r))
@@ -4515,11 +4575,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a & b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(r))
@@ -4527,11 +4588,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a | b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(r))
@@ -4539,11 +4601,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a ^ b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xffff | uint64(uint16(r))
@@ -4551,11 +4614,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a + b
 			*(*uint16)(host) = uint16(r)
@@ -4563,11 +4627,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			*(*uint16)(host) = uint16(r)
@@ -4575,11 +4640,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a & b
 			*(*uint16)(host) = uint16(r)
@@ -4587,11 +4653,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a | b
 			*(*uint16)(host) = uint16(r)
@@ -4599,11 +4666,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a ^ b
 			*(*uint16)(host) = uint16(r)
@@ -4611,11 +4679,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a + b
 			*(*uint16)(host) = uint16(r)
@@ -4623,11 +4692,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			*(*uint16)(host) = uint16(r)
@@ -4635,11 +4705,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a & b
 			*(*uint16)(host) = uint16(r)
@@ -4647,11 +4718,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a | b
 			*(*uint16)(host) = uint16(r)
@@ -4659,11 +4731,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a ^ b
 			*(*uint16)(host) = uint16(r)
@@ -4699,11 +4772,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAdcReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			f := c.Status
 			r := a + b + uint16(f.Carries>>1&1)
@@ -4712,11 +4786,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSbbReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			f := c.Status
 			r := a - b - uint16(f.Carries>>1&1)
@@ -4754,11 +4829,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIncMem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint16)(host)
 			const b = 1
 			r := a + b
@@ -4769,11 +4845,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDecMem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint16)(host)
 			const b = 1
 			r := a - b
@@ -4784,11 +4861,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNegMem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint16)(host)
 			r := -a
 			*(*uint16)(host) = uint16(r)
@@ -4796,11 +4874,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNotMem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint16)(host)
 			r := ^a
 			*(*uint16)(host) = uint16(r)
@@ -4917,11 +4996,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -4929,11 +5009,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -4941,11 +5022,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a & b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -4953,11 +5035,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a | b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -4965,11 +5048,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a ^ b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -4977,11 +5061,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -4989,11 +5074,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			*(*uint32)(host) = uint32(r)
@@ -5001,11 +5087,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			*(*uint32)(host) = uint32(r)
@@ -5013,11 +5100,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a | b
 			*(*uint32)(host) = uint32(r)
@@ -5025,11 +5113,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a ^ b
 			*(*uint32)(host) = uint32(r)
@@ -5037,11 +5126,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -5049,11 +5139,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			*(*uint32)(host) = uint32(r)
@@ -5061,11 +5152,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			*(*uint32)(host) = uint32(r)
@@ -5073,11 +5165,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a | b
 			*(*uint32)(host) = uint32(r)
@@ -5085,11 +5178,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a ^ b
 			*(*uint32)(host) = uint32(r)
@@ -5097,11 +5191,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -5109,11 +5204,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -5121,11 +5217,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a & b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -5133,11 +5230,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a | b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -5145,11 +5243,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a ^ b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -5157,11 +5256,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -5169,11 +5269,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			*(*uint32)(host) = uint32(r)
@@ -5181,11 +5282,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			*(*uint32)(host) = uint32(r)
@@ -5193,11 +5295,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a | b
 			*(*uint32)(host) = uint32(r)
@@ -5205,11 +5308,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a ^ b
 			*(*uint32)(host) = uint32(r)
@@ -5217,11 +5321,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -5229,11 +5334,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			*(*uint32)(host) = uint32(r)
@@ -5241,11 +5347,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			*(*uint32)(host) = uint32(r)
@@ -5253,11 +5360,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a | b
 			*(*uint32)(host) = uint32(r)
@@ -5265,11 +5373,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a ^ b
 			*(*uint32)(host) = uint32(r)
@@ -5329,11 +5438,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAdcReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			r := a + b + uint32(f.Carries>>1&1)
@@ -5342,11 +5452,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSbbReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			r := a - b - uint32(f.Carries>>1&1)
@@ -5401,11 +5512,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIncMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint32)(host)
 			const b = 1
 			r := a + b
@@ -5416,11 +5528,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDecMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint32)(host)
 			const b = 1
 			r := a - b
@@ -5431,11 +5544,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNegMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint32)(host)
 			r := -a
 			*(*uint32)(host) = uint32(r)
@@ -5443,11 +5557,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNotMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint32)(host)
 			r := ^a
 			*(*uint32)(host) = uint32(r)
@@ -5564,11 +5679,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5576,11 +5692,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5588,11 +5705,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a & b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5600,11 +5718,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a | b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5612,11 +5731,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a ^ b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5624,11 +5744,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a + b
 			*(*uint64)(host) = uint64(r)
@@ -5636,11 +5757,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			*(*uint64)(host) = uint64(r)
@@ -5648,11 +5770,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			*(*uint64)(host) = uint64(r)
@@ -5660,11 +5783,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a | b
 			*(*uint64)(host) = uint64(r)
@@ -5672,11 +5796,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a ^ b
 			*(*uint64)(host) = uint64(r)
@@ -5684,11 +5809,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a + b
 			*(*uint64)(host) = uint64(r)
@@ -5696,11 +5822,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			*(*uint64)(host) = uint64(r)
@@ -5708,11 +5835,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			*(*uint64)(host) = uint64(r)
@@ -5720,11 +5848,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a | b
 			*(*uint64)(host) = uint64(r)
@@ -5732,11 +5861,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a ^ b
 			*(*uint64)(host) = uint64(r)
@@ -5744,11 +5874,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5756,11 +5887,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5768,11 +5900,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a & b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5780,11 +5913,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a | b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5792,11 +5926,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a ^ b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -5804,11 +5939,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a + b
 			*(*uint64)(host) = uint64(r)
@@ -5816,11 +5952,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			*(*uint64)(host) = uint64(r)
@@ -5828,11 +5965,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			*(*uint64)(host) = uint64(r)
@@ -5840,11 +5978,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a | b
 			*(*uint64)(host) = uint64(r)
@@ -5852,11 +5991,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a ^ b
 			*(*uint64)(host) = uint64(r)
@@ -5864,11 +6004,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a + b
 			*(*uint64)(host) = uint64(r)
@@ -5876,11 +6017,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSubBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			*(*uint64)(host) = uint64(r)
@@ -5888,11 +6030,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAndBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			*(*uint64)(host) = uint64(r)
@@ -5900,11 +6043,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opOrBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a | b
 			*(*uint64)(host) = uint64(r)
@@ -5912,11 +6056,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXorBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a ^ b
 			*(*uint64)(host) = uint64(r)
@@ -5976,11 +6121,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAdcReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			r := a + b + uint64(f.Carries>>1&1)
@@ -5989,11 +6135,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSbbReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			r := a - b - uint64(f.Carries>>1&1)
@@ -6048,11 +6195,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIncMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint64)(host)
 			const b = 1
 			r := a + b
@@ -6063,11 +6211,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDecMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint64)(host)
 			const b = 1
 			r := a - b
@@ -6078,11 +6227,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNegMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint64)(host)
 			r := -a
 			*(*uint64)(host) = uint64(r)
@@ -6090,11 +6240,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNotMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a := *(*uint64)(host)
 			r := ^a
 			*(*uint64)(host) = uint64(r)
@@ -6154,11 +6305,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opBsfReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			r := *(*uint32)(host)
 			if r != 0 {
 				c.Regs[op.dst] = uint64(uint32(bits.TrailingZeros32(r)))
@@ -6174,11 +6326,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opBsrReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			r := *(*uint32)(host)
 			if r != 0 {
 				c.Regs[op.dst] = uint64(uint32(bits.Len32(r) - 1))
@@ -6187,22 +6340,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXchgMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			*(*uint32)(host) = uint32(b)
 			c.Regs[op.right] = uint64(a)
 			op = op.next()
 		case opXaddMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -6211,11 +6366,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpxchgMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			replacement := b
 			a, b = uint32(c.Regs[arch.RAX]), a
@@ -6270,11 +6426,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opBsfReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			r := *(*uint64)(host)
 			if r != 0 {
 				c.Regs[op.dst] = uint64(uint64(bits.TrailingZeros64(r)))
@@ -6290,11 +6447,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opBsrReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			r := *(*uint64)(host)
 			if r != 0 {
 				c.Regs[op.dst] = uint64(uint64(bits.Len64(r) - 1))
@@ -6303,22 +6461,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opXchgMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			*(*uint64)(host) = uint64(b)
 			c.Regs[op.right] = uint64(a)
 			op = op.next()
 		case opXaddMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a + b
 			*(*uint64)(host) = uint64(r)
@@ -6327,11 +6487,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpxchgMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			replacement := b
 			a, b = uint64(c.Regs[arch.RAX]), a
@@ -6427,11 +6588,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opShlMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint8(op.imm)
 			if b >= 32 {
 				goto leave // declined
@@ -6443,11 +6605,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opShlMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint8(op.imm)
 			if b >= 64 {
 				goto leave // declined
@@ -6547,11 +6710,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opShrMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint8(op.imm)
 			if b >= 32 {
 				goto leave // declined
@@ -6564,11 +6728,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opShrMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint8(op.imm)
 			if b >= 64 {
 				goto leave // declined
@@ -6663,11 +6828,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSarMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint8(op.imm)
 			if b >= 32 {
 				goto leave // declined
@@ -6679,11 +6845,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSarMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint8(op.imm)
 			if b >= 64 {
 				goto leave // declined
@@ -6783,11 +6950,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opRolMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint8(op.imm)
 			if b >= 32 {
 				goto leave // declined
@@ -6800,11 +6968,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opRolMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint8(op.imm)
 			if b >= 64 {
 				goto leave // declined
@@ -6905,11 +7074,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opRorMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint8(op.imm)
 			if b >= 32 {
 				goto leave // declined
@@ -6922,11 +7092,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opRorMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint8(op.imm)
 			if b >= 64 {
 				goto leave // declined
@@ -6993,11 +7164,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a * b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -7006,11 +7178,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulReg32Mem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a * b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -7019,11 +7192,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMulMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[arch.RAX]), *(*uint32)(host)
 			r := uint64(a) * uint64(b)
 			d := r >> 32
@@ -7032,11 +7206,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[arch.RAX]), *(*uint32)(host)
 			r := int64(int32(a)) * int64(int32(b))
 			d := r >> 32
@@ -7045,11 +7220,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDivMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[arch.RAX]), *(*uint32)(host)
 			if uint32(c.Regs[arch.RDX]) != 0 || b == 0 {
 				goto leave // declined
@@ -7059,11 +7235,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIdivMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[arch.RAX]), *(*uint32)(host)
 			if int32(c.Regs[arch.RDX]) != int32(a)>>(32-1) || int32(b) <= 0 {
 				goto leave // declined
@@ -7129,11 +7306,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a * b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -7143,11 +7321,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulReg64Mem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a * b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -7157,11 +7336,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMulMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[arch.RAX]), *(*uint64)(host)
 			d, r := bits.Mul64(a, b)
 			c.Regs[arch.RDX], c.Regs[arch.RAX] = uint64(uint64(d)), uint64(uint64(r))
@@ -7169,11 +7349,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opImulMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[arch.RAX]), *(*uint64)(host)
 			d, r := bits.Mul64(a, b)
 			d -= uint64(int64(a)>>63)&b + uint64(int64(b)>>63)&a
@@ -7182,11 +7363,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opDivMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[arch.RAX]), *(*uint64)(host)
 			high := c.Regs[arch.RDX]
 			if high >= b {
@@ -7197,11 +7379,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opIdivMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[arch.RAX]), *(*uint64)(host)
 			if int64(c.Regs[arch.RDX]) != int64(a)>>(64-1) || int64(b) <= 0 {
 				goto leave // declined
@@ -7228,11 +7411,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetOverflowMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := ((f.Carries ^ f.Carries>>1) & 1) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7245,11 +7429,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovOverflowReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := ((f.Carries ^ f.Carries>>1) & 1) ^ bit(op.negate)
@@ -7263,11 +7448,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovOverflowReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := ((f.Carries ^ f.Carries>>1) & 1) ^ bit(op.negate)
@@ -7292,11 +7478,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetBelowMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := (f.Carries >> 1 & 1) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7309,11 +7496,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovBelowReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := (f.Carries >> 1 & 1) ^ bit(op.negate)
@@ -7327,11 +7515,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovBelowReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := (f.Carries >> 1 & 1) ^ bit(op.negate)
@@ -7356,11 +7545,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetEqualMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := (bit(f.Result == 0)) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7373,11 +7563,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovEqualReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := (bit(f.Result == 0)) ^ bit(op.negate)
@@ -7391,11 +7582,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovEqualReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := (bit(f.Result == 0)) ^ bit(op.negate)
@@ -7420,11 +7612,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetBelowOrEqualMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := (f.Carries>>1&1 | bit(f.Result == 0)) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7437,11 +7630,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovBelowOrEqualReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := (f.Carries>>1&1 | bit(f.Result == 0)) ^ bit(op.negate)
@@ -7455,11 +7649,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovBelowOrEqualReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := (f.Carries>>1&1 | bit(f.Result == 0)) ^ bit(op.negate)
@@ -7484,11 +7679,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetSignMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := ((uint8(f.Result>>63) ^ f.Carries>>3) & 1) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7501,11 +7697,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovSignReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := ((uint8(f.Result>>63) ^ f.Carries>>3) & 1) ^ bit(op.negate)
@@ -7519,11 +7716,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovSignReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := ((uint8(f.Result>>63) ^ f.Carries>>3) & 1) ^ bit(op.negate)
@@ -7548,11 +7746,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetParityMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := ((uint8(uint16(0x9669)>>((f.Result^f.Result>>4)&15)) ^ f.Carries>>4) & 1) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7565,11 +7764,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovParityReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := ((uint8(uint16(0x9669)>>((f.Result^f.Result>>4)&15)) ^ f.Carries>>4) & 1) ^ bit(op.negate)
@@ -7583,11 +7783,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovParityReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := ((uint8(uint16(0x9669)>>((f.Result^f.Result>>4)&15)) ^ f.Carries>>4) & 1) ^ bit(op.negate)
@@ -7612,11 +7813,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetLessMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := (((uint8(f.Result>>63) ^ f.Carries>>3) ^ (f.Carries ^ f.Carries>>1)) & 1) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7629,11 +7831,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovLessReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := (((uint8(f.Result>>63) ^ f.Carries>>3) ^ (f.Carries ^ f.Carries>>1)) & 1) ^ bit(op.negate)
@@ -7647,11 +7850,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovLessReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := (((uint8(f.Result>>63) ^ f.Carries>>3) ^ (f.Carries ^ f.Carries>>1)) & 1) ^ bit(op.negate)
@@ -7676,11 +7880,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSetLessOrEqualMem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			f := c.Status
 			holds := (((uint8(f.Result>>63)^f.Carries>>3)^(f.Carries^f.Carries>>1))&1 | bit(f.Result == 0)) ^ bit(op.negate)
 			*(*uint8)(host) = uint8(holds)
@@ -7693,11 +7898,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovLessOrEqualReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			f := c.Status
 			holds := (((uint8(f.Result>>63)^f.Carries>>3)^(f.Carries^f.Carries>>1))&1 | bit(f.Result == 0)) ^ bit(op.negate)
@@ -7711,11 +7917,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmovLessOrEqualReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			f := c.Status
 			holds := (((uint8(f.Result>>63)^f.Carries>>3)^(f.Carries^f.Carries>>1))&1 | bit(f.Result == 0)) ^ bit(op.negate)
@@ -7951,22 +8158,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg8Mem8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg8Mem8JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -7981,11 +8190,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg8Mem8JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8000,11 +8210,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg8Mem8JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8019,11 +8230,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg8Mem8JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8038,11 +8250,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg8Mem8JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8057,22 +8270,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem8Reg8JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8087,11 +8302,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Reg8JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8106,11 +8322,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Reg8JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8125,11 +8342,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Reg8JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8144,11 +8362,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Reg8JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8163,22 +8382,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8Reg8:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
 			op = op.next()
 		case opTestMem8Reg8JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8193,11 +8414,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8Reg8JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8212,11 +8434,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8Reg8JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8231,22 +8454,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem8ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8261,11 +8486,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8280,11 +8506,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8299,11 +8526,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8318,11 +8546,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem8ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8337,22 +8566,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
 			op = op.next()
 		case opTestMem8ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8367,11 +8598,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8386,11 +8618,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem8ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -8633,22 +8866,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg16Mem16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg16Mem16JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8663,11 +8898,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg16Mem16JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8682,11 +8918,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg16Mem16JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8701,11 +8938,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg16Mem16JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8720,11 +8958,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg16Mem16JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint16(c.Regs[op.left]), *(*uint16)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8739,22 +8978,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem16Reg16JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8769,11 +9010,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Reg16JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8788,11 +9030,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Reg16JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8807,11 +9050,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Reg16JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8826,11 +9070,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Reg16JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8845,22 +9090,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16Reg16:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
 			op = op.next()
 		case opTestMem16Reg16JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -8875,11 +9122,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16Reg16JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -8894,11 +9142,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16Reg16JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -8913,22 +9162,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem16ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8943,11 +9194,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8962,11 +9214,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -8981,11 +9234,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9000,11 +9254,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem16ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: uint8(bits.RotateLeft16(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9019,22 +9274,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
 			op = op.next()
 		case opTestMem16ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -9049,11 +9306,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -9068,11 +9326,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem16ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint16)(host), uint16(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int16(r)), Carries: 0}
@@ -9315,22 +9574,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Mem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg32Mem32JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9345,11 +9606,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Mem32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9364,11 +9626,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Mem32JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9383,11 +9646,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Mem32JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9402,11 +9666,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Mem32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9421,22 +9686,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem32Reg32JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9451,11 +9718,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Reg32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9470,11 +9738,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Reg32JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9489,11 +9758,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Reg32JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9508,11 +9778,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Reg32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9527,22 +9798,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
 			op = op.next()
 		case opTestMem32Reg32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9557,11 +9830,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32Reg32JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9576,11 +9850,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32Reg32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9595,22 +9870,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem32ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9625,11 +9902,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9644,11 +9922,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9663,11 +9942,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9682,11 +9962,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem32ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9701,22 +9982,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
 			op = op.next()
 		case opTestMem32ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9731,11 +10014,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9750,11 +10034,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem32ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -9769,22 +10054,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Base32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg32Base32JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9799,11 +10086,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Base32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9818,11 +10106,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Base32JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9837,11 +10126,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Base32JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9856,11 +10146,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg32Base32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9875,22 +10166,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpBase32Reg32JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9905,11 +10198,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Reg32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9924,11 +10218,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Reg32JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9943,11 +10238,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Reg32JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9962,11 +10258,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Reg32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -9981,22 +10278,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32Reg32:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
 			op = op.next()
 		case opTestBase32Reg32JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10011,11 +10310,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32Reg32JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10030,11 +10330,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32Reg32JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10049,22 +10350,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpBase32ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10079,11 +10382,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10098,11 +10402,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10117,11 +10422,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10136,11 +10442,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase32ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10155,22 +10462,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
 			op = op.next()
 		case opTestBase32ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10185,11 +10494,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10204,11 +10514,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase32ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: 0}
@@ -10451,22 +10762,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Mem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg64Mem64JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10481,11 +10794,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Mem64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10500,11 +10814,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Mem64JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10519,11 +10834,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Mem64JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10538,11 +10854,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Mem64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10557,22 +10874,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem64Reg64JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10587,11 +10906,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Reg64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10606,11 +10926,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Reg64JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10625,11 +10946,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Reg64JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10644,11 +10966,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Reg64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10663,22 +10986,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
 			op = op.next()
 		case opTestMem64Reg64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10693,11 +11018,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64Reg64JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10712,11 +11038,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64Reg64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10731,22 +11058,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpMem64ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10761,11 +11090,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10780,11 +11110,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10799,11 +11130,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10818,11 +11150,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpMem64ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10837,22 +11170,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64Imm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
 			op = op.next()
 		case opTestMem64ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10867,11 +11202,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10886,11 +11222,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestMem64ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -10905,22 +11242,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Base64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpReg64Base64JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10935,11 +11274,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Base64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10954,11 +11294,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Base64JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10973,11 +11314,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Base64JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -10992,11 +11334,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpReg64Base64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11011,22 +11354,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpBase64Reg64JumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11041,11 +11386,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Reg64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11060,11 +11406,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Reg64JumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11079,11 +11426,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Reg64JumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11098,11 +11446,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Reg64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11117,22 +11466,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64Reg64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
 			op = op.next()
 		case opTestBase64Reg64JumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11147,11 +11498,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64Reg64JumpSign:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11166,11 +11518,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64Reg64JumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(c.Regs[op.right])
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11185,22 +11538,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
 			op = op.next()
 		case opCmpBase64ImmJumpBelow:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11215,11 +11570,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11234,11 +11590,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64ImmJumpBelowOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11253,11 +11610,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64ImmJumpLess:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11272,11 +11630,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opCmpBase64ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -11291,22 +11650,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64Imm:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
 			op = op.next()
 		case opTestBase64ImmJumpEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11321,11 +11682,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64ImmJumpSign:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11340,11 +11702,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opTestBase64ImmJumpLessOrEqual:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint64)(host), uint64(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: 0}
@@ -11422,11 +11785,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -11446,22 +11810,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
 			op = cached.entry
 		case opJumpMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -11471,33 +11837,36 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = cached.entry
 		case opCallMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
 				goto leave // declined
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
 			op = cached.entry
 		case opJumpBase64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -11507,79 +11876,87 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = cached.entry
 		case opCallBase64:
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
 				goto leave // declined
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
 			op = cached.entry
 		case opPushReg64:
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = uint64(c.Regs[op.left])
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()
 		case opPushImm:
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = uint64(op.imm)
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()
 		case opPushMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = *(*uint64)(host)
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()
 		case opPopReg64:
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			c.Regs[arch.RSP] = topAddr + 8
 			c.Regs[op.dst] = *(*uint64)(top)
 			op = op.next()
 		case opRet:
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			target := *(*uint64)(top)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -11590,11 +11967,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = cached.entry
 		case opLeave:
 			topAddr := c.Regs[arch.RBP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			c.Regs[arch.RSP] = topAddr + 8
 			c.Regs[arch.RBP] = *(*uint64)(top)
 			op = op.next()
@@ -11611,11 +11989,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovapsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -11625,21 +12004,23 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovupsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			y := (*arch.Vector)(host)
 			x[0], x[1] = y[0], y[1]
 			op = op.next()
 		case opMovapsMem128Xmm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -11649,11 +12030,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovupsMem128Xmm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			x := (*arch.Vector)(host)
 			y := &c.XMM[op.right%16]
 			x[0], x[1] = y[0], y[1]
@@ -12092,11 +12474,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPandXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12115,11 +12498,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPandnXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12138,11 +12522,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPorXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12161,11 +12546,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPxorXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12184,11 +12570,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPaddqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12207,11 +12594,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPsubqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12230,11 +12618,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPadddXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12255,11 +12644,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPsubdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12280,11 +12670,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPaddbXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12305,11 +12696,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPsubbXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12330,11 +12722,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPaddwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12355,11 +12748,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPsubwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12380,11 +12774,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpeqbXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12407,11 +12802,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpeqwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12434,11 +12830,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpeqdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12461,11 +12858,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpgtbXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12488,11 +12886,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpgtwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12515,11 +12914,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPcmpgtdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12542,11 +12942,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPmuludqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12565,11 +12966,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPminubXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12592,11 +12994,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpcklqdqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12606,11 +13009,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckhqdqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12620,11 +13024,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckldqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12635,11 +13040,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpcklwdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12654,11 +13060,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpcklbwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12677,11 +13084,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckhdqXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12692,11 +13100,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckhwdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12711,11 +13120,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPunpckhbwXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12734,11 +13144,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPshufbXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12753,11 +13164,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPshufdXmmMem128Imm:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12768,11 +13180,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opShufpsXmmMem128Imm:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12783,11 +13196,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opShufpdXmmMem128Imm:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12797,11 +13211,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPalignrXmmMem128Imm:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -12891,40 +13306,44 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovqMem32Xmm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(c.XMM[op.right%16][0])
 			op = op.next()
 		case opMovqXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := uint64(*(*uint32)(host))
 			x := &c.XMM[op.dst%16]
 			x[0], x[1] = b, 0
 			op = op.next()
 		case opMovqMem64Xmm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(c.XMM[op.right%16][0])
 			op = op.next()
 		case opMovqXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := uint64(*(*uint64)(host))
 			x := &c.XMM[op.dst%16]
 			x[0], x[1] = b, 0
@@ -12951,33 +13370,36 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovddupXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := uint64(*(*uint64)(host))
 			x := &c.XMM[op.dst%16]
 			x[0], x[1] = b, b
 			op = op.next()
 		case opMovlpsXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := uint64(*(*uint64)(host))
 			x := &c.XMM[op.dst%16]
 			x[0] = b
 			op = op.next()
 		case opMovhpsXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := uint64(*(*uint64)(host))
 			x := &c.XMM[op.dst%16]
 			x[1] = b
@@ -12994,11 +13416,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMovhpsMem64Xmm:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(c.XMM[op.right%16][1])
 			op = op.next()
 		case opWidenXmmXmm:
@@ -13012,11 +13435,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opWidenXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			bBits := uint32(*(*uint32)(host))
 			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
 				goto leave // declined
@@ -13026,16 +13450,15 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = math.Float64bits(float64(b))
 			op = op.next()
 		case opNarrowXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint64(c.XMM[op.right%16][0])
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
 			r := math.Float32bits(float32(b))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float64(float32(b)) == b)) {
+				goto leave // declined
+			}
 			if !(r<<1-(127-60)<<24 < 120<<24 || r<<1 == 0) || r<<1 == 0 && b != 0 {
 				goto leave // declined
 			}
@@ -13044,21 +13467,21 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opNarrowXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			bBits := uint64(*(*uint64)(host))
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
 			r := math.Float32bits(float32(b))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float64(float32(b)) == b)) {
+				goto leave // declined
+			}
 			if !(r<<1-(127-60)<<24 < 120<<24 || r<<1 == 0) || r<<1 == 0 && b != 0 {
 				goto leave // declined
 			}
@@ -13066,10 +13489,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = x[0]&^math.MaxUint32 | uint64(r)
 			op = op.next()
 		case opAddssXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13081,14 +13500,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a + b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opSubssXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13100,14 +13518,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a - b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opMulssXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13119,14 +13536,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a * b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opDivssXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13141,6 +13557,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			r := a / b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
@@ -13179,10 +13598,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
 			op = op.next()
 		case opSqrtssXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint32(c.XMM[op.right%16][0])
 			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
 				goto leave // declined
@@ -13191,8 +13606,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b < 0 {
 				goto leave // declined
 			}
+			r := float32(math.Sqrt(float64(b)))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*r == b && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(math.Sqrt(float64(b)))))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opComissXmmXmm:
 			aBits := uint32(c.XMM[op.left%16][0])
@@ -13209,15 +13628,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13229,20 +13645,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a + b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opSubssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13254,20 +13670,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a - b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opMulssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13279,20 +13695,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float32frombits(bBits)
 			r := a * b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opDivssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13307,16 +13723,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			r := a / b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opMinssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13335,11 +13755,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMaxssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13358,15 +13779,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSqrtssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			bBits := uint32(*(*uint32)(host))
 			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
 				goto leave // declined
@@ -13375,16 +13793,21 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b < 0 {
 				goto leave // declined
 			}
+			r := float32(math.Sqrt(float64(b)))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*r == b && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23) > 23)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
-			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(math.Sqrt(float64(b)))))
+			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(r)))
 			op = op.next()
 		case opComissXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint32(c.XMM[op.left%16][0])
 			if !(aBits<<1-(127-60)<<24 < 120<<24 || aBits<<1 == 0) {
 				goto leave // declined
@@ -13398,16 +13821,15 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			c.Status = arch.LazyFlags{Result: uint64(bit(a != b)) << 8, Carries: arch.FlipParity | bit(a < b)*(arch.CarryOutOfTop|arch.CarryIntoTop)}
 			op = op.next()
 		case opTruncatessReg32Xmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint32(c.XMM[op.right%16][0])
 			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
 			if b >= (1<<31) || b <= -(1<<31) {
+				goto leave // declined
+			}
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float32(int64(b)) == b)) {
 				goto leave // declined
 			}
 			c.Regs[op.dst] = uint64(uint32(int64(b)))
@@ -13422,11 +13844,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opConvertssXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := int64(int32(*(*uint32)(host)))
 			if b > (1<<24) || b < -(1<<24) {
 				goto leave // declined
@@ -13435,16 +13858,15 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = x[0]&^math.MaxUint32 | uint64(math.Float32bits(float32(b)))
 			op = op.next()
 		case opTruncatessReg64Xmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint32(c.XMM[op.right%16][0])
 			if !(bBits<<1-(127-60)<<24 < 120<<24 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float32frombits(bBits)
 			if b >= (1<<63) || b <= -(1<<63) {
+				goto leave // declined
+			}
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float32(int64(b)) == b)) {
 				goto leave // declined
 			}
 			c.Regs[op.dst] = uint64(uint64(int64(b)))
@@ -13459,11 +13881,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opConvertssXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := int64(int64(*(*uint64)(host)))
 			if b > (1<<24) || b < -(1<<24) {
 				goto leave // declined
@@ -13474,10 +13897,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddpsXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13491,6 +13910,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13505,6 +13927,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13519,6 +13944,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13533,6 +13961,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13540,19 +13971,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddpsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13566,6 +13994,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13580,6 +14011,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13594,6 +14028,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13608,6 +14045,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13615,10 +14055,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubpsXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13632,6 +14068,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13646,6 +14085,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13660,6 +14102,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13674,6 +14119,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13681,19 +14129,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubpsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13707,6 +14152,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13721,6 +14169,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13735,6 +14186,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13749,6 +14203,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13756,10 +14213,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMulpsXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13773,6 +14226,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13787,6 +14243,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13801,6 +14260,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13815,6 +14277,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13822,19 +14287,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMulpsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13848,6 +14310,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13862,6 +14327,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13876,6 +14344,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13890,6 +14361,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float32frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float32bits(a))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13897,10 +14371,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opDivpsXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -13917,6 +14387,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13934,6 +14407,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -13951,6 +14427,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -13968,6 +14447,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
@@ -13975,19 +14457,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opDivpsXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint32(x[0] >> 0)
@@ -14004,6 +14483,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -14021,6 +14503,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float32bits(r)) << 32
 			}
 			{
@@ -14038,6 +14523,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 0
 			}
 			{
@@ -14055,15 +14543,14 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float32bits(r))|1<<23)+bits.TrailingZeros64(uint64(math.Float32bits(b))|1<<23) > 23)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float32bits(r)) << 32
 			}
 			x[0], x[1] = r0, r1
 			op = op.next()
 		case opAddsdXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14075,14 +14562,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a + b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opSubsdXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14094,14 +14580,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a - b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opMulsdXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14113,14 +14598,13 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a * b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opDivsdXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14135,6 +14619,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			r := a / b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
@@ -14173,10 +14660,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
 			op = op.next()
 		case opSqrtsdXmmXmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint64(c.XMM[op.right%16][0])
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
@@ -14185,8 +14668,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b < 0 {
 				goto leave // declined
 			}
+			r := float64(math.Sqrt(float64(b)))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*r == b && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(math.Sqrt(float64(b)))))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opComisdXmmXmm:
 			aBits := uint64(c.XMM[op.left%16][0])
@@ -14203,15 +14690,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opAddsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14223,20 +14707,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a + b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opSubsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14248,20 +14732,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a - b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opMulsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14273,20 +14757,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			}
 			b := math.Float64frombits(bBits)
 			r := a * b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opDivsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14301,16 +14785,20 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave // declined
 			}
 			r := a / b
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opMinsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14329,11 +14817,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opMaxsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14352,15 +14841,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opSqrtsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			bBits := uint64(*(*uint64)(host))
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
@@ -14369,16 +14855,21 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			if b < 0 {
 				goto leave // declined
 			}
+			r := float64(math.Sqrt(float64(b)))
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*r == b && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52) > 52)) {
+				goto leave // declined
+			}
 			x := &c.XMM[op.dst%16]
-			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(math.Sqrt(float64(b)))))
+			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(r)))
 			op = op.next()
 		case opComisdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			aBits := uint64(c.XMM[op.left%16][0])
 			if !(aBits<<1-(1023-256)<<53 < 512<<53 || aBits<<1 == 0) {
 				goto leave // declined
@@ -14392,16 +14883,15 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			c.Status = arch.LazyFlags{Result: uint64(bit(a != b)) << 8, Carries: arch.FlipParity | bit(a < b)*(arch.CarryOutOfTop|arch.CarryIntoTop)}
 			op = op.next()
 		case opTruncatesdReg32Xmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint64(c.XMM[op.right%16][0])
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
 			if b >= (1<<31) || b <= -(1<<31) {
+				goto leave // declined
+			}
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float64(int64(b)) == b)) {
 				goto leave // declined
 			}
 			c.Regs[op.dst] = uint64(uint32(int64(b)))
@@ -14416,11 +14906,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opConvertsdXmmMem32:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := int64(int32(*(*uint32)(host)))
 			if b > (1<<53) || b < -(1<<53) {
 				goto leave // declined
@@ -14429,16 +14920,15 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			x[0] = x[0]&^math.MaxUint64 | uint64(math.Float64bits(float64(b)))
 			op = op.next()
 		case opTruncatesdReg64Xmm:
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			bBits := uint64(c.XMM[op.right%16][0])
 			if !(bBits<<1-(1023-256)<<53 < 512<<53 || bBits<<1 == 0) {
 				goto leave // declined
 			}
 			b := math.Float64frombits(bBits)
 			if b >= (1<<63) || b <= -(1<<63) {
+				goto leave // declined
+			}
+			if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(float64(int64(b)) == b)) {
 				goto leave // declined
 			}
 			c.Regs[op.dst] = uint64(uint64(int64(b)))
@@ -14453,11 +14943,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 			op = op.next()
 		case opConvertsdXmmMem64:
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			b := int64(int64(*(*uint64)(host)))
 			if b > (1<<53) || b < -(1<<53) {
 				goto leave // declined
@@ -14468,10 +14959,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddpdXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14485,6 +14972,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14499,6 +14989,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14506,19 +14999,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddpdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14532,6 +15022,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14546,6 +15039,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a + b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r-a == b && r-b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14553,10 +15049,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubpdXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14570,6 +15062,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14584,6 +15079,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14591,19 +15089,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubpdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14617,6 +15112,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14631,6 +15129,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a - b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(a-r == b && r+b == a)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14638,10 +15139,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMulpdXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14655,6 +15152,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14669,6 +15169,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14676,19 +15179,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMulpdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14702,6 +15202,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14716,6 +15219,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				}
 				b := math.Float64frombits(bBits)
 				r := a * b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(bits.TrailingZeros64(uint64(math.Float64bits(a))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14723,10 +15229,6 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opDivpdXmmXmm:
 			x := &c.XMM[op.dst%16]
 			y := &c.XMM[op.right%16]
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14743,6 +15245,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14760,6 +15265,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14767,19 +15275,16 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opDivpdXmmMem128:
 			x := &c.XMM[op.dst%16]
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
 			y := (*arch.Vector)(host)
-			const flaggedAndMasked = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
-			if c.MXCSR&(flaggedAndMasked|3<<arch.MXCSRRoundingShift) != flaggedAndMasked {
-				goto leave // declined
-			}
 			var r0, r1 uint64
 			{
 				aBits := uint64(x[0] >> 0)
@@ -14796,6 +15301,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r0 |= uint64(math.Float64bits(r)) << 0
 			}
 			{
@@ -14813,6 +15321,9 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 					goto leave // declined
 				}
 				r := a / b
+				if c.MXCSR&roundingBits != roundsFreely && (c.MXCSR&(3<<arch.MXCSRRoundingShift) != 0 || !(r*b == a && bits.TrailingZeros64(uint64(math.Float64bits(r))|1<<52)+bits.TrailingZeros64(uint64(math.Float64bits(b))|1<<52) > 52)) {
+					goto leave // declined
+				}
 				r1 |= uint64(math.Float64bits(r)) << 0
 			}
 			x[0], x[1] = r0, r1
@@ -14820,11 +15331,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddMem32ImmThenMovzxReg32Mem16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				a, b := *(*uint32)(host), uint32(op.imm)
 				r := a + b
 				*(*uint32)(host) = uint32(r)
@@ -14832,21 +15344,23 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opAddReg32Base32ThenAddReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14854,11 +15368,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -14867,11 +15382,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg32Base32ThenMovzxReg32Mem16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14879,21 +15395,23 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opAddReg32Base32ThenRolReg32ImmQuiet:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14908,11 +15426,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg32Mem32ThenAddReg32Mem32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14920,11 +15439,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -14933,11 +15453,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg32Mem32ThenAddReg64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14952,11 +15473,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg32Mem32ThenNotReg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint32(r))
@@ -14976,11 +15498,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opAddReg32Reg32QuietThenCmpReg64ImmJumpEqual:
@@ -15014,11 +15537,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg64Base64ThenCmpReg64Base64JumpBelow:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint64(r))
@@ -15026,11 +15550,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -15046,11 +15571,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opAddReg64Base64ThenRet:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 				r := a + b
 				c.Regs[op.dst] = uint64(uint64(r))
@@ -15058,11 +15584,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			target := *(*uint64)(top)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -15090,11 +15617,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opAddReg64ImmThenMovMem16Reg16:
@@ -15106,11 +15634,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 			op = op.next()
 		case opAddReg64ImmThenMovReg64Mem64:
@@ -15122,11 +15651,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opAddReg64ImmThenMovzxReg32Base8:
@@ -15138,11 +15668,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opAddReg64ImmThenPopReg64:
@@ -15154,11 +15685,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			c.Regs[arch.RSP] = topAddr + 8
 			c.Regs[op.dst] = *(*uint64)(top)
 			op = op.next()
@@ -15171,11 +15703,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -15190,11 +15723,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -15260,11 +15794,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opAndReg32Reg32QuietThenAddReg32Reg32Quiet:
@@ -15315,11 +15850,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opCmpMem32ImmThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := *(*uint32)(host), uint32(op.imm)
 				r := a - b
 				c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -15330,11 +15866,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opCmpMem8ImmThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := *(*uint8)(host), uint8(op.imm)
 				r := a - b
 				c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -15345,11 +15882,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opCmpMem8ImmJumpEqualThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := *(*uint8)(host), uint8(op.imm)
 				r := a - b
 				c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -15364,11 +15902,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opCmpReg32ImmJumpBelowOrEqualThenMaskedSum:
@@ -15404,11 +15943,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opCmpReg32ImmJumpBelowOrEqualThenMovzxReg32Base8:
@@ -15427,11 +15967,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opCmpReg32ImmJumpBelowOrEqualThenXorReg32Reg32:
@@ -15541,11 +16082,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opCmpReg32Reg32JumpLessOrEqualThenMovReg32Base32:
@@ -15564,11 +16106,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opCmpReg64ImmJumpBelowOrEqualThenMaskedSum:
@@ -15658,11 +16201,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opCmpReg64Reg64JumpEqualThenMaskedSum:
@@ -15698,11 +16242,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opCmpReg8ImmJumpBelowOrEqualThenMaskedSum:
@@ -15738,11 +16283,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opCmpReg8Reg8JumpEqualThenMaskedSum:
@@ -15789,11 +16335,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opJumpEqualImmThenAddReg64Imm:
@@ -15846,11 +16393,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opJumpEqualImmThenMovReg64Base64:
@@ -15868,11 +16416,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opJumpEqualImmThenMovsxReg64Reg32:
@@ -15913,11 +16462,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opLeaReg64MemThenAddMem32Imm:
@@ -15926,11 +16476,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a + b
 			*(*uint32)(host) = uint32(r)
@@ -15956,11 +16507,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opLeaReg64MemThenMovReg64Base64:
@@ -15969,11 +16521,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opLeaReg64MemThenMovzxReg32Base16:
@@ -15982,11 +16535,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opLeaReg64MemThenMovzxReg32Base8:
@@ -15995,11 +16549,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opLeaReg64MemThenSubReg32Imm:
@@ -16028,11 +16583,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -16092,22 +16648,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
 				goto leave // declined
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -16121,11 +16679,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -16146,11 +16705,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -16428,11 +16988,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(op.imm))
 			op = op.next()
 		case opMaskedSumThenMovBase32Reg32:
@@ -16441,11 +17002,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMaskedSumThenMovBase64Reg64:
@@ -16454,11 +17016,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMaskedSumThenMovMem16Reg16:
@@ -16467,11 +17030,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 			op = op.next()
 		case opMaskedSumThenMovReg32Base32:
@@ -16480,11 +17044,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMaskedSumThenMovReg64Base64:
@@ -16493,11 +17058,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMaskedSumThenMovReg64Mem64:
@@ -16506,11 +17072,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMaskedSumThenMovsxReg64Mem32:
@@ -16519,11 +17086,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 			op = op.next()
 		case opMaskedSumThenMovsxReg64Reg32:
@@ -16539,11 +17107,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMaskedSumThenMovzxReg32Mem8:
@@ -16552,11 +17121,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMaskedSumThenOrReg32Reg32:
@@ -16575,11 +17145,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			c.Regs[arch.RSP] = topAddr + 8
 			c.Regs[op.dst] = *(*uint64)(top)
 			op = op.next()
@@ -16589,11 +17160,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = uint64(c.Regs[op.left])
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()
@@ -16603,11 +17175,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			target := *(*uint64)(top)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -16747,11 +17320,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -16871,11 +17445,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase32Reg32ThenCmpReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -16894,11 +17469,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase32Reg32ThenJumpEqualImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -16916,11 +17492,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase32Reg32ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -16929,87 +17506,96 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase32Reg32ThenMovBase32Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovBase32Reg32ThenMovBase64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovBase32Reg32ThenMovReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovBase32Reg32ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovBase32Reg32ThenTestReg32Reg32JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17028,11 +17614,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase32Reg32ThenTestReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17051,11 +17638,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenAddReg64Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17067,11 +17655,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenCallImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17079,11 +17668,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -17091,20 +17681,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenCmpReg64Base64JumpBelow:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int64(r)), Carries: uint8(bits.RotateLeft64(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -17120,11 +17712,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenJumpEqualImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17142,11 +17735,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17155,87 +17749,96 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenMovBase64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovBase64Reg64ThenMovReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovBase64Reg64ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovBase64Reg64ThenMovzxReg32Base16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opMovBase64Reg64ThenTestReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17254,11 +17857,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovBase64Reg64ThenXorReg32Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17270,11 +17874,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem16Reg16ThenAddReg64Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17286,11 +17891,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem16Reg16ThenCmpReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17309,11 +17915,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem16Reg16ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint16)(host) = uint16(uint16(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17322,11 +17929,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem32Reg32ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17335,49 +17943,54 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem8ImmThenMovMem8Reg8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint8)(host) = uint8(uint8(op.imm))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 			op = op.next()
 		case opMovMem8ImmThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint8)(host) = uint8(uint8(op.imm))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovMem8Reg8ThenCmpReg8Reg8JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17396,11 +18009,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem8Reg8ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 				op = op.next()
 			}
@@ -17409,39 +18023,43 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovMem8Reg8ThenMovzxReg32Base8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenAddReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint32(c.Regs[op.left]), *(*uint32)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint32(r))
@@ -17450,11 +18068,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenCmpReg32ImmJumpBelowOrEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17473,11 +18092,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenCmpReg64Reg64JumpBelow:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17496,20 +18116,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenJumpMem64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			target := *(*uint64)(host)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -17520,11 +18142,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenLeaReg32Mem:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17533,11 +18156,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17546,144 +18170,159 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenMovBase32Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg32Base32ThenMovBase64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg32Base32ThenMovReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenMovReg32Mem32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenMovzxReg32Base16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenMovzxReg32Base8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovReg32Base32ThenSubReg32Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17695,11 +18334,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Base32ThenTestReg32Reg32JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17718,11 +18358,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Mem32ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
@@ -17731,49 +18372,54 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg32Mem32ThenMovBase32Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg32Mem32ThenMovsxReg64Mem32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 			op = op.next()
 		case opMovReg64Base64ThenAddReg64Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17785,11 +18431,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenCallImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17797,11 +18444,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -17809,20 +18457,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenCmpMem32Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint32)(host), uint32(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int32(r)), Carries: uint8(bits.RotateLeft32(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -17830,11 +18480,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenCmpReg64ImmJumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17853,11 +18504,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenCmpReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17876,11 +18528,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenLeaReg64Mem:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17889,11 +18542,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -17902,163 +18556,180 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenMovBase32Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg64Base64ThenMovBase64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg64Base64ThenMovMem8Reg8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 			op = op.next()
 		case opMovReg64Base64ThenMovReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovReg64Base64ThenMovReg32Mem32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovReg64Base64ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovReg64Base64ThenMovReg64Mem64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovReg64Base64ThenMovsxReg64Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 			op = op.next()
 		case opMovReg64Base64ThenMovsxReg64Reg32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18067,30 +18738,33 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenMovzxReg32Base8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovReg64Base64ThenShlReg64Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18103,20 +18777,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenSubReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a - b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -18125,11 +18801,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenSubReg64Reg64Quiet:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18140,20 +18817,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenTestMem8ImmJumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a & b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -18169,11 +18848,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenTestReg32Reg32JumpLessOrEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18192,11 +18872,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Base64ThenTestReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18215,11 +18896,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Mem64ThenJumpReg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18233,11 +18915,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Mem64ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18246,49 +18929,54 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovReg64Mem64ThenMovReg32Base32:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opMovReg64Mem64ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovReg64Mem64ThenTestReg64Reg64JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 				op = op.next()
 			}
@@ -18307,11 +18995,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovapsMem128XmmThenMovapsMem128Xmm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-16 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				if hostAddr%16 != 0 {
 					goto leave // declined
 				}
@@ -18321,11 +19010,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			if hostAddr%16 != 0 {
 				goto leave // declined
 			}
@@ -18336,11 +19026,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovsxReg64Base32ThenLeaReg64Mem:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 				op = op.next()
 			}
@@ -18349,11 +19040,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovsxReg64Base8ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(int8(*(*uint8)(host))))
 				op = op.next()
 			}
@@ -18362,11 +19054,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovsxReg64Mem32ThenAddReg64Reg64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-4 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint64(int32(*(*uint32)(host))))
 				op = op.next()
 			}
@@ -18403,22 +19096,24 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovupsMem128XmmThenMovupsMem128Xmm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-16 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				x := (*arch.Vector)(host)
 				y := &c.XMM[op.right%16]
 				x[0], x[1] = y[0], y[1]
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+15)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-16 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			x := (*arch.Vector)(host)
 			y := &c.XMM[op.right%16]
 			x[0], x[1] = y[0], y[1]
@@ -18426,11 +19121,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base16ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18439,30 +19135,33 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base16ThenMovzxReg32Base16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-2 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 			op = op.next()
 		case opMovzxReg32Base16ThenShrReg32ImmQuiet:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18474,11 +19173,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base16ThenTestReg16Reg16:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18489,20 +19189,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base8ThenCmpMem8ImmJumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(op.imm)
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -18518,20 +19220,22 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base8ThenCmpMem8Reg8JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := *(*uint8)(host), uint8(c.Regs[op.right])
 			r := a - b
 			c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: uint8(bits.RotateLeft8(b&^a|r&^(a^b), 2)) & arch.CarryBits}
@@ -18547,11 +19251,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base8ThenCmpReg8ImmJumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
@@ -18570,11 +19275,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base8ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
@@ -18583,87 +19289,96 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Base8ThenMovMem8Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(op.imm))
 			op = op.next()
 		case opMovzxReg32Base8ThenMovMem8Reg8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 			op = op.next()
 		case opMovzxReg32Base8ThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opMovzxReg32Base8ThenMovzxReg32Base8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovzxReg32Mem16ThenCmpReg32Reg32JumpBelow:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18682,11 +19397,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Mem16ThenLeaReg64Mem:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18695,11 +19411,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Mem16ThenShlReg64Imm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+1)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-2 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint16)(host)))
 				op = op.next()
 			}
@@ -18712,11 +19429,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Mem8ThenCmpReg8Reg8JumpEqual:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
@@ -18735,11 +19453,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Mem8ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
@@ -18748,49 +19467,54 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opMovzxReg32Mem8ThenMovMem8Reg8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint8)(host) = uint8(uint8(c.Regs[op.right]))
 			op = op.next()
 		case opMovzxReg32Mem8ThenMovzxReg32Mem8:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opMovzxReg32Mem8ThenSubReg32Reg32Quiet:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 				op = op.next()
 			}
@@ -18837,11 +19561,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opOrReg8Mem8ThenMaskedSum:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 				r := a | b
 				c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -18872,11 +19597,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPopReg64ThenMaskedSum:
 			{
 				topAddr := c.Regs[arch.RSP]
-				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Read.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 				c.Regs[arch.RSP] = topAddr + 8
 				c.Regs[op.dst] = *(*uint64)(top)
 				op = op.next()
@@ -18886,42 +19612,46 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPopReg64ThenPopReg64:
 			{
 				topAddr := c.Regs[arch.RSP]
-				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Read.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 				c.Regs[arch.RSP] = topAddr + 8
 				c.Regs[op.dst] = *(*uint64)(top)
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			c.Regs[arch.RSP] = topAddr + 8
 			c.Regs[op.dst] = *(*uint64)(top)
 			op = op.next()
 		case opPopReg64ThenRet:
 			{
 				topAddr := c.Regs[arch.RSP]
-				topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Read.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 				c.Regs[arch.RSP] = topAddr + 8
 				c.Regs[op.dst] = *(*uint64)(top)
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP]
-			topEntry := &tlbs.Read[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Read.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Read.Frames[topEntry], topOffset)
 			target := *(*uint64)(top)
 			cached := c.code.jumps.slot(target)
 			if cached.addr != target || spare < int64(op.done) {
@@ -18933,11 +19663,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPushReg64ThenMaskedSum:
 			{
 				topAddr := c.Regs[arch.RSP] - 8
-				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Write.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 				*(*uint64)(top) = uint64(c.Regs[op.left])
 				c.Regs[arch.RSP] = topAddr
 				op = op.next()
@@ -18947,72 +19678,79 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opPushReg64ThenMovReg32Base32:
 			{
 				topAddr := c.Regs[arch.RSP] - 8
-				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Write.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 				*(*uint64)(top) = uint64(c.Regs[op.left])
 				c.Regs[arch.RSP] = topAddr
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opPushReg64ThenMovReg64Base64:
 			{
 				topAddr := c.Regs[arch.RSP] - 8
-				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Write.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 				*(*uint64)(top) = uint64(c.Regs[op.left])
 				c.Regs[arch.RSP] = topAddr
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opPushReg64ThenPushReg64:
 			{
 				topAddr := c.Regs[arch.RSP] - 8
-				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Write.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 				*(*uint64)(top) = uint64(c.Regs[op.left])
 				c.Regs[arch.RSP] = topAddr
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = uint64(c.Regs[op.left])
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()
 		case opPushReg64ThenSubReg64Imm:
 			{
 				topAddr := c.Regs[arch.RSP] - 8
-				topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-				if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+				topEntry := uint32(topAddr) / tlb.PageSize
+				topOffset := topAddr - tlbs.Write.Starts[topEntry]
+				if topOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+				top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 				*(*uint64)(top) = uint64(c.Regs[op.left])
 				c.Regs[arch.RSP] = topAddr
 				op = op.next()
@@ -19119,11 +19857,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint8(c.Regs[op.left]), *(*uint8)(host)
 			r := a | b
 			c.Regs[op.dst] = c.Regs[op.dst]&^0xff | uint64(uint8(r))
@@ -19167,11 +19906,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 			r := a + b
 			c.Regs[op.dst] = uint64(uint64(r))
@@ -19269,11 +20009,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubBase64ImmThenJumpEqualImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 				a, b := *(*uint64)(host), uint64(op.imm)
 				r := a - b
 				*(*uint64)(host) = uint64(r)
@@ -19329,11 +20070,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint32)(host) = uint32(uint32(c.Regs[op.right]))
 			op = op.next()
 		case opSubReg32Reg32QuietThenCmpReg32ImmJumpBelowOrEqual:
@@ -19377,11 +20119,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opSubReg64Base64ThenJumpEqualImm:
 			{
 				hostAddr := c.Regs[op.base] + op.disp
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-8 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := uint64(c.Regs[op.left]), *(*uint64)(host)
 				r := a - b
 				c.Regs[op.dst] = uint64(uint64(r))
@@ -19418,11 +20161,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opSubReg64ImmThenMovReg64Base64:
@@ -19434,11 +20178,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opSubReg64Reg64QuietThenMaskedSum:
@@ -19453,11 +20198,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 		case opTestMem8ImmJumpEqualThenMovReg64Base64:
 			{
 				hostAddr := c.Regs[op.base] + op.disp + c.Regs[op.index]*uint64(op.scale)
-				hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-				if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+				hostEntry := uint32(hostAddr) / tlb.PageSize
+				hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+				if hostOffset > tlb.PageSize-1 {
 					goto leave // declined
 				}
-				host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+				host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 				a, b := *(*uint8)(host), uint8(op.imm)
 				r := a & b
 				c.Status = arch.LazyFlags{Result: uint64(int8(r)), Carries: 0}
@@ -19472,11 +20218,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opTestReg16Reg16ThenMaskedSum:
@@ -19521,11 +20268,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opTestReg32Reg32JumpEqualThenMovReg64Base64:
@@ -19544,11 +20292,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opTestReg32Reg32JumpLessOrEqualThenMovsxReg64Reg32:
@@ -19601,11 +20350,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Write[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Write.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Write.Frames[hostEntry], hostOffset)
 			*(*uint64)(host) = uint64(uint64(c.Regs[op.right]))
 			op = op.next()
 		case opTestReg64Reg64JumpEqualThenMovReg32Base32:
@@ -19624,11 +20374,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opTestReg64Reg64JumpEqualThenMovReg64Base64:
@@ -19647,11 +20398,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opXorReg32Reg32ThenCallImm:
@@ -19666,11 +20418,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				goto leave
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = op.imm
 			c.Regs[arch.RSP] = topAddr
 			spare -= int64(op.done)
@@ -19694,11 +20447,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+3)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-4 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint32)(host)))
 			op = op.next()
 		case opXorReg32Reg32ThenMovReg64Base64:
@@ -19710,11 +20464,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+7)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint64(*(*uint64)(host)))
 			op = op.next()
 		case opXorReg32Reg32ThenMovzxReg32Base8:
@@ -19726,11 +20481,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			hostAddr := c.Regs[op.base] + op.disp
-			hostEntry := &tlbs.Read[hostAddr/tlb.PageSize%tlb.Entries]
-			if hostEntry.Last != (hostAddr+0)|(tlb.PageSize-1) {
+			hostEntry := uint32(hostAddr) / tlb.PageSize
+			hostOffset := hostAddr - tlbs.Read.Starts[hostEntry]
+			if hostOffset > tlb.PageSize-1 {
 				goto leave // declined
 			}
-			host := unsafe.Add(hostEntry.Page, hostAddr%tlb.PageSize)
+			host := unsafe.Add(tlbs.Read.Frames[hostEntry], hostOffset)
 			c.Regs[op.dst] = uint64(uint32(*(*uint8)(host)))
 			op = op.next()
 		case opXorReg32Reg32ThenPushReg64:
@@ -19742,11 +20498,12 @@ func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
 				op = op.next()
 			}
 			topAddr := c.Regs[arch.RSP] - 8
-			topEntry := &tlbs.Write[topAddr/tlb.PageSize%tlb.Entries]
-			if topEntry.Last != (topAddr+7)|(tlb.PageSize-1) {
+			topEntry := uint32(topAddr) / tlb.PageSize
+			topOffset := topAddr - tlbs.Write.Starts[topEntry]
+			if topOffset > tlb.PageSize-8 {
 				goto leave // declined
 			}
-			top := unsafe.Add(topEntry.Page, topAddr%tlb.PageSize)
+			top := unsafe.Add(tlbs.Write.Frames[topEntry], topOffset)
 			*(*uint64)(top) = uint64(c.Regs[op.left])
 			c.Regs[arch.RSP] = topAddr
 			op = op.next()

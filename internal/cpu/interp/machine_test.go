@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/ssisim/ssisim/internal/cpu/arch"
+	"github.com/ssisim/ssisim/internal/cpu/decode"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -97,4 +98,10 @@ func (m machine) expect(what string, got, want uint64) {
 	if got != want {
 		m.tb.Errorf("%s is %#x, want %#x", what, got, want)
 	}
+}
+
+func decodeAndBind(text *decode.Text, addr uint64) instruction {
+	in := instruction{Instruction: decode.Decode(text, addr)}
+	in.bind()
+	return in
 }

@@ -98,11 +98,6 @@ func (j *jumpCache) slot(addr uint64) *jumpEntry { return &j[(addr^addr>>12)%jum
 // forget leaves in the slot of addr an address that belongs in another slot, and so never matches.
 func (j *jumpCache) forget(addr uint64) { *j.slot(addr) = jumpEntry{addr: addr ^ 1} }
 
-func (j *jumpCache) clear() {
-	*j = jumpCache{}
-	j.forget(0)
-}
-
 // bit converts a truth value without a branch.
 func bit(set bool) uint8 {
 	if set {

@@ -30,6 +30,9 @@ func (c *CPU) runUntilFault(engine func(*CPU, uint64), budget uint64) {
 }
 
 func (c *CPU) runBlocks(budget uint64) {
+	if c.code.jumps == nil {
+		c.code.flush()
+	}
 	var unlinked *microOp // the direct branch that led to RIP
 	for c.executed < budget && !c.stopped() {
 		b := c.currentBlock()
@@ -60,17 +63,7 @@ func (c *CPU) singleStep(b *block) {
 // whether the rest of the block is what comes next.
 func (c *CPU) runGeneral(b *block, first, done int) bool {
 	c.RIP = b.addressOf(first)
-	for i := first; i < done; i++ {
-		in := &b.instructions[i]
-		c.next = in.End()
-		in.run(c, in)
-		c.RIP = c.next
-		c.executed++
-		if c.RIP != in.Successor() || b.dropped || c.stopped() {
-			return false
-		}
-	}
-	return true
+	return c.Execute(b.instructions[first:done], &b.dropped)
 }
 
 // runFast runs the generated loop from b on, and the general handlers for what the loop declines,

@@ -11,6 +11,12 @@ import (
 // The only exception left is Inexact, which the functions below detect exactly. Every product is
 // converted explicitly or made by math.FMA, so a compiler has nothing to fuse.
 
+// If the roundingBits of MXCSR are roundsFreely, rounding to nearest changes nothing in it.
+const (
+	roundsFreely = arch.MXCSRInexact | arch.MXCSRInexact<<arch.MXCSRMaskShift
+	roundingBits = roundsFreely | 3<<arch.MXCSRRoundingShift
+)
+
 // hostCanRound reports whether MXCSR rounds to nearest and masks Inexact.
 func (c *CPU) hostCanRound() bool {
 	const inexactMasked = arch.MXCSRInexact << arch.MXCSRMaskShift

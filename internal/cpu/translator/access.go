@@ -15,10 +15,12 @@ type access struct {
 	writes, aligned bool
 }
 
-// isTranslatable reports whether the host can encode an address's displacement, with a page to spare.
+// isTranslatable reports whether the host can encode an address's displacement.
 func isTranslatable(m *decode.Address) bool {
-	return m.Short || m.Base == arch.ZeroReg && m.Index == arch.ZeroReg || fits32(int64(m.Disp)) && fits32(int64(m.Disp)+tlb.PageSize)
+	return m.Short || hasNoRegisters(m) || fits32(int64(m.Disp))
 }
+
+func hasNoRegisters(m *decode.Address) bool { return m.Base == arch.ZeroReg && m.Index == arch.ZeroReg }
 
 func onStack(base arch.Reg, offset int64) decode.Address {
 	return decode.Address{Disp: uint64(offset), Segment: arch.ZeroReg, Base: base, Index: arch.ZeroReg}
@@ -47,13 +49,17 @@ func (e *emitter) hostAddress(m *decode.Address) operand {
 
 // offset puts an address without its segment into a register. It changes no flag.
 func (e *emitter) offset(size int, to reg, m *decode.Address) {
-	if m.Base == arch.ZeroReg && m.Index == arch.ZeroReg {
+	if hasNoRegisters(m) {
 		e.load(size, to, immediate(int64(m.Wrap(m.Disp))))
 		return
 	} else if m.Short {
 		size = min(size, 4)
 	}
-	e.op(size, opAddress, to, e.hostAddress(m))
+	if host := e.hostAddress(m); host == memory(host.base, 0) {
+		e.load(size, to, register(host.base))
+	} else {
+		e.op(size, opAddress, to, host)
+	}
 }
 
 // linear puts a whole address into the first temporary.
@@ -63,97 +69,70 @@ func (e *emitter) linear(m *decode.Address) {
 	}
 }
 
-// tlbEntry turns the address in the second temporary into the place of its entry in a table.
-func (a *assembler) tlbEntry(table operand) operand {
-	const entryBits = 4
-	a.shift(4, shiftRight, register(second), pageBits-entryBits)
-	a.alu(4, aluAnd, register(second), immediate((tlb.Entries-1)<<entryBits))
-	return indexed(rsp, second, 0, table.value)
-}
+// tlbEntry is the start of the page in the entry whose number is in the second temporary.
+func tlbEntry(starts operand) operand { return indexed(rsp, second, 3, starts.value) }
 
 // reach returns the host's operand for an access, which is good until the first temporary changes.
 // This is the only way in which translated code gets at guest memory.
 func (e *emitter) reach(a access) operand {
-	own, ok := windowOf(a)
-	if !ok || e.careful {
-		return e.reachAlone(a, (*emitter).miss)
-	} else if !e.window.covers(own) {
-		wide, miss := e.widen(own), (*emitter).miss
-		if wide != own && fits32(wide.start) && fits32(wide.end+tlb.PageSize) {
-			a.Disp, a.size, a.writes, miss = uint64(wide.start), int(wide.end-wide.start), wide.writes, (*emitter).missWindow
-		}
-		e.reachAlone(a, miss)
-		e.window, _ = windowOf(a)
+	if own, ok := windowOf(a); ok {
+		return e.reachThrough(own, a.aligned)
 	}
-	return memory(first, own.start-e.window.start)
+	host := e.lookUp(a, miss)
+	if a.aligned {
+		e.requireAlignment(host)
+	}
+	return host
 }
 
-func (e *emitter) reachAlone(a access, miss func(*emitter, *detour)) operand {
+// lookUp does what [tlb.Table.Lookup] does.
+func (e *emitter) lookUp(a access, onMiss detourKind) operand {
 	e.clobberFlags()
 	e.clobberTemporaries()
-	table, retry := readTable, e.here()
+	starts, retry, host := readStarts, e.here(), register(first)
 	if a.writes {
-		table = writeTable
+		starts = writeStarts
+	}
+	missIf := func(condition arch.Condition) *detour {
+		d := e.detourIf(condition, onMiss)
+		d.writes, d.retry = a.writes, retry
+		return d
 	}
 	addr := a.Wrap(a.Disp)
-	within := int64(addr % tlb.PageSize)
-	if a.Base == arch.ZeroReg && a.Index == arch.ZeroReg && a.Segment == arch.ZeroReg && within+int64(a.size) <= tlb.PageSize && (!a.aligned || within%16 == 0) {
-		entry := table.plus(int64(addr / tlb.PageSize % tlb.Entries * 16))
-		e.load(8, first, immediate(int64(addr|(tlb.PageSize-1))))
-		e.alu(8, aluCompare, register(first), entry)
-		e.missIf(ifNotZero, a, retry, miss)
-		e.load(8, first, entry.plus(8))
+	if within := int64(addr % tlb.PageSize); a.isFixed() && within+int64(a.size) <= tlb.PageSize {
+		entry := starts.plus(8 * int64(uint32(addr)/tlb.PageSize))
+		e.load(8, first, immediate(int64(addr)-within))
+		e.alu(8, aluSub, host, entry)
+		d := missIf(ifNotZero)
+		d.kind, d.target = fixedMiss, addr
+		e.load(8, first, entry.plus(toFrame))
 		return memory(first, within)
 	}
-	e.lookUp(a, table, retry, miss)
+	e.linear(&a.Address)
+	e.load(4, second, host)
+	e.shift(4, shiftRight, register(second), pageBits)
+	e.alu(8, aluSub, host, tlbEntry(starts))
+	e.alu(8, aluCompare, host, immediate(int64(tlb.PageSize-a.size)))
+	missIf(ifAbove)
+	e.alu(8, aluAdd, host, tlbEntry(starts).plus(toFrame))
 	return memory(first, 0)
 }
 
-// lookUp subtracts the entry's last address from one that is a page less a byte too high. On a hit that
-// leaves the offset in the page, so one comparison checks both the page and that the access ends in it.
-func (e *emitter) lookUp(a access, table operand, retry label, miss func(*emitter, *detour)) {
-	host := register(first)
-	if isPlain(a.Base) && isPlain(a.Index) && a.Base != arch.ZeroReg && a.Segment == arch.ZeroReg && !a.Short {
-		m := e.hostAddress(&a.Address)
-		e.op(4, opAddress, second, m)
-		e.op(8, opAddress, first, m.plus(tlb.PageSize-1))
-	} else {
-		e.linear(&a.Address)
-		e.load(4, second, host)
-		e.alu(8, aluAdd, host, immediate(tlb.PageSize-1))
+func (a *access) isFixed() bool { return hasNoRegisters(&a.Address) && a.Segment == arch.ZeroReg }
+
+func (e *emitter) requireAlignment(host operand) {
+	e.clobberFlags()
+	low := register(first)
+	if host.value%16 != 0 {
+		low = register(second)
+		e.clobber(low)
+		e.op(4, opAddress, second, host)
 	}
-	entry := e.tlbEntry(table)
-	e.alu(8, aluSub, host, entry)
-	e.alu(8, aluCompare, host, immediate(int64(tlb.PageSize-a.size)))
-	if d := e.missIf(ifAbove, a, retry, miss); a.aligned {
-		e.test(1, host, immediate(15))
-		d.branches[1] = e.jumpIf(ifNotZero, 0)
-	}
-	e.alu(8, aluAdd, host, entry.plus(8))
+	e.test(1, low, immediate(15))
+	e.declineIf(ifNotZero)
 }
 
 func isPlain(r arch.Reg) bool { return r == arch.ZeroReg || home(r).kind == inRegister }
-
-func (e *emitter) missIf(condition arch.Condition, a access, retry label, miss func(*emitter, *detour)) *detour {
-	d := e.detourIf(condition, miss)
-	d.access, d.retry = a, retry
-	return d
-}
-
-func (e *emitter) miss(d *detour) {
-	e.refill(d)
-	e.decline(d)
-}
-
-// refill goes back to the look-up if the page tables have what the TLB lacks.
-func (e *emitter) refill(d *detour) {
-	if e.linear(&d.access.Address); d.access.writes {
-		e.call(e.routines.refillWrite)
-	} else {
-		e.call(e.routines.refillRead)
-	}
-	e.jumpIf(ifZero, d.retry)
-}
 
 // place returns where an argument is, to be read or, with writes, changed too. Of an instruction's
 // arguments, the one in memory must be asked for first.

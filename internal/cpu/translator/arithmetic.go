@@ -122,6 +122,9 @@ func (e *emitter) compareAndExchange(in *decode.Instruction) { e.asItIs(in, opCo
 func (e *emitter) asItIs(in *decode.Instruction, code opcode) {
 	size := in.Args[0].Size()
 	to, from := e.places(in, true)
+	e.commit()
+	e.clobber(from)
+	e.clobber(register(rax))
 	e.op(size, code.sized(size), from.base, to)
 	e.produceInHost()
 }

@@ -124,39 +124,44 @@ const (
 // A label is an offset in the code memory.
 type label int32
 
-// An assembler encodes host instructions that will lie at origin.
-type assembler struct {
-	code   []byte
-	origin label
+// An assembler appends host instructions to code, which begins where the code memory does.
+type assembler struct{ code []byte }
+
+func (a *assembler) here() label { return label(len(a.code)) }
+func (a *assembler) bytes(b ...byte) {
+	for _, one := range b {
+		a.byte(one)
+	}
 }
 
-func (a *assembler) here() label     { return a.origin + label(len(a.code)) }
-func (a *assembler) bytes(b ...byte) { a.code = append(a.code, b...) }
-func fits32(value int64) bool        { return value == int64(int32(value)) }
+func (a *assembler) byte(b byte) { a.code = append(a.code, b) }
+func fits32(value int64) bool    { return value == int64(int32(value)) }
 
 // value appends an instruction's immediate operand, of which four bytes stand for eight.
 func (a *assembler) value(size int, value int64) {
-	for i := range min(size, 4) {
-		a.bytes(byte(value >> (8 * i)))
-	}
+	end := len(a.code) + min(size, 4)
+	a.code = binary.LittleEndian.AppendUint32(a.code, uint32(value))[:end]
 }
 
 // op encodes an instruction with a ModRM byte. A size of 2 or 8 adds the prefix for it.
 func (a *assembler) op(size int, code opcode, r reg, rm operand) {
 	if size == 2 {
-		a.bytes(0x66)
+		a.byte(0x66)
 	}
 	if prefix := byte(code >> 24); prefix != 0 {
-		a.bytes(prefix)
+		a.byte(prefix)
 	}
 	a.rex(size, r, rm)
-	for shift := 16; shift >= 0; shift -= 8 {
-		if code&0xffffff>>shift != 0 || shift == 0 {
-			a.bytes(byte(code >> shift))
-		}
+	switch {
+	case code&0xff0000 != 0:
+		a.code = append(a.code, byte(code>>16), byte(code>>8), byte(code))
+	case code&0xff00 != 0:
+		a.code = append(a.code, byte(code>>8), byte(code))
+	default:
+		a.code = append(a.code, byte(code))
 	}
 	if rm.kind == inRegister {
-		a.bytes(0xc0 | byte(r&7<<3|rm.base&7))
+		a.byte(0xc0 | byte(r&7<<3|rm.base&7))
 	} else {
 		a.address(r, rm)
 	}
@@ -180,7 +185,7 @@ func (a *assembler) rex(size int, r reg, rm operand) {
 			panic("translator: a high byte beside a register that needs REX")
 		}
 	case bits != 0, size == 1 && r >= rsp, rm.kind == inRegister && rm.base >= rsp:
-		a.bytes(0x40 | bits)
+		a.byte(0x40 | bits)
 	}
 }
 
@@ -201,7 +206,7 @@ func (a *assembler) address(r reg, m operand) {
 	case base == rsp || m.base == noReg:
 		a.bytes(head|withSIB, byte(rsp<<3|base))
 	default:
-		a.bytes(head | byte(base))
+		a.byte(head | byte(base))
 	}
 	a.value(size, m.value)
 }
@@ -292,7 +297,7 @@ func (a *assembler) branch(to label, code ...byte) label {
 }
 
 // land makes a branch lead here.
-func (a *assembler) land(branch label) { aim(a.code, branch-a.origin, a.here()-a.origin) }
+func (a *assembler) land(branch label) { aim(a.code, branch, a.here()) }
 
 func aim(code []byte, branch, to label) {
 	binary.LittleEndian.PutUint32(code[branch-4:], uint32(to-branch))

@@ -2,7 +2,6 @@ package translator
 
 import (
 	"slices"
-	"unsafe"
 
 	"github.com/ssisim/ssisim/internal/base/tlb"
 	"github.com/ssisim/ssisim/internal/cpu/interp"
@@ -15,19 +14,14 @@ const (
 	codeBytes             = 64 << 20
 	maxCachedInstructions = 1 << 20
 
-	// The jump cache finds the traces of indirect branches, by a multiplicative hash of their address.
-	jumpBits = 13
-	jumpHash = 0x61c88647
+	// Traces fill the code memory from its start, and their rare detours from coldStart.
+	coldStart = codeBytes / 2
+	// maxTraceBytes is more than a trace needs in either part.
+	maxTraceBytes = maxTraceLength << 10
 
-	recentBlocks = 1 << 10
+	recentBlocks = 1 << 11
+	seenBits     = 1 << 17
 )
-
-type jumpEntry struct {
-	addr  uint64
-	trace uintptr
-}
-
-func jumpSlot(addr uint64) uint32 { return uint32(addr) * jumpHash >> (32 - jumpBits) }
 
 // A Translator makes Codes, and has what they can share. One goroutine at a time may use them all.
 type Translator struct {
@@ -42,27 +36,29 @@ type Translator struct {
 type Code struct {
 	translator *Translator
 	pair       *tlb.Pair
-	hotRuns    uint32
-	minLength  int
+	thresholds
 
 	blocks map[uint64]*block
 	recent [recentBlocks]*block  // some of those, by a hash of their address
 	pages  map[vmm.Addr][]*block // by the pages that they were decoded from
 	size   int                   // the instructions of all blocks since the last flush
+	// Half of all blocks run only once, so one is kept only when its bit in seen is already set.
+	seen    [seenBits / 8]uint8
+	passing block // the last that was not kept
 
-	memory  *codeMemory // nil before the first trace
-	refused bool        // the host has no more executable memory for it
-	used    label
-	jumps   *[1 << jumpBits]jumpEntry
+	memory    *codeMemory // nil before the first trace
+	refused   bool        // the host has no more executable memory for it
+	hot, cold label       // how far the two parts of memory are used
+	jumps     jumpTable
 	// exit is how translated code was left, if nothing has run since.
 	exit exit
 }
 
 // NewCode returns an empty cache for a space, and takes over telling the interpreter's of changes.
 func (t *Translator) NewCode(space *vmm.Space, interpreted *interp.Code) *Code {
-	code := &Code{translator: t, pair: tlb.Of(space), hotRuns: hotRuns, minLength: minTraceLength}
+	code := &Code{translator: t, pair: tlb.Of(space), thresholds: usualThresholds}
 	if t.Eager {
-		code.hotRuns, code.minLength = 1, 1
+		code.thresholds = eagerThresholds
 	}
 	code.flush()
 	space.WatchCode(func(page vmm.Addr) {
@@ -81,11 +77,9 @@ func (code *Code) flush() {
 	}
 }
 
-// dropAllTraces sees to it that the empty entry for address 0, which alone matches, leads somewhere.
 func (code *Code) dropAllTraces() {
-	code.used = shared().here()
-	clear(code.jumps[:])
-	code.jumps[jumpSlot(0)].trace = code.memory.address(shared().leaveToLookUp)
+	code.hot, code.cold = shared().here(), coldStart
+	code.jumps.reset(frameOf(code.pair), minJumpSlots)
 }
 
 func (code *Code) release() {
@@ -98,13 +92,19 @@ func (code *Code) release() {
 
 // currentBlock returns the block that begins at RIP, or raises the fault of fetching it.
 func (code *Code) currentBlock(c *interp.CPU) *block {
-	recent := &code.recent[jumpSlot(c.RIP)%recentBlocks]
+	hash := uint32(c.RIP) * jumpHash >> 15
+	recent := &code.recent[hash%recentBlocks]
 	if b := *recent; b != nil && b.addr == c.RIP && !b.dropped {
 		return b
 	}
+	if seen, bit := &code.seen[hash/8], uint8(1)<<(hash%8); *seen&bit == 0 && !code.translator.Eager {
+		*seen |= bit
+		code.passing = block{addr: c.RIP, instructions: c.Fetch()}
+		return &code.passing
+	}
 	b := code.blocks[c.RIP]
 	if b == nil {
-		b = code.add(c.Fetch())
+		b = code.add(slices.Clone(c.Fetch()))
 	}
 	*recent = b
 	return b
@@ -124,12 +124,14 @@ func (code *Code) add(instructions []interp.Instruction) *block {
 
 // dropPage never comes while translated code runs, because that leaves a store to code to the general handler.
 func (code *Code) dropPage(page vmm.Addr) {
+	code.passing.dropped = true
 	for _, b := range code.pages[page] {
 		if !b.dropped {
 			b.dropped = true
 			delete(code.blocks, b.addr)
 			for _, user := range b.users {
 				code.dropTrace(user)
+				user.runs, user.slices = 0, 0
 			}
 		}
 	}
@@ -140,28 +142,24 @@ func (code *Code) dropTrace(b *block) {
 	for _, branch := range b.incoming {
 		aim(code.memory.writable, branch, branch)
 	}
-	if slot := &code.jumps[jumpSlot(b.addr)]; slot.addr == b.addr {
-		slot.trace = code.memory.address(shared().leaveToLookUp)
-	}
-	b.trace, b.careful, b.incoming, b.runs, b.taken = 0, 0, nil, 0, 0
+	code.jumps.forget(b.addr)
+	b.traces, b.incoming = [variants]label{}, nil
 }
 
-// translate returns a new trace, or flushes the cache if that is full and returns 0.
-func (code *Code) translate(b *block, careful bool) label {
+// translate returns a new trace. If the cache is full it flushes that, and returns 0.
+func (code *Code) translate(b *block, v variant) label {
 	const alignment = 16
-	p, e := &code.translator.path, &code.translator.emitter
-	p.follow(b, code.blocks)
-	e.routines = shared()
-	start := (code.used + alignment - 1) &^ (alignment - 1)
-	translated := e.translate(p, start, careful)
-	if int(start)+len(translated) > codeBytes {
+	start := (code.hot + alignment - 1) &^ (alignment - 1)
+	if start > coldStart-maxTraceBytes || code.cold > codeBytes-maxTraceBytes {
 		code.flush()
 		b.dropped = true // since no change to its page would be noticed
 		return 0
 	}
-	code.used = start + label(copy(code.memory.writable[start:], translated))
+	p, memory := &code.translator.path, code.memory.writable
+	p.follow(b, code, v)
+	code.hot, code.cold = code.translator.emitter.translate(p, v, memory[:start], memory[:code.cold])
 	for _, part := range p.blocks {
-		if !slices.Contains(part.users, b) {
+		if part.runs = 0; !slices.Contains(part.users, b) {
 			part.users = append(part.users, b)
 		}
 	}
@@ -176,20 +174,26 @@ func (code *Code) allocate() bool {
 	if code.refused = err != nil; code.refused {
 		return false
 	}
-	code.memory, code.jumps = memory, new([1 << jumpBits]jumpEntry)
+	code.memory, code.jumps.miss = memory, memory.address(shared().leaveToLookUp)
 	copy(memory.writable, shared().code)
 	code.dropAllTraces()
 	f := frameOf(code.pair)
-	f.code, f.jumps = memory.address(0), uintptr(unsafe.Pointer(code.jumps))
+	f.code, f.lastCanonical = memory.address(0), 1<<47-1
 	return true
 }
 
-// translateHot gives a block its trace. If that would be too short, it cuts the block off where
+// translateHot gives a block a trace. If that would be too short, it cuts the block off where
 // a better one can begin.
-func (code *Code) translateHot(b *block) {
-	if count := untranslatedStart(b.instructions, code.minLength); count > 0 {
-		b.instructions = b.instructions[:count]
+func (code *Code) translateHot(b *block, v variant) {
+	minLength, kind := code.minLength, v
+	if v.isCareful() {
+		minLength = 1
+	} else if b.slices >= code.busySlices {
+		kind = long
+	}
+	if count := untranslatedStart(b.instructions, minLength); count > 0 {
+		b.instructions, b.runs = b.instructions[:count], 0
 	} else if code.memory != nil || code.allocate() {
-		b.trace = code.translate(b, false)
+		b.traces[v] = code.translate(b, kind)
 	}
 }

@@ -76,7 +76,7 @@ func newCaller(t *testing.T) *machine {
 func TestHotCodeStaysOutOfTheGeneralHandlers(t *testing.T) {
 	m := newCaller(t)
 	for _, b := range m.code.blocks {
-		if b.runs > maxTraceLength {
+		if b.runs > 1 {
 			t.Errorf("the block at %#x was interpreted %d times", b.addr, b.runs)
 		}
 	}
@@ -101,9 +101,9 @@ func TestLoopThatRewritesItsOwnImmediate(t *testing.T) {
 func TestFullCacheStartsAfreshAndAReleasedOneIsFreed(t *testing.T) {
 	m := newCaller(t)
 	m.put(origin+page, addOne)
-	m.code.used = codeBytes
-	if m.run(7 * 1000); m.Regs[arch.RAX] != 4000 || m.code.used >= codeBytes/2 {
-		t.Errorf("the sum is %d, with %d bytes of code", m.Regs[arch.RAX], m.code.used)
+	m.code.hot = coldStart
+	if m.run(7 * 1000); m.Regs[arch.RAX] != 4000 || m.code.hot >= coldStart/2 {
+		t.Errorf("the sum is %d, with %d bytes of code", m.Regs[arch.RAX], m.code.hot)
 	}
 	if m.space.Release(); m.code.memory != nil {
 		t.Error("the code outlives its space")
@@ -131,7 +131,7 @@ func TestMissOnAPresentPageNeedsNoHandlerAndAProtectedOneStillFaults(t *testing.
 	m.mapAt(rival, 1)
 	m.put(origin, "\xff\x03\xff\x01\xeb\xfa") // inc dword [rbx]; inc dword [rcx]; jmp
 	m.Regs[arch.RBX], m.Regs[arch.RCX] = origin+2*page, rival
-	if m.run(3 * 10000); m.code.blocks[origin].runs > maxTraceLength || m.space.Stats().TLBMisses < 19000 {
+	if m.run(3 * 10000); m.code.blocks[origin].runs > 1 || m.space.Stats().TLBMisses < 30000/maxTraceLength {
 		t.Errorf("%d runs by the handlers, and %+v", m.code.blocks[origin].runs, m.space.Stats())
 	}
 	m.check(m.space.Protect(vmm.Range{Start: rival, End: rival + page}, vmm.Read))
@@ -144,7 +144,7 @@ func TestPushesThatStraddlePagesGetACarefulTrace(t *testing.T) {
 	m := newMachine(t)
 	m.put(origin, "\x50\x53\x58\x5b\xeb\xfa") // push rax; push rbx; pop rax; pop rbx; jmp
 	m.Regs[arch.RSP], m.Regs[arch.RAX], m.Regs[arch.RBX] = origin+3*page+8, 1, 2
-	if m.run(5 * 1001); m.Regs[arch.RAX] != 2 || m.Regs[arch.RBX] != 1 || m.code.blocks[origin].runs > maxTraceLength {
+	if m.run(5 * 1001); m.Regs[arch.RAX] != 2 || m.Regs[arch.RBX] != 1 || m.code.blocks[origin].runs > 1 {
 		t.Errorf("the registers are %v, after %d runs by the handlers", m.Regs[:4], m.code.blocks[origin].runs)
 	}
 }

@@ -30,12 +30,9 @@ func hasWholeTarget(in *decode.Instruction) bool {
 }
 
 func (e *emitter) moveStack(bytes int64) {
-	w := e.window
-	e.clobber(register(guestRSP))
+	e.keepIngredient(register(guestRSP))
 	e.op(8, opAddress, guestRSP, memory(guestRSP, bytes))
-	if w.base == arch.RSP {
-		e.window = window{w.base, w.start - bytes, w.end - bytes, w.writes}
-	}
+	e.windows.shift(arch.RSP, bytes)
 }
 
 // pushValue takes a value that is not in a temporary.
@@ -79,14 +76,13 @@ func (e *emitter) jumpOnCondition(in *decode.Instruction) {
 		condition, other = condition^arch.Negated, in.End()
 	}
 	e.needCondition(condition)
-	e.detourIf(condition, func(e *emitter, d *detour) { e.leaveTo(&d.flags, d.done+1, d.target) }).target = other
+	e.detourIf(condition, sideExit).target = other
 }
 
 func (e *emitter) jumpTo(in *decode.Instruction) {
 	if !isDirect(in) {
 		e.target(e.place(in, 0, false))
-		e.dispatch(&e.flags, e.done+1)
-		e.ended = true
+		e.branchToTarget()
 	}
 }
 
@@ -98,44 +94,36 @@ func (e *emitter) callProcedure(in *decode.Instruction) {
 	e.target(e.place(in, 0, false))
 	e.store(8, ripSlot, register(first))
 	e.pushValue(immediate(int64(in.End())))
-	e.load(8, first, ripSlot)
-	e.dispatch(&e.flags, e.done+1)
-	e.ended = true
+	e.copied(8, ripSlot, first)
+	e.branchToTarget()
 }
 
-// returnFromProcedure stays in the trace if that has the call too, and the address is still the same.
 func (e *emitter) returnFromProcedure(in *decode.Instruction) {
 	e.target(e.reach(access{Address: onStack(arch.RSP, 0), size: 8}))
 	e.moveStack(8 + int64(in.Imm))
-	if e.step.next == 0 {
-		e.dispatch(&e.flags, e.done+1)
-		e.ended = true
-		return
-	}
-	e.load(8, second, immediate(int64(e.step.next)))
-	e.alu(8, aluCompare, register(first), register(second))
-	e.detourIf(ifNotZero, func(e *emitter, d *detour) { e.dispatch(&d.flags, d.done+1) })
+	e.branchToTarget()
 }
 
 // target puts that of an indirect branch in the first temporary. It is the branch that faults on
 // one that is not canonical.
 func (e *emitter) target(place operand) {
 	e.clobberFlags()
-	e.shift(8, shiftRight, e.copied(8, e.copied(8, place, first), second), 47)
-	e.declineIf(ifNotZero)
+	e.alu(8, aluCompare, e.copied(8, place, first), canonicalSlot)
+	e.declineIf(ifAbove)
 }
 
-// dispatch goes on at the address in the first temporary, through the jump cache.
-func (e *emitter) dispatch(f *flags, done int) {
-	slot := register(second)
-	e.spend(f, done)
-	e.jumpIf(arch.IfSign, e.routines.leaveToLookUp)
-	e.op(4, opMultiplyBy, second, register(first))
-	e.value(4, jumpHash)
-	e.shift(4, shiftRight, slot, 32-jumpBits)
-	e.shift(4, shiftLeft, slot, 4)
-	e.alu(8, aluAdd, slot, jumpsSlot)
-	e.alu(8, aluCompare, register(first), memory(second, 0))
-	e.jumpIf(ifNotZero, e.routines.leaveToLookUp)
-	e.op(4, opIndirect, 4, memory(second, 8))
+// branchToTarget stays in the trace if that expects this very target.
+func (e *emitter) branchToTarget() {
+	e.clobber(register(second))
+	if e.step.next == 0 {
+		e.dispatch(&e.flags, e.done+1)
+		e.ended = true
+		return
+	}
+	expected := immediate(int64(e.step.next))
+	if !fits32(expected.value) {
+		expected = e.copied(8, expected, second)
+	}
+	e.alu(8, aluCompare, register(first), expected)
+	e.detourIf(ifNotZero, otherTarget)
 }

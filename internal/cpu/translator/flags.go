@@ -72,11 +72,16 @@ func (e *emitter) saveHostFlags(f *flags) {
 
 // clobber must precede whatever changes a register, or a guest's register in the frame.
 func (e *emitter) clobber(place operand) {
-	if place == register(first) || place == home(e.window.base) {
-		e.window = window{}
+	e.closeWindows(place)
+	e.keepIngredient(place)
+}
+
+func (e *emitter) keepIngredient(place operand) {
+	if !e.keepFlags {
+		return
 	}
-	for i, ingredient := range e.flags.ingredients {
-		if ingredient == place && e.keepFlags {
+	for i := range e.flags.ingredients {
+		if e.flags.ingredients[i] == place {
 			e.storeIngredient(&e.flags, i)
 		}
 	}

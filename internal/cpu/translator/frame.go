@@ -22,7 +22,10 @@ type frame struct {
 	fsBase, gsBase  uint64
 	rip             uint64
 	exit            exit
-	jumps           uintptr // the jump cache
+	windows         [maxWindows]uintptr
+	lastCanonical   uint64  // of the lower half of addresses
+	jumps           uintptr // the entries of the jump table
+	jumpMask        uint64  // for an offset in them
 	code            uintptr // the code memory
 
 	hostStack, registers uintptr
@@ -32,14 +35,28 @@ const _ = unsafe.Sizeof(tlb.Pair{}.Frame) - unsafe.Sizeof(frame{}) // it fits
 
 func frameOf(pair *tlb.Pair) *frame { return (*frame)(unsafe.Pointer(&pair.Frame)) }
 
-// An exit says why translated code has returned. Any other than these is the label of a branch that
-// has yet to be linked to the trace at RIP, or minus that if it is for the careful one.
+// An exit says why translated code has returned. Any other than these has the label of a branch that
+// has yet to be linked to a trace at RIP, and that trace's variant.
 type exit int64
 
 const (
 	exitToLookUp  exit = iota // the trace at RIP, if any, has not been found
 	exitToHandler             // the instruction at RIP needs its general handler
 )
+
+func exitToLink(branch label, v variant) exit { return exit(branch)*exit(variants) + exit(v) }
+
+// link returns a branch of 0 if there is none.
+func (x exit) link() (branch label, v variant) {
+	if x <= exitToHandler {
+		return 0, usual
+	}
+	return label(x / exit(variants)), variant(x % exit(variants))
+}
+
+func windowSlot(i int) operand {
+	return inFrame(unsafe.Offsetof(frame{}.windows)).plus(8 * int64(i))
+}
 
 func inFrame(offset uintptr) operand {
 	return memory(rsp, int64(offset)-int64(unsafe.Offsetof(frame{}.budget)))
@@ -62,15 +79,23 @@ var (
 	ripSlot        = inFrame(unsafe.Offsetof(frame{}.rip))
 	exitSlot       = inFrame(unsafe.Offsetof(frame{}.exit))
 	jumpsSlot      = inFrame(unsafe.Offsetof(frame{}.jumps))
+	jumpMaskSlot   = inFrame(unsafe.Offsetof(frame{}.jumpMask))
+	canonicalSlot  = inFrame(unsafe.Offsetof(frame{}.lastCanonical))
 	codeSlot       = inFrame(unsafe.Offsetof(frame{}.code))
 	hostStackSlot  = inFrame(unsafe.Offsetof(frame{}.hostStack))
 	registersSlot  = inFrame(unsafe.Offsetof(frame{}.registers))
-	readTable      = inPair(unsafe.Offsetof(tlb.Pair{}.Read))
-	writeTable     = inPair(unsafe.Offsetof(tlb.Pair{}.Write))
+	readStarts     = inPair(unsafe.Offsetof(tlb.Pair{}.Read) + unsafe.Offsetof(tlb.Table{}.Starts))
+	writeStarts    = inPair(unsafe.Offsetof(tlb.Pair{}.Write) + unsafe.Offsetof(tlb.Table{}.Starts))
 	walkMemorySlot = inPair(unsafe.Offsetof(tlb.Pair{}.Walk) + unsafe.Offsetof(tlb.Walk{}.Memory))
 	walkRootSlot   = inPair(unsafe.Offsetof(tlb.Pair{}.Walk) + unsafe.Offsetof(tlb.Walk{}.Root))
 	walkMissesSlot = inPair(unsafe.Offsetof(tlb.Pair{}.Walk) + unsafe.Offsetof(tlb.Walk{}.Misses))
 )
+
+// toFrame leads from a page's start in a TLB to its frame.
+const toFrame = int64(unsafe.Offsetof(tlb.Table{}.Frames) - unsafe.Offsetof(tlb.Table{}.Starts))
+
+// inRegisters is a field of the guest's [arch.Registers], once the second temporary has their address.
+func inRegisters(offset uintptr) operand { return memory(second, int64(offset)) }
 
 func ingredientSlot(i int) operand {
 	return inFrame(unsafe.Offsetof(frame{}.ingredients)).plus(8 * int64(i))
@@ -96,4 +121,17 @@ func home(r arch.Reg) operand {
 		return inFrame(unsafe.Offsetof(frame{}.gsBase))
 	}
 	return register(reg(r))
+}
+
+// guestAt is the inverse of home for the general registers, and else ZeroReg.
+func guestAt(place operand) arch.Reg {
+	switch {
+	case place.kind == inMemory:
+		return arch.R9 + arch.Reg((place.value-home(arch.R9).value)/8)
+	case place.base == guestRSP:
+		return arch.RSP
+	case place.base == first || place.base == second:
+		return arch.ZeroReg
+	}
+	return arch.Reg(place.base)
 }

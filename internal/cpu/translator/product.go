@@ -17,6 +17,10 @@ func (e *emitter) multiply(in *decode.Instruction) {
 	size, low := in.Args[0].Size(), register(rax)
 	to, from := e.places(in, false)
 	e.commit()
+	if in.Args[1].Kind == decode.NoOperand {
+		e.clobber(register(rax))
+		e.clobber(register(rdx))
+	}
 	switch {
 	case in.Op == x86asm.MUL:
 		e.op(size, opUnary.sized(size), multiply, to)

@@ -13,11 +13,15 @@ type routines struct {
 	assembler
 	// enter is called from Go. leave returns there, with RIP in the first temporary and an [exit] in the second.
 	enter, leave, leaveToLookUp label
+	// decline leaves to a general handler. The first temporary has RIP, and below it a byte with the instructions done.
+	decline label
+	// probe goes on with the search of the jump table. See [emitter.dispatch].
+	probe label
 	// restoreFlags computes the host's flags by the frame's recipe, and so does each of recipes
 	// if it is that one.
 	restoreFlags label
 	recipes      [recipeKinds][9]label // by size
-	// refill takes an address in the first temporary, and sets ZF if it has brought that into a TLB.
+	// refill takes the temporaries of a look-up that has missed, and sets ZF if it has brought the page into the TLB.
 	refillRead, refillWrite label
 }
 
@@ -27,8 +31,9 @@ var shared = sync.OnceValue(func() *routines {
 	r.defineRecipes()
 	r.defineEnter()
 	r.defineLeave()
-	r.refillRead = r.defineRefill(readTable, tlb.Readable, 0)
-	r.refillWrite = r.defineRefill(writeTable, tlb.Writable, tlb.HoldsCode)
+	r.defineProbe()
+	r.refillRead = r.defineRefill(readStarts, tlb.Readable, 0)
+	r.refillWrite = r.defineRefill(writeStarts, tlb.Writable, tlb.HoldsCode)
 	return r
 })
 
@@ -38,14 +43,14 @@ const (
 )
 
 func savedGPR(r arch.Reg) operand {
-	return memory(second, int64(unsafe.Offsetof(arch.Registers{}.Regs))+8*int64(r))
+	return inRegisters(unsafe.Offsetof(arch.Registers{}.Regs)).plus(8 * int64(r))
 }
 
 func savedXMM(r reg) operand {
-	return memory(second, int64(unsafe.Offsetof(arch.Registers{}.XMM))+16*int64(r))
+	return inRegisters(unsafe.Offsetof(arch.Registers{}.XMM)).plus(16 * int64(r))
 }
 
-var savedMXCSR = memory(second, int64(unsafe.Offsetof(arch.Registers{}.MXCSR)))
+var savedMXCSR = inRegisters(unsafe.Offsetof(arch.Registers{}.MXCSR))
 
 // defineEnter takes the new stack pointer in RDI, the guest's registers in RSI, and the trace in RDX.
 func (r *routines) defineEnter() {
@@ -79,8 +84,15 @@ func (r *routines) defineEnter() {
 
 // defineLeave puts the guest's RFLAGS in the first ingredient. Go does not mind MXCSR's exception flags.
 func (r *routines) defineLeave() {
+	r.decline = r.here()
+	r.fetch(1, second, register(first))
+	r.alu(8, aluSub, budgetSlot, register(second))
+	r.shift(8, shiftSigned, register(first), 8)
+	r.load(4, second, immediate(int64(exitToHandler)))
+	declined := r.jump(0)
 	r.leaveToLookUp = r.here()
 	r.load(4, second, immediate(int64(exitToLookUp)))
+	r.land(declined)
 	r.leave = r.here()
 	r.store(8, ripSlot, register(first))
 	r.store(8, exitSlot, register(second))
@@ -114,14 +126,16 @@ func (r *routines) defineLeave() {
 
 // defineRefill walks the page tables. It fails for a page that the table has already, since the
 // access then has some other trouble.
-func (r *routines) defineRefill(table operand, set, clear int64) (start label) {
+func (r *routines) defineRefill(starts operand, set, clear int64) (start label) {
 	const depth, frameBits, levelBits = 16, 40, 9 // of the stack, after the call and one push
 	start = r.here()
 	addr, entry := register(first), register(rax)
 	r.bytes(pushRAX)
-	r.load(8, rax, addr)
-	r.shift(8, shiftRight, entry, 47)
-	failures := []label{r.jumpIf(ifNotZero, 0)}
+	r.test(8, addr, immediate(-tlb.PageSize))
+	present := r.jumpIf(ifZero, 0)
+	r.alu(8, aluAdd, addr, tlbEntry(starts).plus(depth))
+	r.alu(8, aluCompare, addr, canonicalSlot.plus(depth))
+	failures := []label{r.jumpIf(ifAbove, 0)}
 	r.load(8, rax, walkRootSlot.plus(depth))
 	for shift := int64(pageBits + 3*levelBits); shift >= pageBits; shift -= levelBits {
 		r.load(8, second, addr)
@@ -141,19 +155,17 @@ func (r *routines) defineRefill(table operand, set, clear int64) (start label) {
 		r.alu(8, aluAdd, entry, walkMemorySlot.plus(depth))
 	}
 	r.load(4, second, addr)
-	slot := r.tlbEntry(table).plus(depth)
-	r.alu(8, aluOr, addr, immediate(tlb.PageSize-1))
-	r.alu(8, aluCompare, addr, slot)
-	present := r.jumpIf(ifZero, 0)
-	r.store(8, slot, addr)
-	r.store(8, slot.plus(8), entry)
+	r.shift(4, shiftRight, register(second), pageBits)
+	r.alu(8, aluAnd, addr, immediate(-tlb.PageSize))
+	r.store(8, tlbEntry(starts).plus(depth), addr)
+	r.store(8, tlbEntry(starts).plus(depth+toFrame), entry)
 	r.load(8, rax, walkMissesSlot.plus(depth))
 	r.alu(8, aluAdd, memory(rax, 0), immediate(1))
 	r.alu(4, aluCompare, entry, entry)
 	r.bytes(popRAX, returnByte)
 
 	r.land(present)
-	r.test(8, addr, addr)
+	r.test(8, register(rsp), register(rsp))
 	for _, failure := range failures {
 		r.land(failure)
 	}

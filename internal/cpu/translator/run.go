@@ -18,52 +18,39 @@ func (code *Code) run(c *interp.CPU, budget uint64) {
 			c.Interpret(budget)
 			return
 		}
-		b := code.currentBlock(c)
-		if trace := code.traceOf(b); trace != 0 && left >= maxTraceLength {
-			code.enter(c, b, trace, left)
-			continue
-		}
-		if code.exit == exitToHandler && b.trace != 0 {
+		switch b := code.currentBlock(c); {
+		case left < maxTraceLength:
+			b.interpret(c, left)
+		case code.exit == exitToHandler:
 			c.Execute(b.instructions[:1], &b.dropped) // so that what follows gets a trace of its own
-		} else {
+		case code.enter(c, b, left):
+			continue
+		default:
+			if left < budget || code.translator.Eager { // A slice begins anywhere, which makes no block hot.
+				b.runs++
+			}
 			b.interpret(c, left)
 		}
 		code.exit = exitToLookUp
 	}
 }
 
-// traceOf returns 0 if the general handlers are to go on.
-func (code *Code) traceOf(b *block) label {
-	if b.trace == 0 && b.runs == code.hotRuns {
-		code.translateHot(b)
+// enter runs translated code, and first links the way that has led to it. It returns false if the
+// general handlers are to run the block.
+func (code *Code) enter(c *interp.CPU, b *block, left uint64) bool {
+	branch, v := code.exit.link()
+	if b.traces[v] == 0 && b.runs >= code.hotRuns {
+		code.translateHot(b, v)
 	}
-	switch {
-	case code.exit == exitToHandler:
-		return 0
-	case code.exit >= exitToLookUp:
-		return b.trace
-	case b.careful == 0 && b.runs >= code.hotRuns:
-		b.careful = code.translate(b, true)
+	if b.traces[v] == 0 {
+		return false
 	}
-	return b.careful
-}
-
-func (b *block) interpret(c *interp.CPU, left uint64) {
-	b.runs++
-	c.Execute(b.instructions[:min(left, uint64(len(b.instructions)))], &b.dropped)
-	if c.RIP != b.instructions[len(b.instructions)-1].End() {
-		b.taken++
-	}
-}
-
-// enter runs translated code, and first links the way that has led to it.
-func (code *Code) enter(c *interp.CPU, b *block, trace label, left uint64) {
-	r, f, address := shared(), frameOf(code.pair), code.memory.address(trace)
-	if branch := label(max(code.exit, -code.exit)); branch != 0 {
-		aim(code.memory.writable, branch, trace)
+	r, f, address := shared(), frameOf(code.pair), code.memory.address(b.traces[v])
+	if branch != 0 {
+		aim(code.memory.writable, branch, b.traces[v])
 		b.incoming = append(b.incoming, branch)
 	} else {
-		code.jumps[jumpSlot(b.addr)] = jumpEntry{b.addr, address}
+		code.jumps.put(f, jumpEntry{b.addr, address})
 	}
 	spare := int64(min(left, maxUnbroken) - maxTraceLength)
 	f.budget, f.ingredients[0] = spare, c.Flags()
@@ -71,8 +58,20 @@ func (code *Code) enter(c *interp.CPU, b *block, trace label, left uint64) {
 	callCode(code.memory.address(r.enter), &f.budget, &c.Registers, address)
 	c.Count(uint64(spare - f.budget))
 	c.SetStatus(f.ingredients[0])
-	if c.RIP, code.exit = f.rip, f.exit; f.budget < 0 { // The branch may be linked already.
-		code.exit = exitToLookUp
+	if c.RIP, code.exit = f.rip, f.exit; f.budget < 0 {
+		code.exit = exitToLookUp // The branch may be linked already.
+		code.noteEndOfSlice(c.RIP)
+	}
+	return true
+}
+
+// noteEndOfSlice finds the busy blocks at no cost: slices end where the time goes.
+func (code *Code) noteEndOfSlice(addr uint64) {
+	if b := code.blocks[addr]; b != nil && b.traces[usual] != 0 && b.slices < code.busySlices {
+		if b.slices++; b.slices == code.busySlices {
+			code.dropTrace(b)
+			b.runs = code.hotRuns
+		}
 	}
 }
 

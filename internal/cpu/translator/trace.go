@@ -11,27 +11,14 @@ import (
 
 const (
 	// maxTraceLength is the most instructions in a trace.
-	maxTraceLength = 96
-	// minTraceLength is the fewest for which it pays to enter translated code only to leave it again.
-	minTraceLength = 4
-	// hotRuns is how often the general handlers run a block before it is worth translating.
-	hotRuns = 24
+	maxTraceLength = 127
+	// maxCopies is in how many traces a block may be before a short one ends there.
+	maxCopies = 1
 )
-
-// A block is a basic block, and the trace that begins with it if it has one.
-type block struct {
-	addr         uint64
-	instructions []interp.Instruction
-	runs, taken  uint32 // by the general handlers, and how often its last instruction then branched
-	dropped      bool   // its bytes may have changed
-
-	trace, careful label    // 0 for none; see [emitter.missWindow]
-	incoming       []label  // the branches that are linked to them
-	users          []*block // the blocks whose traces have its instructions
-}
 
 // A path is the instructions of a trace.
 type path struct {
+	thresholds
 	steps  []step
 	blocks []*block
 	calls  []uint64 // the addresses to which those that it has followed return
@@ -42,15 +29,34 @@ type path struct {
 
 // follow finds the way that execution has mostly taken from a block. It passes only blocks that have
 // run, so it fetches no page that the guest has not.
-func (p *path) follow(head *block, blocks map[uint64]*block) {
-	*p = path{steps: p.steps[:0], blocks: p.blocks[:0], calls: p.calls[:0]}
+//
+// Most code is merely warm, and gets short traces that repeat little of each other. A long one goes on
+// through other traces, and round its own loop as often as fits.
+func (p *path) follow(head *block, code *Code, v variant) {
+	*p = path{thresholds: code.thresholds, steps: p.steps[:0], blocks: p.blocks[:0], calls: p.calls[:0]}
+	var best path // as far as the last place at which it is good to end
+	looped := false
 	for b := head; p.add(b); {
-		last := p.steps[len(p.steps)-1]
-		b = blocks[p.end]
-		isLoop := last.IsConditionalJump() && p.end <= last.Addr
-		if b == nil || b.trace != 0 && last.Op != x86asm.CALL || isLoop || slices.Contains(p.blocks, b) {
+		last := &p.steps[len(p.steps)-1]
+		b = code.blocks[p.end]
+		goesBack := last.IsConditionalJump() && p.end <= last.Addr
+		switch {
+		case b == nil:
 			return
+		case !v.isLong():
+			if goesBack || b == head || b.traces[usual] != 0 || len(b.users) >= maxCopies || slices.Contains(p.blocks, b) {
+				return
+			}
+		case b == head || goesBack && v.isCareful():
+			best, looped = *p, true
+		case goesBack && b.slices >= p.busySlices && !looped:
+			return
+		case b.traces[usual] != 0 && !looped:
+			best = *p
 		}
+	}
+	if len(p.steps) == maxTraceLength && best.steps != nil {
+		*p = best
 	}
 }
 
@@ -63,7 +69,7 @@ func (p *path) add(b *block) bool {
 			p.end, p.toHandler = s.Addr, s.form == nil
 			return false
 		}
-		s.next = p.successor(s.Instruction, b)
+		s.next, s.forecast = p.successor(s.Instruction, b), forecastOf(s.Instruction)
 		p.steps, p.end = append(p.steps, s), s.next
 	}
 	return p.end != 0
@@ -71,18 +77,22 @@ func (p *path) add(b *block) bool {
 
 func (p *path) successor(in *decode.Instruction, b *block) (next uint64) {
 	switch {
-	case in.Op == x86asm.CALL && isDirect(in):
-		p.calls = append(p.calls, in.End())
+	case in.IsConditionalJump() && b.lean > 0:
 		return in.Imm
+	case !in.EndsBlock():
+		return in.Successor()
 	case in.Op == x86asm.RET && len(p.calls) > 0:
 		next, p.calls = p.calls[len(p.calls)-1], p.calls[:len(p.calls)-1]
 		return next
-	case in.EndsBlock():
-		return 0
-	case in.IsConditionalJump() && 2*b.taken > b.runs:
-		return in.Imm
+	case in.Op == x86asm.CALL:
+		if p.calls = append(p.calls, in.End()); isDirect(in) {
+			return in.Imm
+		}
 	}
-	return in.Successor()
+	if b.steady >= p.steadyRuns {
+		return b.target
+	}
+	return 0
 }
 
 // untranslatedStart returns how many of a block's instructions come before some that are worth a trace.

@@ -1,83 +1,231 @@
 package translator
 
 import (
-	"slices"
-
 	"golang.org/x/arch/x86/x86asm"
 
 	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
-// maxWindow is the most bytes that one look-up covers. A wider window would too often straddle two pages.
-const maxWindow = 160
+const (
+	maxWindows = 8
+	// A window that straddles two pages fails, so the widest are for where that is predictable: the
+	// stack, and a pointer that walks through an array.
+	maxObjectWindow, maxWindow = 96, 256
+)
 
-// A window is some bytes near a base register that one look-up has checked, for neighbouring accesses
-// such as a function's pushes. The first temporary has the host's address of its start.
+// An anchor is an address without its displacement.
+type anchor struct {
+	segment, base, index arch.Reg
+	scale                uint8
+}
+
+// gain returns by how much the anchor moves if a register moves by one.
+func (a anchor) gain(r arch.Reg) (gain int64) {
+	if a.base == r {
+		gain = 1
+	}
+	if a.index == r {
+		gain += 1 << a.scale
+	}
+	return gain
+}
+
+// A window is some bytes near an anchor that one look-up has checked, for all the accesses to them
+// that follow in the trace: a function's pushes, an object's fields, or some turns of a loop.
 type window struct {
-	base       arch.Reg
-	start, end int64 // from the base's present value; equal if there is no window
+	anchor
+	start, end int64 // from the anchor's present value; equal if there is no window
 	writes     bool
+
+	until     int   // the last step that is expected to use it
+	saved     bool  // its slot in the frame has the host's address of its start
+	aligned   bool  // the host's address is known to be a multiple of 16
+	alignedAt int64 // this far from the start
 }
 
 func windowOf(a access) (w window, ok bool) {
-	ok = a.Base != arch.ZeroReg && a.Index == arch.ZeroReg && a.Segment == arch.ZeroReg && !a.Short && !a.aligned
-	return window{a.Base, int64(a.Disp), int64(a.Disp) + int64(a.size), a.writes}, ok
+	w = window{anchor: anchor{a.Segment, a.Base, a.Index, a.Scale}, start: int64(a.Disp), end: int64(a.Disp) + int64(a.size), writes: a.writes}
+	return w, !a.Short && !a.isFixed() && fits32(w.start)
 }
 
-func (w window) covers(other window) bool {
-	return w.base == other.base && w.start <= other.start && other.end <= w.end && (w.writes || !other.writes)
+func (w *window) covers(other *window) bool {
+	return w.anchor == other.anchor && w.start <= other.start && other.end <= w.end && (w.writes || !other.writes)
 }
 
-// keepsWindow lists the instructions whose translation calls clobber for each register that it changes.
-func keepsWindow(in *decode.Instruction) bool {
-	switch in.Op {
-	case x86asm.MOV, x86asm.MOVZX, x86asm.MOVSX, x86asm.MOVSXD, x86asm.LEA, x86asm.NOP, x86asm.PUSH, x86asm.POP, x86asm.CALL, x86asm.JMP,
-		x86asm.ADD, x86asm.SUB, x86asm.AND, x86asm.OR, x86asm.XOR, x86asm.CMP, x86asm.TEST, x86asm.SHL, x86asm.SHR, x86asm.SAR:
-		return true
+// windows are those that are open at one place in a trace.
+type windows struct {
+	open    [maxWindows]window
+	current *window // the one whose start the first temporary has, if any
+}
+
+// shift notes that a constant has been added to all 64 bits of a register.
+func (ws *windows) shift(r arch.Reg, delta int64) {
+	for i := range ws.open {
+		w := &ws.open[i]
+		w.start, w.end = w.start-w.gain(r)*delta, w.end-w.gain(r)*delta
 	}
-	return in.IsConditionalJump() || has(in, decode.XMMOperand)
 }
 
-// expectedAccess is a guess, on which only speed depends. It also returns how far the stack pointer moves.
-func expectedAccess(in *decode.Instruction) (a access, moves int64) {
-	switch {
-	case usesMemory(in) && in.Op != x86asm.LEA && in.Op != x86asm.NOP:
-		a = access{Address: in.Mem, size: in.Args[1].Size()}
-		if in.Args[0].Kind == decode.MemoryOperand {
-			a.size, a.writes = in.Args[0].Size(), in.Op != x86asm.CMP && in.Op != x86asm.TEST && !in.EndsBlock()
+// closeWindows must precede whatever changes a register, or a guest's register in the frame.
+func (e *emitter) closeWindows(place operand) {
+	if place == register(first) {
+		e.saveCurrentWindow()
+		return
+	}
+	changed := guestAt(place)
+	if changed == arch.ZeroReg || changed == e.step.moved {
+		return
+	}
+	for i := range e.windows.open {
+		if w := &e.windows.open[i]; w.base == changed || w.index == changed {
+			w.end = w.start
 		}
-		a.aligned = a.size == 16 && !slices.Contains([]x86asm.Op{x86asm.MOVUPS, x86asm.MOVUPD, x86asm.MOVDQU}, in.Op)
-	case in.Op == x86asm.PUSH || in.Op == x86asm.CALL:
-		return access{Address: onStack(arch.RSP, -8), size: 8, writes: true}, -8
-	case in.Op == x86asm.POP || in.Op == x86asm.RET:
-		return access{Address: onStack(arch.RSP, 0), size: 8}, 8
 	}
-	return a, 0
 }
 
-// widen returns the present step's window with the accesses that are expected to follow it.
+func (e *emitter) saveCurrentWindow() {
+	for i := range e.windows.open {
+		if w := &e.windows.open[i]; w == e.windows.current && !w.saved && w.until > e.done && w.start != w.end {
+			e.store(8, windowSlot(i), register(first))
+			w.saved = true
+		}
+	}
+	e.windows.current = nil
+}
+
+// reachThrough is [emitter.reach] for the bytes of own.
+func (e *emitter) reachThrough(own window, aligned bool) operand {
+	w := e.reopen(&own)
+	if w == nil {
+		w = e.openWindow(own)
+	}
+	host := memory(first, own.start-w.start)
+	if aligned && (!w.aligned || (host.value-w.alignedAt)%16 != 0) {
+		e.requireAlignment(host)
+		w.aligned, w.alignedAt = true, host.value
+	}
+	return host
+}
+
+// reopen makes an open window that covers own the current one, if there is any.
+func (e *emitter) reopen(own *window) *window {
+	if w := e.windows.current; w != nil && w.covers(own) {
+		return w
+	}
+	for i := range e.windows.open {
+		if w := &e.windows.open[i]; w.saved && w.covers(own) {
+			e.copied(8, windowSlot(i), first)
+			e.windows.current = w
+			return w
+		}
+	}
+	return nil
+}
+
+func (e *emitter) openWindow(own window) *window {
+	wide, onMiss := e.widen(own), miss
+	if wide.start != own.start || wide.end != own.end || wide.writes != own.writes {
+		onMiss = windowMiss
+	}
+	address := decode.Address{Disp: uint64(wide.start), Segment: own.segment, Base: own.base, Index: own.index, Scale: own.scale}
+	e.lookUp(access{Address: address, size: int(wide.end - wide.start), writes: wide.writes}, onMiss)
+	free := &e.windows.open[0]
+	for i := range e.windows.open {
+		if w := &e.windows.open[i]; w.until < free.until {
+			free = w
+		}
+	}
+	*free, e.windows.current = wide, free
+	return free
+}
+
+// widen returns the present step's window with the accesses that are expected to follow it. In a
+// careful trace it stays as it is.
 func (e *emitter) widen(w window) window {
 	var moved int64
-	for i, s := range e.steps[e.done:] {
-		a, moves := expectedAccess(s.Instruction)
-		if next, ok := windowOf(a); i > 0 && a.size > 0 {
-			wider := window{w.base, min(w.start, next.start+moved), max(w.end, next.end+moved), w.writes || next.writes}
-			if !ok || next.base != w.base || wider.end-wider.start > maxWindow {
-				break
-			}
-			w = wider
+	branched, limit := false, int64(maxObjectWindow)
+	w.until = e.done
+	for i := e.done; i < len(e.steps); i++ {
+		s := &e.steps[i]
+		if moved != 0 || w.base == arch.RSP {
+			limit = maxWindow
 		}
-		changed := s.Args[0].Kind == decode.GPROperand && s.Args[0].Reg == w.base && s.Op != x86asm.CMP && s.Op != x86asm.TEST
-		if moved += moves; changed || !keepsWindow(s.Instruction) || s.IsConditionalJump() && !w.writes && w.base != arch.RSP {
+		if next := s.expected; i > e.done && next.anchor == w.anchor && next.start != next.end {
+			next.start, next.end = next.start+moved, next.end+moved
+			start, end := min(w.start, next.start), max(w.end, next.end)
+			mayUpgrade := !branched || w.base == arch.RSP // Else the page may well be read-only.
+			if w.covers(&next) || !e.variant.isCareful() && end-start <= limit && fits32(start) && (w.writes || !next.writes || mayUpgrade) {
+				w.start, w.end, w.writes, w.until = start, end, w.writes || next.writes, i
+			}
+		}
+		if s.changed != arch.ZeroReg && w.gain(s.changed) != 0 {
 			break
 		}
+		moved, branched = moved+w.gain(s.moved)*s.movedBy+w.gain(arch.RSP)*s.stackMove, branched || s.IsConditionalJump()
 	}
 	return w
 }
 
-// missWindow goes on in a careful trace, which has no windows. It may well be that each access is good.
-func (e *emitter) missWindow(d *detour) {
-	e.refill(d)
-	e.link(&d.flags, d.done, d.step.Addr, true)
+// A forecast is what a step does to memory and to the registers that windows depend on.
+type forecast struct {
+	// moved is a register to which it adds the constant movedBy, or ZeroReg.
+	moved   arch.Reg
+	movedBy int64
+
+	// The rest are guesses, on which only speed depends.
+	expected  window
+	changed   arch.Reg
+	stackMove int64
+}
+
+func forecastOf(in *decode.Instruction) forecast {
+	f := forecast{moved: arch.ZeroReg, changed: arch.ZeroReg}
+	to, onlyReads := in.Args[0], in.Op == x86asm.CMP || in.Op == x86asm.TEST || in.Op == x86asm.PUSH || in.Op == x86asm.CALL || in.Op == x86asm.JMP
+	if delta, ok := constantSum(in); ok {
+		f.moved, f.movedBy = to.Reg, delta
+	} else if to.Kind == decode.GPROperand && !onlyReads {
+		f.changed = to.Reg
+	}
+	var a access
+	switch in.Op {
+	case x86asm.LEA, x86asm.NOP:
+		return f
+	case x86asm.PUSH, x86asm.CALL:
+		a, f.stackMove = access{Address: onStack(arch.RSP, -8), size: 8, writes: true}, -8
+	case x86asm.POP, x86asm.RET:
+		a, f.stackMove = access{Address: onStack(arch.RSP, 0), size: 8}, 8
+	}
+	switch {
+	case a.size != 0:
+	case to.Kind == decode.MemoryOperand:
+		a = access{Address: in.Mem, size: to.Size(), writes: !onlyReads}
+	case in.Args[1].Kind == decode.MemoryOperand:
+		a = access{Address: in.Mem, size: in.Args[1].Size()}
+	}
+	if w, ok := windowOf(a); ok {
+		f.expected = w
+	}
+	return f
+}
+
+// constantSum reports whether an instruction adds a constant to all 64 bits of its first argument.
+func constantSum(in *decode.Instruction) (delta int64, ok bool) {
+	to, byValue := in.Args[0], in.Args[1].Kind == decode.ImmediateOperand
+	if to.Kind != decode.GPROperand || to.Bytes != 8 {
+		return 0, false
+	}
+	switch in.Op {
+	case x86asm.ADD:
+		return int64(in.Imm), byValue
+	case x86asm.SUB:
+		return -int64(in.Imm), byValue
+	case x86asm.INC:
+		return 1, true
+	case x86asm.DEC:
+		return -1, true
+	case x86asm.LEA:
+		return int64(in.Mem.Disp), in.Mem.Base == to.Reg && in.Mem.Index == arch.ZeroReg && !in.Mem.Short
+	}
+	return 0, false
 }

@@ -35,7 +35,7 @@ const (
 const maxInstructions = 4096
 
 // steps are the budgets of the modes that cut a run. The larger ones hold a whole block or trace.
-var steps = map[Mode][]uint64{Stepped: {1, 2, 3, 50, 1, 57}, TranslatedCut: {97, 1, 101, 2, 130}}
+var steps = map[Mode][]uint64{Stepped: {1, 2, 3, 50, 1, 57}, TranslatedCut: {128, 1, 133, 2, 290}}
 
 var exceptions = map[cpu.Reason]Exception{
 	cpu.BudgetSpent: Endless, cpu.Syscall: SystemCall, cpu.Breakpoint: Breakpoint, cpu.DebugTrap: DebugTrap,

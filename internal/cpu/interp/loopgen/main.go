@@ -114,7 +114,7 @@ func (t *table) writeLoop(out *bytes.Buffer) {
 //go:nocheckptr
 //go:norace
 func (c *CPU) loop(tlbs *tlb.Pair, op *microOp, spare int64) (*microOp, int64) {
-	_, _ = c.Regs[0], tlbs.Read[0] // check for nil once
+	_, _ = c.Regs[0], tlbs.Frame[0] // check for nil once
 	for {
 		switch op.code {
 `)

@@ -71,9 +71,9 @@ const (
 // translate returns the statements that point the variable host at the guest's bytes, or decline.
 // They do what tlb.Table.Lookup does.
 func translate(host, address string, bits int, access string) string {
-	return fmt.Sprintf("%[1]sAddr := %[2]s\n%[1]sEntry := &tlbs.%[3]s[%[1]sAddr/tlb.PageSize%%tlb.Entries]\n", host, address, access) +
-		declineIf(fmt.Sprintf("%[1]sEntry.Last != (%[1]sAddr+%[2]d)|(tlb.PageSize-1)", host, bits/8-1)) +
-		fmt.Sprintf("%[1]s := unsafe.Add(%[1]sEntry.Page, %[1]sAddr%%tlb.PageSize)\n", host)
+	return fmt.Sprintf("%[1]sAddr := %[2]s\n%[1]sEntry := uint32(%[1]sAddr) / tlb.PageSize\n%[1]sOffset := %[1]sAddr - tlbs.%[3]s.Starts[%[1]sEntry]\n", host, address, access) +
+		declineIf(fmt.Sprintf("%sOffset > tlb.PageSize-%d", host, bits/8)) +
+		fmt.Sprintf("%[1]s := unsafe.Add(tlbs.%[2]s.Frames[%[1]sEntry], %[1]sOffset)\n", host, access)
 }
 
 // locate returns the statements that must come before the operand is read or written.
