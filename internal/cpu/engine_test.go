@@ -14,6 +14,7 @@ var flagForms = []string{
 	"C1 /0 ib", "C1 /1 ib", "C0 /0 ib", "D3 /0", "D3 /1", "D2 /4", "D3 /5", "D3 /7", "C1 /7 ib", "C0 /4 ib", "C0 /5 ib",
 	"0F A3 /r", "0F BA /4 ib", "0F BA /5 ib", "0F AF /r", "6B /r ib", "F7 /4", "F7 /5", "F7 /6", "F7 /7", "F7 /3", "FE /0", "FE /1",
 	"0F BC /r", "0F BD /r", "87 /r", "0F C1 /r", "0F B1 /r", "00 /r", "02 /r", "88 /r", "8A /r", "9C",
+	"0F A4 /r ib", "0F AD /r", "D1 /2", "D0 /3", "F6 /6", "F6 /7", "66 F7 /7", "F5", "F9", "9E", "9F", "D9 /7 mem",
 }
 
 // A program is random instructions in a loop, with skips and calls among them.
@@ -49,5 +50,36 @@ func TestEnginesAgreeEvenOnUndefinedFlags(t *testing.T) {
 	common, flags, vector := parseForms(commonForms), parseForms(flagForms), parseForms(vectorForms().all(), []string{"66 0F 2E /r", "F2 0F 58 /r"})
 	for range difftest.Scale(8000) {
 		simulator.CheckModes(newProgram(r, common, common, flags, flags, difftest.Pick(r, common, vector)))
+	}
+}
+
+// walkingForms move pointers by constants, or otherwise, between accesses that may share a look-up.
+var walkingForms = []string{
+	"\x48\x83\xc6\x08", "\x48\x83\xee\x10", "\x48\xff\xc1", "\x48\x8d\x7f\x03", "\x49\xff\xc9", "\x83\xc6\x04", "\x48\x87\xf7", "\x48\x89\xfe",
+	"\x48\x0f\xc1\x37", "\x48\xf7\xe1", "\x48\x89\xf0", "\x48\x89\xfa", "\x50", "\x58", "\x48\x83\xec\x18", "\x48\x83\xc4\x10", "\xa4", "\x48\xab", "\xf3\xa4", "\xb1\x02",
+}
+
+func TestEnginesAgreeOnAccessesThatShareALookUp(t *testing.T) {
+	r, simulator := difftest.NewRand(t), difftest.NewSimulator(t)
+	operations := []string{"\x48\x8b\x1c", "\x48\x01\x1c", "\x88\x1c", "\x0f\x28\x04", "\x0f\x11\x04", "\x49\x33\x1c", "\x64\x8b\x1c"}
+	const noIndex, byRCX = 4 << 3, 1 << 3
+	for range difftest.Scale(20000) {
+		var code []byte
+		for len(code) < 10+r.IntN(70) {
+			if r.OneIn(3) {
+				code = append(code, difftest.Pick(r, walkingForms...)...)
+				continue
+			}
+			code = append(code, difftest.Pick(r, operations...)...)
+			code[len(code)-1] |= 1 << 6 // with a displacement of one byte
+			sib := difftest.Pick[byte](r, noIndex, noIndex, byRCX, 3<<6|byRCX) | difftest.Pick[byte](r, 0, 1, 2, 4, 6, 6, 7)
+			code = append(code, sib, byte(difftest.Pick(r, 1, 16, 16)*(r.IntN(8)-4)))
+		}
+		c := &difftest.Case{Code: append(code, 0xeb, byte(-len(code)-2)), State: r.State()}
+		for i := range c.GPR {
+			c.GPR[i] = r.Target(c) &^ 15
+		}
+		c.GPR[difftest.RCX] = 2 * r.Uint64N(3)
+		simulator.CheckModes(c)
 	}
 }

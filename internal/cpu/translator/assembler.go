@@ -167,6 +167,17 @@ func (a *assembler) op(size int, code opcode, r reg, rm operand) {
 	}
 }
 
+// withoutOperands encodes an instruction of one byte, with the prefix for a size of 2 or 8.
+func (a *assembler) withoutOperands(size int, code byte) {
+	switch size {
+	case 2:
+		a.byte(0x66)
+	case 8:
+		a.byte(0x48)
+	}
+	a.byte(code)
+}
+
 // rex also tells SPL, BPL, SIL and DIL from the high bytes, which no instruction with it can name.
 func (a *assembler) rex(size int, r reg, rm operand) {
 	bits := byte(r & 8 >> 1)

@@ -17,7 +17,7 @@ type thresholds struct {
 }
 
 var (
-	usualThresholds = thresholds{hotRuns: 24, busySlices: 6, steadyRuns: 8, minLength: 4}
+	usualThresholds = thresholds{hotRuns: 8, busySlices: 6, steadyRuns: 8, minLength: 4}
 	eagerThresholds = thresholds{hotRuns: 1, steadyRuns: 1, minLength: 1}
 )
 

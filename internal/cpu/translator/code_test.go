@@ -1,6 +1,8 @@
 package translator
 
 import (
+	"cmp"
+	"strings"
 	"testing"
 
 	"github.com/ssisim/ssisim/internal/base/tlb"
@@ -146,5 +148,37 @@ func TestPushesThatStraddlePagesGetACarefulTrace(t *testing.T) {
 	m.Regs[arch.RSP], m.Regs[arch.RAX], m.Regs[arch.RBX] = origin+3*page+8, 1, 2
 	if m.run(5 * 1001); m.Regs[arch.RAX] != 2 || m.Regs[arch.RBX] != 1 || m.code.blocks[origin].runs > 1 {
 		t.Errorf("the registers are %v, after %d runs by the handlers", m.Regs[:4], m.code.blocks[origin].runs)
+	}
+}
+
+func TestEveryTargetOfAnIndirectJumpIsFoundWithoutGo(t *testing.T) {
+	const targets, hop = 1500, "\x83\xc3\x07\xff\xc0\xff\xe3" // add ebx, 7; inc eax; jmp rbx
+	m := newMachine(t)
+	m.put(origin, strings.Repeat(hop, targets)+"\xbb\x00\x00\x01\x00\xff\xe3") // mov ebx, origin; jmp rbx
+	m.code.steadyRuns, m.Regs[arch.RBX] = 255, origin
+	if m.run(4 * (3*targets + 2)); m.Regs[arch.RAX] != 4*targets || m.code.jumps.used != targets+1 {
+		t.Fatalf("%d hops, and %d targets are known", m.Regs[arch.RAX], m.code.jumps.used)
+	}
+	m.code.blocks, m.code.recent = map[uint64]*block{origin: m.code.blocks[origin]}, [recentBlocks]*block{}
+	if m.run(10 * (3*targets + 2)); m.Regs[arch.RAX] != 14*targets || len(m.code.blocks) > maxTraceLength/3+3 {
+		t.Errorf("%d hops, of which %d went through Go", m.Regs[arch.RAX], len(m.code.blocks))
+	}
+}
+
+func TestBusyLoopIsUnrolledAndCodeThatRunsOnceIsNotKept(t *testing.T) {
+	m := newMachine(t)
+	m.code.translator.Eager, m.code.thresholds = false, usualThresholds
+	m.put(origin, "\xeb\x00\xff\xc0\xeb\xfc") // jmp on; inc eax for ever
+	var first label
+	for range 2 * usualThresholds.busySlices {
+		m.run(1 + 2*1000)
+		m.run(1)
+		first = cmp.Or(first, m.code.blocks[origin+2].traces[usual])
+	}
+	if loop := m.code.blocks[origin+2]; loop.traces[usual] == first || len(m.code.translator.path.steps) < maxTraceLength/2 {
+		t.Errorf("the loop has a trace of %d instructions", len(m.code.translator.path.steps))
+	}
+	if m.code.blocks[origin] != nil || m.Regs[arch.RAX] != 2*1001*uint64(usualThresholds.busySlices) {
+		t.Errorf("it keeps %d blocks, and the sum is %d", len(m.code.blocks), m.Regs[arch.RAX])
 	}
 }

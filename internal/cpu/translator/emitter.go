@@ -40,7 +40,7 @@ func (t formTable) define(f form, ops ...x86asm.Op) {
 
 var forms = sync.OnceValue(func() formTable {
 	t := make(formTable, decode.Mnemonics)
-	for _, define := range []func(formTable){defineMoves, defineArithmetic, defineShifts, defineBits, defineProducts, defineControl, defineVectors} {
+	for _, define := range []func(formTable){defineMoves, defineArithmetic, defineShifts, defineBits, defineProducts, defineControl, defineStrings, defineModes, defineVectors} {
 		define(t)
 	}
 	return t

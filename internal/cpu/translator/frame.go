@@ -23,10 +23,11 @@ type frame struct {
 	rip             uint64
 	exit            exit
 	windows         [maxWindows]uintptr
-	lastCanonical   uint64  // of the lower half of addresses
-	jumps           uintptr // the entries of the jump table
-	jumpMask        uint64  // for an offset in them
-	code            uintptr // the code memory
+	pointers        [2]uint64 // for RSI and RDI, see [emitter.reachString]
+	lastCanonical   uint64    // of the lower half of addresses
+	jumps           uintptr   // the entries of the jump table
+	jumpMask        uint64    // for an offset in them
+	code            uintptr   // the code memory
 
 	hostStack, registers uintptr
 }
@@ -52,6 +53,10 @@ func (x exit) link() (branch label, v variant) {
 		return 0, usual
 	}
 	return label(x / exit(variants)), variant(x % exit(variants))
+}
+
+func pointerSlot(r arch.Reg) operand {
+	return inFrame(unsafe.Offsetof(frame{}.pointers)).plus(8 * int64(r-arch.RSI))
 }
 
 func windowSlot(i int) operand {

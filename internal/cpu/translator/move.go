@@ -87,13 +87,7 @@ func (e *emitter) loadAddress(in *decode.Instruction) {
 func widening(code byte, changed reg) func(*emitter, *decode.Instruction) {
 	return func(e *emitter, in *decode.Instruction) {
 		e.clobber(register(changed))
-		switch in.Size {
-		case 2:
-			e.bytes(0x66)
-		case 8:
-			e.bytes(0x48)
-		}
-		e.bytes(code)
+		e.withoutOperands(int(in.Size), code)
 	}
 }
 

@@ -9,8 +9,7 @@ import (
 
 func defineProducts(t formTable) {
 	t.define(form{emit: (*emitter).multiply, traits: setsAllFlags}, x86asm.MUL, x86asm.IMUL)
-	t.define(form{emit: (*emitter).divide, traits: mayLeave, accepts: func(in *decode.Instruction) bool { return in.Args[0].Bytes >= 4 }},
-		x86asm.DIV, x86asm.IDIV)
+	t.define(form{emit: (*emitter).divide, traits: mayLeave}, x86asm.DIV, x86asm.IDIV)
 }
 
 func (e *emitter) multiply(in *decode.Instruction) {
@@ -46,20 +45,35 @@ func (e *emitter) divide(in *decode.Instruction) {
 	size, op := in.Args[0].Size(), divide
 	divisor, scratch := e.copied(size, e.place(in, 0, false), first), register(second)
 	e.clobberFlags()
-	if in.Op == x86asm.DIV {
-		e.alu(size, aluCompare, register(rdx), divisor)
-		e.declineIf(ifNotBelow)
-	} else {
+	switch {
+	case in.Op == x86asm.IDIV:
 		op = divideSigned
-		e.shift(size, shiftSigned, e.copied(size, register(rax), second), 8*int64(size)-1)
-		e.alu(size, aluCompare, register(rdx), scratch)
-		e.declineIf(ifNotZero)
-		e.op(size, opAddress, second, memory(first, 1))
+		e.requireNarrowDividend(size)
+		e.op(8, opAddress, second, memory(first, 1))
 		e.alu(size, aluCompare, scratch, immediate(1))
 		e.declineIf(arch.IfBelowOrEqual)
+	case size == 1:
+		e.shift(4, shiftRight, e.copied(4, register(rax), second), 8)
+		e.alu(size, aluCompare, scratch, divisor)
+		e.declineIf(ifNotBelow)
+	default:
+		e.alu(size, aluCompare, register(rdx), divisor)
+		e.declineIf(ifNotBelow)
 	}
 	e.commit()
 	e.clobber(register(rax))
 	e.clobber(register(rdx))
 	e.op(size, opUnary.sized(size), op, divisor)
+}
+
+// requireNarrowDividend declines unless the upper half is only the sign of the lower.
+func (e *emitter) requireNarrowDividend(size int) {
+	if sign := e.copied(8, register(rax), second); size == 1 {
+		e.op(4, opSignExtend, second, sign)
+		e.alu(2, aluCompare, register(rax), sign)
+	} else {
+		e.shift(size, shiftSigned, sign, 8*int64(size)-1)
+		e.alu(size, aluCompare, register(rdx), sign)
+	}
+	e.declineIf(ifNotZero)
 }

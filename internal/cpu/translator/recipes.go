@@ -22,6 +22,7 @@ const (
 	fromRightShift  // likewise
 	fromSignedShift // likewise
 	fromProduct     // a is its low half, and b has OF
+	fromDoubleShift // a is the result and b the operand, and an overlay has CF
 
 	// An overlay follows a recipe, and replaces some flags by the third ingredient.
 	noOverlay
@@ -111,6 +112,10 @@ func (r *routines) defineRecipe(kind recipeKind, size int) {
 func (r *routines) defineAmendment(kind recipeKind, size int) {
 	a, b := register(rax), register(rcx)
 	switch kind {
+	case fromDoubleShift:
+		r.alu(size, aluXor, b, a)
+		r.shift(size, shiftRight, b, 8*int64(size)-1)
+		fallthrough
 	case fromProduct:
 		r.fetch(1, rcx, b)
 		r.op(4, opMultiplyBy, rcx, b)

@@ -11,10 +11,9 @@ func (code *Code) Run(c *interp.CPU, budget uint64) (executed uint64, stop arch.
 }
 
 func (code *Code) run(c *interp.CPU, budget uint64) {
-	const allMasked = 0x3f << arch.MXCSRMaskShift
 	code.exit = exitToLookUp
 	for left := c.Left(budget); left > 0; left = c.Left(budget) {
-		if c.ControlFlags&arch.FlagTF != 0 || c.MXCSR&allMasked != allMasked || code.refused {
+		if c.ControlFlags&arch.FlagTF != 0 || c.MXCSR&sseMasks != sseMasks || code.refused {
 			c.Interpret(budget)
 			return
 		}

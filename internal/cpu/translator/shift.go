@@ -14,6 +14,10 @@ func defineShifts(t formTable) {
 	} {
 		t.define(f, op)
 	}
+	t.define(rotatingThroughCarry(2), x86asm.RCL)
+	t.define(rotatingThroughCarry(3), x86asm.RCR)
+	t.define(shiftingDouble(0x0fa4), x86asm.SHLD)
+	t.define(shiftingDouble(0x0fac), x86asm.SHRD)
 }
 
 func countMask(in *decode.Instruction) int64 {
@@ -83,5 +87,48 @@ func rotating(op reg, overlay recipeKind) form {
 			e.shift(size, op, changed, int64(in.Imm)&countMask(in))
 		}
 		e.overlayFlags(overlay, size, e.close(size, place), arch.FlagCF)
+	}}
+}
+
+// rotatingThroughCarry is for a count of one, the only one that defines OF.
+func rotatingThroughCarry(op reg) form {
+	accepts := func(in *decode.Instruction) bool { return !isByCL(in) && in.Imm == 1 }
+	return form{accepts: accepts, traits: readsFlags, emit: func(e *emitter, in *decode.Instruction) {
+		size, place := in.Args[0].Size(), e.place(in, 0, true)
+		e.needFlags(arch.StatusFlags)
+		e.discardFlags()
+		e.shift(size, op, e.open(size, place, true), 1)
+		e.close(size, place)
+		e.produceInHost()
+	}}
+}
+
+// shiftingDouble takes the opcode for a fixed count; the next one is for CL. It leaves out operands
+// of two bytes, whose count can exceed their width.
+func shiftingDouble(code opcode) form {
+	byCL := func(in *decode.Instruction) bool { return in.Args[2].Kind != decode.ImmediateOperand }
+	accepts := func(in *decode.Instruction) bool {
+		return in.Args[0].Bytes >= 4 && (byCL(in) || int64(in.Imm)&countMask(in) != 0) && (!usesMemory(in) || isPlain(in.Args[1].Reg))
+	}
+	return form{accepts: accepts, traits: setsAllFlags | mayLeave, emit: func(e *emitter, in *decode.Instruction) {
+		size := in.Args[0].Size()
+		place, fill := e.places(in, true)
+		if byCL(in) {
+			e.clobberFlags()
+			e.test(1, register(rcx), immediate(countMask(in)))
+			e.declineIf(ifZero)
+		}
+		e.commit()
+		fill = e.held(size, fill, first)
+		changed := e.open(size, place, true)
+		if e.store(8, ingredientSlot(1), changed); byCL(in) {
+			e.op(size, code+1, fill.base, changed)
+		} else {
+			e.op(size, code, fill.base, changed)
+			e.value(1, int64(in.Imm)&countMask(in))
+		}
+		e.produce(fromDoubleShift, size, e.close(size, place), ingredientSlot(1), 0)
+		e.op(1, opSetIf|opcode(arch.IfBelow), 0, ingredientSlot(2))
+		e.overlayFlags(withCarry, 1, ingredientSlot(2), arch.FlagCF|arch.FlagZF|arch.FlagSF|arch.FlagPF)
 	}}
 }

@@ -9,12 +9,8 @@ import (
 	"github.com/ssisim/ssisim/internal/cpu/interp"
 )
 
-const (
-	// maxTraceLength is the most instructions in a trace.
-	maxTraceLength = 127
-	// maxCopies is in how many traces a block may be before a short one ends there.
-	maxCopies = 1
-)
+// maxTraceLength is the most instructions in a trace.
+const maxTraceLength = 127
 
 // A path is the instructions of a trace.
 type path struct {
@@ -44,7 +40,7 @@ func (p *path) follow(head *block, code *Code, v variant) {
 		case b == nil:
 			return
 		case !v.isLong():
-			if goesBack || b == head || b.traces[usual] != 0 || len(b.users) >= maxCopies || slices.Contains(p.blocks, b) {
+			if goesBack || len(b.users) > 0 || slices.Contains(p.blocks, b) {
 				return
 			}
 		case b == head || goesBack && v.isCareful():

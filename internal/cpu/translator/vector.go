@@ -24,7 +24,6 @@ func defineVectors(t formTable) {
 		t.define(shiftingVector(packedDouble|shift.code, shift.field, t[op]), op)
 	}
 	t.define(form{emit: (*emitter).moveLowBytes, accepts: func(in *decode.Instruction) bool { return has(in, decode.XMMOperand) }}, x86asm.MOVD, x86asm.MOVQ)
-	t.define(form{emit: (*emitter).storeMXCSR, accepts: usesMemory}, x86asm.STMXCSR)
 }
 
 func (v vectorOp) form() form {
@@ -122,8 +121,4 @@ func (e *emitter) moveLowBytes(in *decode.Instruction) {
 		e.op(size, fromVector, from.base, e.open(size, to, false))
 		e.close(size, to)
 	}
-}
-
-func (e *emitter) storeMXCSR(in *decode.Instruction) {
-	e.op(4, opMXCSR, 3, e.reach(access{Address: in.Mem, size: 4, writes: true}))
 }

@@ -11,7 +11,7 @@ const (
 	maxWindows = 8
 	// A window that straddles two pages fails, so the widest are for where that is predictable: the
 	// stack, and a pointer that walks through an array.
-	maxObjectWindow, maxWindow = 96, 256
+	maxObjectWindow, maxWindow = 64, 256
 )
 
 // An anchor is an address without its displacement.
