@@ -1,8 +1,10 @@
 package kernel_test
 
 import (
+	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
 )
@@ -20,11 +22,18 @@ func BenchmarkSaveManyProcesses(b *testing.B) {
 	b.ReportMetric(float64(len(app.Processes())), "processes")
 }
 
+// BenchmarkSyscall has the host's cheapest call as its baseline.
 func BenchmarkSyscall(b *testing.B) {
 	// mov $228, %eax (clock_gettime); mov %rsp, %rsi; syscall; jmp back
 	app := start(b, tiny("\xb8\xe4\x00\x00\x00\x48\x89\xe6\x0f\x05\xeb\xf4")).App
 	b.ResetTimer()
 	app.Run(kernel.Limits{Calls: uint64(b.N)})
+	b.StopTimer()
+	begin := time.Now()
+	for range b.N {
+		os.Getppid()
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(time.Since(begin)), "x-host-call")
 }
 
 func BenchmarkFork(b *testing.B) {

@@ -7,6 +7,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"sync"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/journal"
@@ -252,6 +253,6 @@ func (h *hostFS) recognize(id ID, at *place) *hostNode {
 
 // isRemnant reports whether a name is one under which NFS or FUSE keeps a file that was deleted while
 // it was open. It stays if the host that had it open dies.
-func isRemnant(name string) bool { return remnant.MatchString(name) }
+func isRemnant(name string) bool { return remnant().MatchString(name) }
 
-var remnant = regexp.MustCompile(`^\.(nfs[0-9a-f]{24}|fuse_hidden[0-9a-f]{16})$`)
+var remnant = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\.(nfs[0-9a-f]{24}|fuse_hidden[0-9a-f]{16})$`) })

@@ -46,3 +46,11 @@ func BenchmarkMigrationPause(b *testing.B) {
 	b.ReportMetric(pause*1e3, "ms")
 	b.ReportMetric(pause*float64(b.N)/sending.Seconds(), "x-sending")
 }
+
+// BenchmarkCheckpointsEverySecond runs for ten seconds of guest time.
+func BenchmarkCheckpointsEverySecond(b *testing.B) {
+	p, guest := build(b), guesttest.Compile(b, "testdata/steady.c")
+	b.ReportMetric(median(b, func() float64 {
+		return ratio(p.run("--checkpoint-every 1s", guest, "10").wall, p.run("--checkpoint-every 0", guest, "10").wall)
+	}), "x-unchecked")
+}

@@ -1,6 +1,7 @@
 package benchmarks
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -109,3 +110,39 @@ func BenchmarkDistantFork(b *testing.B) {
 		return ratio(p.run("--checkpoint-every 0", argv...).wall, p.run("--checkpoint-every 0 --distant-fork --unlimited-link", argv...).wall)
 	}), "x-one-node")
 }
+
+// BenchmarkColdCode runs programs that spend most of their time starting. qemu-user does not follow
+// gcc into its compiler, so that is run directly.
+func BenchmarkColdCode(b *testing.B) {
+	testenv.Need(b, "qemu-x86_64", "gcc")
+	compiler, err := exec.Command("gcc", "-print-prog-name=cc1").Output()
+	if err != nil {
+		b.Fatal(err)
+	}
+	var source strings.Builder
+	for i := range 100 {
+		fmt.Fprintf(&source, functionOfTenLines, i, i+2)
+	}
+	programs := [][]string{
+		{strings.TrimSpace(string(compiler)), "-quiet", "-O2", "-o", "/dev/null", "thousand.i"},
+		{"/usr/bin/python3", "-c", "import json, decimal"},
+		{"java", "--list-modules"},
+		{"node", "-e", "console.log(6 * 7)"},
+	}
+	eachProgram(b, programs, "x-qemu", func(p product, argv []string) float64 {
+		p.check(os.WriteFile(filepath.Join(p.dir, "thousand.i"), []byte(source.String()), 0o666))
+		return ratio(p.run("", argv...).wall, p.measure(p.command(slices.Concat([]string{"qemu-x86_64"}, argv)...)).wall)
+	})
+}
+
+const functionOfTenLines = `int f%d(int *a, int n, char *s) {
+	int t = n;
+	for (int j = 0; j < n; j++) {
+		if (a[j] %% %d == 0) t += a[j] * n;
+		else t ^= __builtin_strlen(s + j);
+	}
+	switch (t & 3) { case 0: __builtin_puts(s); break; case 1: t = __builtin_abs(t - n); break; default: t++; }
+	__builtin_printf("%%d", t);
+	return t;
+}
+`

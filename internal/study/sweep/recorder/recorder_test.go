@@ -128,13 +128,13 @@ func TestStepsBoundMemoryAndWork(t *testing.T) {
 		set.Runs = append(set.Runs, trace.Run{Range: vmm.Range{Start: vmm.PageAddr(2 * page), End: vmm.PageAddr(2*page + 1)}})
 	}
 	s, work, instructions := newSteps(0), uint64(0), uint64(0)
-	for s.due() < 10*time.Second {
+	for s.due() < 40*time.Second {
 		work, instructions = work+pages, instructionsPerNano*uint64(s.due())
 		s.add(trace.Step{Sets: []trace.Set{set}}, pages, instructions)
 		if s.runs > trace.MaxSteps*pages {
 			t.Fatalf("%d runs in %d steps", s.runs, len(s.list))
 		}
-		if s.due() > time.Second && work > instructions/instructionsPerUnit {
+		if s.due() > 4*time.Second && work > instructions/instructionsPerUnit {
 			t.Fatalf("%d units of work for %d instructions", work, instructions)
 		}
 	}

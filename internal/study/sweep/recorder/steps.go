@@ -16,7 +16,7 @@ const (
 	// maxRuns keeps the record of a program that writes all over its memory near 100 MB.
 	maxRuns = 1 << 21
 	// Recording may spend one unit of work, the cost of a written page, for so many instructions.
-	instructionsPerUnit = 12000
+	instructionsPerUnit = 48000
 	// freeWork is what it may spend at each length of step whatever the program does.
 	freeWork = 2000
 )
