@@ -147,10 +147,10 @@ func TestStepsBoundMemoryAndWork(t *testing.T) {
 func BenchmarkOverhead(b *testing.B) {
 	testenv.NeedNative(b)
 	for _, args := range [][]string{
-		{"python3", "-c", "d = {}\nfor i in range(60000): d[i * 7919 % 100003] = str(i)"},
-		{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 400000`},
-		{"sh", "-c", "seq 60000 | xz -2 | xz -d | sort -r | gzip"},
-		{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 100000); create index i on t(r)"},
+		{"python3", "-c", "d = {}\nfor i in range(3000000): d[i * 7919 % 100003] = str(i)"},
+		{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 6000000`},
+		{"sh", "-c", "seq 600000 | xz -2 | xz -d | sort -r | gzip"},
+		{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 1000000); create index i on t(r)"},
 	} {
 		b.Run(args[0], func(b *testing.B) {
 			testenv.Need(b, "python3", "perl", "xz", "sqlite3")
