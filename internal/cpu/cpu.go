@@ -1,4 +1,4 @@
-// Package cpu executes the user-mode x86-64 code of a Core 2 on a vmm address space.
+// Package cpu executes the user-mode x86-64 code of a processor [Model] on a vmm address space.
 //
 // It is all that the rest of ssi needs. Beneath it, [arch] has the registers, decode turns bytes into
 // instructions, [interp] runs them, and [translator] makes host code of the hot ones. See docs/cpu.md.

@@ -38,6 +38,8 @@ func ParseEngine(name string) (Engine, error) {
 type Decoder struct {
 	// Engine is that of the Codes.
 	Engine Engine
+	// Model is their processor. It must not change once there is one.
+	Model Model
 
 	interpreter interp.Decoder
 	translator  translator.Translator
@@ -51,6 +53,7 @@ type Code struct {
 
 // NewCode returns an empty cache for space, which must have no other. It is freed with the space.
 func (d *Decoder) NewCode(space *vmm.Space) *Code {
+	d.interpreter.Model = d.Model
 	code := &Code{interpreted: d.interpreter.NewCode(space)}
 	if d.Engine != Interpreter && translator.Available() == nil {
 		d.translator.Eager = d.Engine == EagerTranslator

@@ -4,8 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"golang.org/x/arch/x86/x86asm"
-
+	"github.com/ssisim/ssisim/internal/cpu/decode"
 	"github.com/ssisim/ssisim/internal/testing/difftest"
 )
 
@@ -23,7 +22,11 @@ func newProgram(r difftest.Rand, pools ...[]*difftest.Form) *difftest.Case {
 	instruction := func() []byte {
 		for {
 			code := r.Encode(difftest.Pick(r, difftest.Pick(r, pools...)...), s.base, 16)
-			if inst, err := x86asm.Decode(code, 64); err == nil && !s.namesReserved(&inst) {
+			decoded := decodeCase(&difftest.Case{Code: code})
+			reserved := slices.ContainsFunc(decoded.Args[:], func(arg decode.Operand) bool {
+				return arg.Kind == decode.GPROperand && slices.Contains([]int{difftest.RSP, s.base, loopCounter}, int(arg.Reg))
+			})
+			if decoded.Class == decode.Ordinary && !reserved {
 				return code
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/testing/difftest"
 )
 
@@ -11,7 +12,7 @@ import (
 // the run is cut.
 func runArbitrary(simulator *difftest.Simulator, code []byte, seed uint64) {
 	r := difftest.Rand{Rand: rand.New(rand.NewPCG(seed, 0))}
-	c := &difftest.Case{Code: code[:min(len(code), difftest.MaxCode)], State: r.State()}
+	c := &difftest.Case{Code: code[:min(len(code), difftest.MaxCode)], State: r.State(), Model: difftest.Pick(r, cpu.Core2, cpu.V3, cpu.V3)}
 	for i := range c.GPR {
 		c.GPR[i] = difftest.Pick(r, c.GPR[i], r.Target(c), r.Target(c))
 	}
@@ -34,7 +35,7 @@ func TestArbitraryBytes(t *testing.T) {
 		for i := range code {
 			code[i] = byte(r.Uint32())
 			if r.OneIn(4) {
-				code[i] = difftest.Pick[byte](r, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48)
+				code[i] = difftest.Pick[byte](r, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48, 0xc5, 0xc4, 0xe2, 0xe3)
 			}
 		}
 		runArbitrary(simulator, code, r.Uint64())

@@ -53,15 +53,22 @@ func TestSSEFloatEstimates(t *testing.T) {
 		"rcp":   {"F3 0F 53 /r", "0F 53 /r"},
 	}.check(t, sseFloatCases, func(r difftest.Rand, in *difftest.Instance) {
 		singleLayout.prepareSSE(r, in)
-		in.Reconcile = func(native, simulated *difftest.Outcome) {
-			for i := range 4 {
-				want, got, shift := native.FX.XMM[in.Reg][i/2], &simulated.FX.XMM[in.Reg][i/2], i%2*32
-				if estimatesAgree(uint32(want>>shift), uint32(*got>>shift)) {
-					*got ^= (*got ^ want) & (math.MaxUint32 << shift)
-				}
+		in.Reconcile = allowEstimates(in.Reg)
+	})
+}
+
+func allowEstimates(reg int) func(native, simulated *difftest.Outcome) {
+	allow := func(want, got *difftest.Vector) {
+		for i := range 4 {
+			if shift := i % 2 * 32; estimatesAgree(uint32(want[i/2]>>shift), uint32(got[i/2]>>shift)) {
+				got[i/2] ^= (got[i/2] ^ want[i/2]) & (math.MaxUint32 << shift)
 			}
 		}
-	})
+	}
+	return func(native, simulated *difftest.Outcome) {
+		allow(&native.FX.XMM[reg], &simulated.FX.XMM[reg])
+		allow(&native.Upper[reg], &simulated.Upper[reg])
+	}
 }
 
 // estimatesAgree allows the manual's relative error. That close to the smallest normal number,

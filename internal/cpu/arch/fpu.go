@@ -22,9 +22,9 @@ const (
 // FPUImageUsed is how many bytes of an image FXSAVE stores. It leaves the rest alone.
 const FPUImageUsed = 416
 
-// ResetFPU gives the x87, MMX and SSE registers the state in which a program or signal handler starts.
+// ResetFPU gives the x87, MMX, SSE and AVX registers the state in which a program or signal handler starts.
 func (r *Registers) ResetFPU() {
-	r.X87, r.XMM, r.MXCSR = X87{Control: x87InitialControl}, [16]Vector{}, InitialMXCSR
+	r.X87, r.XMM, r.Upper, r.MXCSR = X87{Control: x87InitialControl}, [16]Vector{}, [16]Vector{}, InitialMXCSR
 }
 
 // FPU returns the x87, MMX and SSE registers.
@@ -56,7 +56,7 @@ func (r *Registers) SetFPU(image *FPUImage) {
 	x.SetStack(image[fxStack:], 16)
 	r.MXCSR = le.Uint32(image[fxMXCSR:]) & MXCSRBits
 	for i := range r.XMM {
-		r.XMM[i] = Vector{le.Uint64(image[fxXMM+16*i:]), le.Uint64(image[fxXMM+16*i+8:])}
+		r.XMM[i] = GetVector(image[fxXMM+16*i:])
 	}
 }
 
@@ -76,4 +76,9 @@ func (image *FPUImage) NarrowPointers() {
 func PutVector(p []byte, value Vector) {
 	binary.LittleEndian.PutUint64(p, value[0])
 	binary.LittleEndian.PutUint64(p[8:], value[1])
+}
+
+// GetVector reads a vector from memory.
+func GetVector(p []byte) Vector {
+	return Vector{binary.LittleEndian.Uint64(p), binary.LittleEndian.Uint64(p[8:])}
 }

@@ -37,6 +37,8 @@ type Registers struct {
 	MXCSR  uint32 // never has a bit outside MXCSRBits
 	X87    X87
 
+	Upper [16]Vector // the halves that make YMM registers of the XMM ones
+
 	Selectors    Selectors
 	ControlFlags uint64 // the bits of RFLAGS outside Status
 	RIP          uint64 // the address of the next instruction; while one runs, its own
@@ -55,6 +57,7 @@ type State struct {
 	FSBase, GSBase uint64
 	Selectors      Selectors
 	FPU            FPUImage
+	Upper          [16]Vector // of the YMM registers
 }
 
 // Selectors are the segment registers ES, CS, SS, DS, FS and GS. CS and SS never change and are left zero.
@@ -70,6 +73,7 @@ func (r *Registers) State() State {
 		GSBase:    r.Regs[GSBase],
 		Selectors: r.Selectors,
 		FPU:       r.FPU(),
+		Upper:     r.Upper,
 	}
 }
 
@@ -78,7 +82,7 @@ func (r *Registers) SetState(s *State) {
 	copy(r.Regs[:], s.GPR[:])
 	r.RIP = s.RIP
 	r.Regs[FSBase], r.Regs[GSBase] = s.FSBase, s.GSBase
-	r.Selectors = s.Selectors
+	r.Selectors, r.Upper = s.Selectors, s.Upper
 	r.SetFlags(s.RFLAGS)
 	r.SetFPU(&s.FPU)
 }

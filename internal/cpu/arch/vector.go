@@ -5,23 +5,20 @@ import "github.com/ssisim/ssisim/internal/cpu/softfloat"
 // A Vector is the content of an XMM register, low half first. An MMX value uses the low half.
 type Vector [2]uint64
 
-// Element returns the ith element of size bytes, 4 or 8.
+// Element returns the ith element of size bytes, which is 1, 2, 4 or 8.
 func (v *Vector) Element(i, size int) uint64 {
-	if size == 8 {
-		return v[i&1]
-	}
-	return uint64(uint32(v[i>>1&1] >> (i & 1 * 32)))
+	at := uint(i * size * 8)
+	return v[at/64%2] >> (at % 64) & elementMask(size)
 }
 
-// SetElement replaces the ith element of size bytes, 4 or 8.
+// SetElement replaces the ith element of size bytes.
 func (v *Vector) SetElement(i, size int, value uint64) {
-	if size == 8 {
-		v[i&1] = value
-		return
-	}
-	half, shift := &v[i>>1&1], i&1*32
-	*half = *half&^(0xffff_ffff<<shift) | uint64(uint32(value))<<shift
+	at, mask := uint(i*size*8), elementMask(size)
+	half := &v[at/64%2]
+	*half = *half&^(mask<<(at%64)) | value&mask<<(at%64)
 }
+
+func elementMask(size int) uint64 { return ^uint64(0) >> ((64 - 8*uint(size)) % 64) }
 
 // MXCSR. Its low six bits are the exception flags.
 const (

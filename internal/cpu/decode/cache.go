@@ -102,7 +102,6 @@ const layouts = "" +
 
 // measureHead returns a length of 0 for a head that is uncommon.
 func measureHead(text *Text) (length, dispSize int) {
-	const withSIB, noBase = 4, 5
 	switch x86asm.Prefix(text[0]) {
 	case x86asm.PrefixDataSize, x86asm.PrefixREP, x86asm.PrefixREPN, x86asm.PrefixFS, x86asm.PrefixLOCK:
 		length++

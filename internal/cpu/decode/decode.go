@@ -1,10 +1,11 @@
-// Package decode turns x86-64 machine code into instructions, as a Core 2 reads it. It touches no
+// Package decode turns x86-64 machine code into instructions, as the newest model reads it. It touches no
 // guest memory and knows nothing of how they are executed.
 package decode
 
 import (
 	"math/bits"
 	"slices"
+	"strings"
 
 	"golang.org/x/arch/x86/x86asm"
 
@@ -15,6 +16,9 @@ const maxInstructionLength = 15
 
 // Decode decodes the instruction at the start of text, which lies at addr.
 func Decode(text *Text, addr uint64) Instruction {
+	if in, isVEX := decodeVEX(text, addr); isVEX {
+		return in
+	}
 	inst, ok := parse(text[:])
 	if !ok {
 		rewritten := withoutAliases(*text)
@@ -29,13 +33,14 @@ func Decode(text *Text, addr uint64) Instruction {
 		inst.Op = x86asm.NOP
 	}
 	in := Instruction{
-		Class:  Ordinary,
-		Addr:   addr,
-		Mem:    Address{Segment: arch.ZeroReg, Base: arch.ZeroReg, Index: arch.ZeroReg, Short: inst.AddrSize == 32},
-		Op:     inst.Op,
-		Opcode: inst.Opcode,
-		Length: uint8(inst.Len),
-		Size:   uint8(inst.DataSize / 8),
+		Class:     Ordinary,
+		Extension: extensionOf(&inst),
+		Addr:      addr,
+		Mem:       Address{Segment: arch.ZeroReg, Base: arch.ZeroReg, Index: arch.ZeroReg, Short: inst.AddrSize == 32},
+		Op:        inst.Op,
+		Opcode:    inst.Opcode,
+		Length:    uint8(inst.Len),
+		Size:      uint8(inst.DataSize / 8),
 	}
 	in.decodePrefixes(&inst)
 	for i := range in.Args {
@@ -54,7 +59,9 @@ func parse(text []byte) (x86asm.Inst, bool) {
 
 // Describe returns the bytes and the disassembly of an instruction that is an invalid opcode.
 func Describe(text *Text, addr uint64) (bytes []byte, disassembly string) {
-	if inst, ok := parse(text[:]); ok {
+	if in, _ := decodeVEX(text, addr); in.Class == Ordinary {
+		return text[:in.Length], strings.ToLower(in.Op.String())
+	} else if inst, ok := parse(text[:]); ok {
 		return text[:inst.Len], x86asm.IntelSyntax(inst, addr, nil)
 	}
 	const enoughToIdentify = 6
@@ -118,7 +125,7 @@ func (in *Instruction) decodeAddress(mem x86asm.Mem) {
 	}
 }
 
-// decodeRegister returns no operand for a register that user code on a Core 2 cannot name.
+// decodeRegister returns no operand for a register that user code cannot name without VEX.
 func decodeRegister(r x86asm.Reg) Operand {
 	switch {
 	case r <= x86asm.BL:

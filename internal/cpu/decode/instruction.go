@@ -8,16 +8,18 @@ import (
 
 // An Instruction is the decoded form of one x86 instruction. It is plain data.
 type Instruction struct {
-	Addr   uint64     // of its first byte
-	Imm    uint64     // the immediate operand, sign-extended, or the target of a relative branch
-	Mem    Address    // of the memory operand, if there is one
-	Args   [3]Operand // in Intel's order: the destination first
-	Op     x86asm.Op  // the mnemonic; NOP for a hint
-	Opcode uint32     // the bytes after the prefixes, up to ModRM and SIB, the first in the top byte
-	Length uint8      // in bytes, or 0 if the bytes are no known instruction
-	Size   uint8      // in bytes, the operand size that the prefixes select: 2, 4 or 8
-	Repeat uint8      // the last of the prefixes F2 and F3, or 0
-	Class  Class      // must be looked at before Op
+	Addr      uint64         // of its first byte
+	Imm       uint64         // the immediate operand, sign-extended, or the target of a relative branch
+	Mem       Address        // of the memory operand, if there is one
+	Op        x86asm.Op      // the mnemonic; NOP for a hint
+	Opcode    uint32         // the bytes after the prefixes, up to ModRM and SIB, the first in the top byte; 0 with VEX
+	Args      [3]Operand     // in Intel's order: the destination first. With VEX the immediate is not among them.
+	Length    uint8          // in bytes, or 0 if the bytes are no known instruction
+	Size      uint8          // in bytes, the operand size that the prefixes select: 2, 4 or 8
+	Repeat    uint8          // the last of the prefixes F2 and F3, or 0
+	Class     Class          // must be looked at before Op
+	Extension arch.Extension // that a processor needs for it
+	form      uint16         // with VEX, its index in the table; else 0
 }
 
 // Mnemonics is more than any Op, for tables that it indexes.
@@ -95,7 +97,7 @@ const (
 	HighByteOperand              // AH, CH, DH or BH; Reg is RAX, RCX, RDX or RBX
 	MemoryOperand                // at Instruction.Mem
 	ImmediateOperand             // in Instruction.Imm
-	XMMOperand
+	XMMOperand                   // with 32 bytes, a YMM register
 	MMXOperand
 	X87Operand
 	SegmentOperand // ES, CS, SS, DS, FS, GS, numbered from 0

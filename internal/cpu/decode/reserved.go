@@ -6,18 +6,18 @@ import (
 	"golang.org/x/arch/x86/x86asm"
 )
 
-// isReserved reports whether x86asm has given the name of a Core 2 instruction to an encoding that
-// is an invalid opcode on the Core 2.
+// isReserved reports whether x86asm has given the name of an instruction to an encoding that is an
+// invalid opcode.
 func isReserved(inst *x86asm.Inst) bool {
 	switch inst.Op {
-	case x86asm.PEXTRW:
-		return inst.Opcode>>16 == 0x0f3a // the form that SSE4.1 added
-	case x86asm.MOVLPD, x86asm.MOVHPD:
+	case x86asm.MOVLPD, x86asm.MOVHPD, x86asm.MOVNTDQA:
 		return inst.MemBytes == 0
 	case x86asm.EMMS, x86asm.MOVNTI, x86asm.LFENCE, x86asm.MFENCE, x86asm.SFENCE, x86asm.CLFLUSH,
 		x86asm.FXSAVE, x86asm.FXSAVE64, x86asm.FXRSTOR, x86asm.FXRSTOR64, x86asm.LDMXCSR, x86asm.STMXCSR,
-		x86asm.RCPPS, x86asm.RSQRTPS:
+		x86asm.XSAVE, x86asm.XSAVE64, x86asm.XRSTOR, x86asm.XRSTOR64, x86asm.XGETBV, x86asm.XSETBV, x86asm.RCPPS, x86asm.RSQRTPS:
 		return hasPrefix(inst, x86asm.PrefixDataSize, x86asm.PrefixREP, x86asm.PrefixREPN)
+	case x86asm.MOVBE:
+		return hasPrefix(inst, x86asm.PrefixREP)
 	case x86asm.MOV:
 		return hasPrefix(inst, x86asm.PrefixLOCK) || isAbsentRegister(inst.Args[0]) || isAbsentRegister(inst.Args[1])
 	}

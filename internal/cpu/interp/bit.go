@@ -14,9 +14,8 @@ func defineBitOperations(s instructionSet) {
 	s.define(changingBit(func(word, bit uint64) uint64 { return word | bit }), x86asm.BTS)
 	s.define(changingBit(func(word, bit uint64) uint64 { return word &^ bit }), x86asm.BTR)
 	s.define(changingBit(func(word, bit uint64) uint64 { return word ^ bit }), x86asm.BTC)
-	// A Core 2 ignores the prefix that makes TZCNT and LZCNT of these two.
-	s.define(scanning(bits.TrailingZeros64), x86asm.BSF, x86asm.TZCNT)
-	s.define(scanning(func(word uint64) int { return bits.Len64(word) - 1 }), x86asm.BSR, x86asm.LZCNT)
+	s.define(scanning(bits.TrailingZeros64), x86asm.BSF)
+	s.define(scanning(func(word uint64) int { return bits.Len64(word) - 1 }), x86asm.BSR)
 	s.define(swapBytes, x86asm.BSWAP)
 }
 

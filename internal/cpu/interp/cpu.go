@@ -22,6 +22,9 @@ type CPU struct {
 	executed      uint64    // instructions completed since Run began
 	stop          arch.Stop // why Run must end, once that is known
 
+	// isLane marks a CPU that computes half of an AVX instruction for another, and so raises no exception.
+	isLane bool
+
 	code  *Code
 	space *vmm.Space // the code's
 	tlbs  *tlb.Pair  // the space's

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -14,10 +15,15 @@ import (
 //
 // The zero value is ready. One goroutine at a time may use a Decoder and its Codes.
 type Decoder struct {
+	// Model is the processor. It must not change once there is a Code.
+	Model arch.Model
+
 	known map[decodingKey]*decoding
 	size  int // instructions added to known since it was last emptied
 
 	heads *decode.Cache // nil before the first Code
+
+	lane laneCPU
 
 	// Room in which a block is built, before its length is known.
 	path    [maxBlockLength]instruction
@@ -54,7 +60,7 @@ func (d *Decoder) NewCode(space *vmm.Space) *Code {
 // decode decodes the instruction at the start of text, which lies at addr, and finds its handler.
 func (d *Decoder) decode(text *decode.Text, addr uint64) (in instruction) {
 	in.Instruction = d.heads.Decode(text, addr)
-	in.bind()
+	in.bind(d.Model)
 	return in
 }
 

@@ -3,6 +3,7 @@ package interp
 import (
 	"golang.org/x/arch/x86/x86asm"
 
+	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
@@ -12,8 +13,8 @@ type handler func(c *CPU, in *instruction)
 // An instructionSet has the handlers of mnemonics. Whatever it lacks is an invalid opcode.
 type instructionSet []handler
 
-// core2 is never changed once built.
-var core2 = newInstructionSet(
+// legacy has the instructions without a VEX prefix. It is never changed once built.
+var legacy = newInstructionSet(
 	defineArithmetic,
 	defineShifts,
 	defineBitOperations,
@@ -30,6 +31,11 @@ var core2 = newInstructionSet(
 	defineSSEFloat,
 	defineX87,
 	defineFXSave,
+	defineXSave,
+	defineBitCounts,
+	defineSSE4,
+	defineStringComparisons,
+	defineCryptography,
 )
 
 func newInstructionSet(families ...func(instructionSet)) instructionSet {
@@ -40,9 +46,14 @@ func newInstructionSet(families ...func(instructionSet)) instructionSet {
 	return set
 }
 
-// bind finds the handler of an instruction.
-func (in *instruction) bind() {
-	switch in.run = core2[in.Op]; {
+// bind finds the handler of an instruction, as a model has it.
+func (in *instruction) bind(model arch.Model) {
+	if in.Restrict(model); in.IsVEX() {
+		in.run = withVEX()[in.Op]
+	} else {
+		in.run = legacy[in.Op]
+	}
+	switch {
 	case in.Class == decode.Invalid || in.run == nil:
 		in.run = nil
 	case in.Class == decode.SystemRegister:

@@ -102,6 +102,6 @@ func (m machine) expect(what string, got, want uint64) {
 
 func decodeAndBind(text *decode.Text, addr uint64) instruction {
 	in := instruction{Instruction: decode.Decode(text, addr)}
-	in.bind()
+	in.bind(arch.Core2)
 	return in
 }

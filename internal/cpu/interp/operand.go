@@ -17,10 +17,10 @@ func (c *CPU) offset(in *instruction) uint64 {
 // address returns the linear address of the memory operand.
 func (c *CPU) address(in *instruction) uint64 { return c.Regs[in.Mem.Segment] + c.offset(in) }
 
-// alignedAddress is address for an operand that must lie on a 16-byte boundary.
+// alignedAddress is address for an operand that SSE wants on a 16-byte boundary. With VEX, few do.
 func (c *CPU) alignedAddress(in *instruction) uint64 {
 	addr := c.address(in)
-	if addr%16 != 0 {
+	if addr%16 != 0 && !in.IsVEX() {
 		c.raise(arch.GeneralProtection)
 	}
 	return addr

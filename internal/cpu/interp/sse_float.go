@@ -62,6 +62,10 @@ func (u *sseUnit) unpack(t floatType, encoding uint64) softfloat.Value {
 // reportSSE records the exceptions in MXCSR, and faults if one is unmasked. It comes before the
 // instruction writes its result.
 func (c *CPU) reportSSE(u *sseUnit) {
+	if c.isLane {
+		c.MXCSR |= uint32(u.Flags)
+		return
+	}
 	c.MXCSR |= uint32(u.Raised())
 	if u.Flags&u.Unmasked != 0 {
 		c.raise(arch.SIMDException)

@@ -1,6 +1,8 @@
 package interp
 
 import (
+	"strings"
+
 	"golang.org/x/arch/x86/x86asm"
 
 	"github.com/ssisim/ssisim/internal/cpu/softfloat"
@@ -58,32 +60,20 @@ func selectFloat(shape floatShape, wanted softfloat.Order) handler {
 	}
 }
 
-// The predicates of CMPPS and its kin, in the low bits of the immediate.
-const (
-	predicateEqual = iota
-	predicateLess
-	predicateLessOrEqual
-	predicateUnordered
-	predicateNegated
-)
-
 func compareFloatToMask(shape floatShape) handler {
 	size := shape.size()
 	return func(c *CPU, in *instruction) {
 		a, b := c.XMM[in.Args[0].Reg], c.readVector(in, 1)
-		predicate, negate := in.Imm%predicateNegated, in.Imm&predicateNegated != 0
-		quiet := predicate == predicateEqual || predicate == predicateUnordered
+		number := in.Imm % 8
+		if in.IsVEX() {
+			number = in.Imm % 32
+		}
+		predicate := &predicates[number%16]
 		var u sseUnit
 		u.begin(c.MXCSR)
 		for i := range shape.count {
-			order := u.compare(shape.floatType, a.Element(i, size), b.Element(i, size), quiet)
-			holds := [...]bool{
-				predicateEqual:       order == softfloat.Equal,
-				predicateLess:        order == softfloat.Less,
-				predicateLessOrEqual: order <= softfloat.Equal,
-				predicateUnordered:   order == softfloat.Unordered,
-			}[predicate]
-			a.SetElement(i, size, bitIf(holds != negate, ^uint64(0)))
+			order := u.compare(shape.floatType, a.Element(i, size), b.Element(i, size), predicate.quiet == (number < 16))
+			a.SetElement(i, size, bitIf(strings.IndexByte(predicate.orders, "<=>?"[order-softfloat.Less]) >= 0, ^uint64(0)))
 		}
 		c.reportSSE(&u)
 		c.XMM[in.Args[0].Reg] = a
@@ -99,4 +89,14 @@ func compareFloatToFlags(t floatType, quiet bool) handler {
 		c.reportSSE(&u)
 		c.SetStatus(orderFlags(order))
 	}
+}
+
+// predicates are those of CMPPS and its kin: for which orders each holds, and whether a quiet NaN
+// is an invalid operand. The next sixteen differ only in that.
+var predicates = [16]struct {
+	orders string
+	quiet  bool
+}{
+	{"=", true}, {"<", false}, {"<=", false}, {"?", true}, {"<>?", true}, {">=?", false}, {">?", false}, {"<=>", true},
+	{"=?", true}, {"<?", false}, {"<=?", false}, {"", true}, {"<>", true}, {">=", false}, {">", false}, {"<=>?", true},
 }

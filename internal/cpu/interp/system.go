@@ -11,7 +11,7 @@ func defineSystem(s instructionSet) {
 	s.define(interrupt, x86asm.INT)
 	s.define(func(c *CPU, _ *instruction) { c.trap(arch.DebugTrap) }, x86asm.ICEBP)
 	s.define(identifyProcessor, x86asm.CPUID)
-	s.define(readTimeStamp, x86asm.RDTSC)
+	s.define(readTimeStamp, x86asm.RDTSC, x86asm.RDTSCP)
 	s.define(func(c *CPU, in *instruction) { c.load(c.address(in), 1) }, x86asm.CLFLUSH)
 	s.define(func(*CPU, *instruction) {}, x86asm.NOP)
 	s.define(refusePrivileged, privileged...)
@@ -21,7 +21,7 @@ var privileged = []x86asm.Op{
 	x86asm.HLT, x86asm.CLI, x86asm.STI, x86asm.CLTS, x86asm.INVD, x86asm.WBINVD, x86asm.INVLPG,
 	x86asm.IN, x86asm.INSB, x86asm.INSW, x86asm.INSD, x86asm.OUT, x86asm.OUTSB, x86asm.OUTSW, x86asm.OUTSD,
 	x86asm.LGDT, x86asm.LIDT, x86asm.LLDT, x86asm.LTR, x86asm.LMSW, x86asm.RDMSR, x86asm.WRMSR, x86asm.RDPMC,
-	x86asm.SWAPGS, x86asm.SYSENTER, x86asm.SYSEXIT, x86asm.SYSRET,
+	x86asm.SWAPGS, x86asm.SYSENTER, x86asm.SYSEXIT, x86asm.SYSRET, x86asm.XSETBV,
 }
 
 func defineFlagControl(s instructionSet) {
@@ -50,13 +50,15 @@ func interrupt(c *CPU, in *instruction) {
 	c.trap(arch.Breakpoint)
 }
 
-func readTimeStamp(c *CPU, _ *instruction) {
+func readTimeStamp(c *CPU, in *instruction) {
 	cycles := c.timeStampBase + c.executed
-	c.setAccumulatorPair(4, cycles>>32, cycles)
+	if c.setAccumulatorPair(4, cycles>>32, cycles); in.Op == x86asm.RDTSCP {
+		c.Regs[arch.RCX] = 0 // the number of the core, as getcpu gives it
+	}
 }
 
 func identifyProcessor(c *CPU, _ *instruction) {
-	answer := arch.CPUID(uint32(c.Regs[arch.RAX]), uint32(c.Regs[arch.RCX]))
+	answer := c.code.decoder.Model.CPUID(uint32(c.Regs[arch.RAX]), uint32(c.Regs[arch.RCX]))
 	c.Regs[arch.RAX], c.Regs[arch.RBX] = uint64(answer.EAX), uint64(answer.EBX)
 	c.Regs[arch.RCX], c.Regs[arch.RDX] = uint64(answer.ECX), uint64(answer.EDX)
 }

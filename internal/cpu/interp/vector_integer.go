@@ -6,7 +6,7 @@ import (
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
-// defineVectorInteger defines what MMX, SSE, SSE2, SSE3 and SSSE3 do without floating-point arithmetic.
+// defineVectorInteger defines most of what MMX and SSE do without floating-point arithmetic.
 func defineVectorInteger(set instructionSet) {
 	defineVectorMoves(set)
 	defineVectorShuffles(set)
@@ -42,6 +42,8 @@ var halfwiseArithmetic = map[x86asm.Op]wordOp{
 	x86asm.PCMPEQB: byteLanes.equal,
 	x86asm.PCMPEQW: wordLanes.equal,
 	x86asm.PCMPEQD: dwordLanes.equal,
+	x86asm.PCMPEQQ: qwordLanes.equal,
+	x86asm.PCMPGTQ: qwordLanes.greater,
 	x86asm.PCMPGTB: byteLanes.greater,
 	x86asm.PCMPGTW: wordLanes.greater,
 	x86asm.PCMPGTD: dwordLanes.greater,
@@ -50,6 +52,14 @@ var halfwiseArithmetic = map[x86asm.Op]wordOp{
 	x86asm.PMAXUB: byteLanes.maxUnsigned,
 	x86asm.PMINSW: wordLanes.minSigned,
 	x86asm.PMAXSW: wordLanes.maxSigned,
+	x86asm.PMINSB: byteLanes.minSigned,
+	x86asm.PMAXSB: byteLanes.maxSigned,
+	x86asm.PMINUW: wordLanes.minUnsigned,
+	x86asm.PMAXUW: wordLanes.maxUnsigned,
+	x86asm.PMINSD: dwordLanes.minSigned,
+	x86asm.PMAXSD: dwordLanes.maxSigned,
+	x86asm.PMINUD: dwordLanes.minUnsigned,
+	x86asm.PMAXUD: dwordLanes.maxUnsigned,
 	x86asm.PAVGB:  byteLanes.average,
 	x86asm.PAVGW:  wordLanes.average,
 	x86asm.PSADBW: sumAbsoluteDifferences,
@@ -66,6 +76,8 @@ var halfwiseArithmetic = map[x86asm.Op]wordOp{
 	x86asm.PMULHUW:   multiplyHighUnsigned,
 	x86asm.PMULHRSW:  multiplyHighRounded,
 	x86asm.PMULUDQ:   func(a, b uint64) uint64 { return (a & evenDword) * (b & evenDword) },
+	x86asm.PMULDQ:    func(a, b uint64) uint64 { return uint64(int64(int32(a)) * int64(int32(b))) },
+	x86asm.PMULLD:    func(a, b uint64) uint64 { return a*b&evenDword | (a>>32)*(b>>32)<<32 },
 	x86asm.PMADDWD:   multiplyAddWords,
 	x86asm.PMADDUBSW: multiplyAddBytes,
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func defineVectorMoves(set instructionSet) {
-	set.define(moveAligned, x86asm.MOVAPS, x86asm.MOVAPD, x86asm.MOVDQA, x86asm.MOVNTPS, x86asm.MOVNTPD, x86asm.MOVNTDQ)
+	set.define(moveAligned, x86asm.MOVAPS, x86asm.MOVAPD, x86asm.MOVDQA, x86asm.MOVNTPS, x86asm.MOVNTPD, x86asm.MOVNTDQ, x86asm.MOVNTDQA)
 	set.define(moveUnaligned, x86asm.MOVUPS, x86asm.MOVUPD, x86asm.MOVDQU, x86asm.LDDQU)
 	set.define(moveZeroExtended, x86asm.MOVD, x86asm.MOVQ, x86asm.MOVNTQ, x86asm.MOVQ2DQ, x86asm.MOVDQ2Q)
 	set.define(moveScalar(sizeMask(4)), x86asm.MOVSS)
@@ -21,8 +21,14 @@ func defineVectorMoves(set instructionSet) {
 	set[x86asm.PMOVMSKB] = extractByteSigns
 	set[x86asm.MOVMSKPS] = extractSingleSigns
 	set[x86asm.MOVMSKPD] = extractDoubleSigns
-	set[x86asm.PINSRW] = insertWord
-	set[x86asm.PEXTRW] = extractWord
+	for size, ops := range [][]x86asm.Op{
+		1: {x86asm.PINSRB, x86asm.PEXTRB}, 2: {x86asm.PINSRW, x86asm.PEXTRW}, 4: {x86asm.PINSRD, x86asm.PEXTRD, x86asm.EXTRACTPS}, 8: {x86asm.PINSRQ, x86asm.PEXTRQ},
+	} {
+		if ops != nil {
+			set[ops[0]] = inserting(size)
+			set.define(extracting(size), ops[1:]...)
+		}
+	}
 	set[x86asm.EMMS] = leaveMMX
 }
 
@@ -118,22 +124,24 @@ func extractDoubleSigns(c *CPU, in *instruction) {
 	c.Regs[in.Args[0].Reg] = low>>63 | high>>63<<1
 }
 
-// selectedWord locates the word of vector argument i that the immediate names.
-func (in *instruction) selectedWord(i int) (half, shift uint64) {
-	offset := 2 * in.Imm & uint64(in.Args[i].Bytes-1)
-	return offset / 8, offset % 8 * 8
+// selectedElement returns the element of vector argument i that the immediate names.
+func (in *instruction) selectedElement(i, size int) int {
+	return int(uint8(in.Imm)) % (in.Args[i].Size() / size)
 }
 
-func insertWord(c *CPU, in *instruction) {
-	word, v := c.read(in, 1), c.readVector(in, 0)
-	half, shift := in.selectedWord(0)
-	v[half] = choose(0xffff<<shift, word<<shift, v[half])
-	c.writeVector(in, 0, v)
+func inserting(size int) handler {
+	return func(c *CPU, in *instruction) {
+		element, v := c.readVector(in, 1)[0], c.readVector(in, 0)
+		v.SetElement(in.selectedElement(0, size), size, element)
+		c.writeVector(in, 0, v)
+	}
 }
 
-func extractWord(c *CPU, in *instruction) {
-	half, shift := in.selectedWord(1)
-	c.Regs[in.Args[0].Reg] = c.readVector(in, 1)[half] >> shift & 0xffff
+func extracting(size int) handler {
+	return func(c *CPU, in *instruction) {
+		v := c.readVector(in, 1)
+		c.write(in, 0, v.Element(in.selectedElement(1, size), size))
+	}
 }
 
 // leaveMMX marks the x87 registers empty.

@@ -20,6 +20,8 @@ func defineVectorShuffles(set instructionSet) {
 	set[x86asm.PACKUSWB] = pack(wordLanes, byteLanes, 0, 255)
 	set[x86asm.PACKSSDW] = pack(dwordLanes, wordLanes, -32768, 32767)
 
+	set[x86asm.PACKUSDW] = pack(dwordLanes, wordLanes, 0, 65535)
+
 	set[x86asm.PHADDW] = pairwise(wordLanes, wordLanes.add)
 	set[x86asm.PHADDD] = pairwise(dwordLanes, dwordLanes.add)
 	set[x86asm.PHADDSW] = pairwise(wordLanes, wordLanes.addSaturating)

@@ -28,12 +28,7 @@ func (e *Env) Add(f Format, a, b Value) Value {
 }
 
 // Sub returns a - b.
-func (e *Env) Sub(f Format, a, b Value) Value {
-	if b.isNumber() {
-		b.neg = !b.neg
-	}
-	return e.Add(f, a, b)
-}
+func (e *Env) Sub(f Format, a, b Value) Value { return e.Add(f, a, b.Negated()) }
 
 // Mul returns a × b.
 func (e *Env) Mul(f Format, a, b Value) Value {
@@ -48,6 +43,32 @@ func (e *Env) Mul(f Format, a, b Value) Value {
 		return infinity(a.neg != b.neg)
 	}
 	return e.round(f, a.wide().mul(b.wide()))
+}
+
+// MulAdd returns a × b + c, rounded once. None may have more than 53 significant bits.
+func (e *Env) MulAdd(f Format, a, b, c Value) Value {
+	neg, infinite := a.neg != b.neg, a.class == Infinity || b.class == Infinity
+	switch {
+	case !a.isNumber() || !b.isNumber():
+		return e.propagate(e.propagate(a, b), c)
+	case !c.isNumber():
+		return e.propagate(c, c)
+	case infinite && (a.class == Zero || b.class == Zero || c.class == Infinity && c.neg != neg):
+		return e.invalid()
+	}
+	e.noteDenormal(a, b)
+	e.noteDenormal(c, c)
+	switch {
+	case infinite:
+		return infinity(neg)
+	case c.class == Infinity:
+		return c
+	}
+	sum := a.wide().mul(b.wide()).add(c.wide())
+	if sum.hi == 0 && neg != c.neg {
+		return zero(e.Rounding == Down)
+	}
+	return e.round(f, sum)
 }
 
 // Div returns a / b.

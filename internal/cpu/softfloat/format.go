@@ -8,6 +8,7 @@ type Format struct {
 
 // The formats. The x87's precision control shortens the significand but keeps the extended range.
 var (
+	Half       = Format{11, 15}
 	Single     = Format{24, 127}
 	Double     = Format{53, 1023}
 	Extended   = Format{64, extendedBias}
@@ -22,7 +23,7 @@ func (f Format) minExp() int32 { return 1 - f.maxExp }
 // specialExp is the encoded exponent of infinities and NaNs: all ones.
 func (f Format) specialExp() uint64 { return uint64(2*f.maxExp + 1) }
 
-// Unpack decodes a Single or a Double: from the top, a sign, a biased exponent and a fraction.
+// Unpack decodes a Half, a Single or a Double: from the top, a sign, a biased exponent and a fraction.
 // Bits above the sign are ignored.
 func (f Format) Unpack(encoding uint64) Value {
 	top := encoding >> uint(f.precision-1)
@@ -34,7 +35,7 @@ func (f Format) Unpack(encoding uint64) Value {
 	return f.decode(top&(f.specialExp()+1) != 0, exp, sig)
 }
 
-// Pack encodes a value that has been rounded to f, which is Single or Double.
+// Pack encodes a value that has been rounded to f, which is Half, Single or Double.
 func (f Format) Pack(v Value) uint64 {
 	top, sig := f.encode(v)
 	return top<<uint(f.precision-1) | sig&^integerBit>>uint(64-f.precision)

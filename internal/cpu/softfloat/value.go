@@ -55,6 +55,9 @@ func (v Value) WithSign(negative bool) Value {
 	return v
 }
 
+// Negated returns -v, or v itself if that is not a number.
+func (v Value) Negated() Value { return v.WithSign(v.neg != v.isNumber()) }
+
 func (v Value) isNumber() bool { return v.class < QuietNaN }
 
 func (v Value) isFiniteNonzero() bool { return v.class == Normal || v.class == Subnormal }

@@ -11,8 +11,9 @@ const pageBits = 12
 // An access is a guest's use of some bytes of memory.
 type access struct {
 	decode.Address
-	size            int
-	writes, aligned bool
+	size    int
+	writes  bool
+	aligned bool // to its size
 }
 
 // isTranslatable reports whether the host can encode an address's displacement.
@@ -80,7 +81,7 @@ func (e *emitter) reach(a access) operand {
 	}
 	host := e.lookUp(a, miss)
 	if a.aligned {
-		e.requireAlignment(host)
+		e.requireAlignment(host, int64(a.size))
 	}
 	return host
 }
@@ -120,15 +121,15 @@ func (e *emitter) lookUp(a access, onMiss detourKind) operand {
 
 func (a *access) isFixed() bool { return hasNoRegisters(&a.Address) && a.Segment == arch.ZeroReg }
 
-func (e *emitter) requireAlignment(host operand) {
+func (e *emitter) requireAlignment(host operand, size int64) {
 	e.clobberFlags()
 	low := register(first)
-	if host.value%16 != 0 {
+	if host.value%size != 0 {
 		low = register(second)
 		e.clobber(low)
 		e.op(4, opAddress, second, host)
 	}
-	e.test(1, low, immediate(15))
+	e.test(1, low, immediate(size-1))
 	e.declineIf(ifNotZero)
 }
 

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/ssisim/ssisim/internal/cpu/arch"
+	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
 // A reg is a register of the host, general or XMM, by its number.
@@ -160,11 +161,45 @@ func (a *assembler) op(size int, code opcode, r reg, rm operand) {
 	default:
 		a.code = append(a.code, byte(code))
 	}
+	a.modRM(r, rm)
+}
+
+// vex encodes an instruction with a VEX prefix, and with a ModRM byte unless rm is absent. If it has
+// no use for v, that must be 0.
+func (a *assembler) vex(form *decode.VEXForm, r, v reg, rm operand) {
+	const threeBytes, twoBytes, onlyR = 0xc4, 0xc5, 4
+	bits, last := extensionBits(r, rm), byte(^v&15<<3)|form.Width>>5<<2|form.Prefix
+	switch {
+	case form.Wide:
+		a.bytes(threeBytes, ^bits<<5|form.Map, 0x80|last)
+	case form.Map != 1 || bits&^onlyR != 0:
+		a.bytes(threeBytes, ^bits<<5|form.Map, last)
+	default:
+		a.bytes(twoBytes, ^bits&onlyR<<5|last)
+	}
+	if a.byte(form.Opcode); rm.kind != absent {
+		a.modRM(r, rm)
+	}
+}
+
+func (a *assembler) modRM(r reg, rm operand) {
 	if rm.kind == inRegister {
 		a.byte(0xc0 | byte(r&7<<3|rm.base&7))
 	} else {
 		a.address(r, rm)
 	}
+}
+
+// extensionBits returns the fourth bits of the registers, as REX has them.
+func extensionBits(r reg, rm operand) byte {
+	bits := byte(r & 8 >> 1)
+	if rm.base != noReg {
+		bits |= byte(rm.base & 8 >> 3)
+	}
+	if rm.kind == inMemory && rm.index != noReg {
+		bits |= byte(rm.index & 8 >> 2)
+	}
+	return bits
 }
 
 // withoutOperands encodes an instruction of one byte, with the prefix for a size of 2 or 8.
@@ -180,15 +215,9 @@ func (a *assembler) withoutOperands(size int, code byte) {
 
 // rex also tells SPL, BPL, SIL and DIL from the high bytes, which no instruction with it can name.
 func (a *assembler) rex(size int, r reg, rm operand) {
-	bits := byte(r & 8 >> 1)
+	bits := extensionBits(r, rm)
 	if size == 8 {
 		bits |= 8
-	}
-	if rm.base != noReg {
-		bits |= byte(rm.base & 8 >> 3)
-	}
-	if rm.kind == inMemory && rm.index != noReg {
-		bits |= byte(rm.index & 8 >> 2)
 	}
 	switch {
 	case r >= highByte || rm.kind == inRegister && rm.base >= highByte:

@@ -11,8 +11,13 @@ func defineBits(t formTable) {
 	for i, op := range []x86asm.Op{x86asm.BT, x86asm.BTS, x86asm.BTR, x86asm.BTC} {
 		t.define(form{emit: selectingBit(reg(i)), accepts: staysInOperand}, op)
 	}
-	t.define(form{emit: scanning(0x0fbc), traits: setsAllFlags}, x86asm.BSF, x86asm.TZCNT)
-	t.define(form{emit: scanning(0x0fbd), traits: setsAllFlags}, x86asm.BSR, x86asm.LZCNT)
+	t.define(form{emit: scanning(0x0fbc), traits: setsAllFlags}, x86asm.BSF)
+	t.define(form{emit: scanning(0x0fbd), traits: setsAllFlags}, x86asm.BSR)
+	t.define(form{emit: counting(scalarSingle|0x0fbc, (*emitter).produceBitResult), traits: setsAllFlags}, x86asm.TZCNT)
+	t.define(form{emit: counting(scalarSingle|0x0fbd, (*emitter).produceBitResult), traits: setsAllFlags}, x86asm.LZCNT)
+	t.define(form{emit: counting(scalarSingle|0x0fb8, (*emitter).produceCount), traits: setsAllFlags}, x86asm.POPCNT)
+	t.define(form{emit: (*emitter).moveSwapped, accepts: usesMemory}, x86asm.MOVBE)
+	t.define(form{emit: (*emitter).accumulateChecksum}, x86asm.CRC32)
 	t.define(form{emit: (*emitter).swapBytes, accepts: func(in *decode.Instruction) bool { return in.Args[0].Bytes >= 4 }}, x86asm.BSWAP)
 }
 
@@ -72,4 +77,47 @@ func (e *emitter) swapBytes(in *decode.Instruction) {
 	r := e.open(size, place, true).base
 	e.bytes(0x40|byte(size&8)|byte(r>>3), 0x0f, 0xc8|byte(r&7))
 	e.close(size, place)
+}
+
+func counting(code opcode, produce func(e *emitter, in *decode.Instruction, result operand)) func(*emitter, *decode.Instruction) {
+	return func(e *emitter, in *decode.Instruction) {
+		size := in.Args[0].Size()
+		to, from := e.places(in, true)
+		e.commit()
+		e.op(size, code, e.open(size, to, false).base, from)
+		produce(e, in, e.close(size, to))
+	}
+}
+
+func (e *emitter) produceCount(in *decode.Instruction, result operand) {
+	e.produce(fromCount, in.Args[0].Size(), result, operand{}, arch.StatusFlags)
+}
+
+// produceBitResult is for an instruction that has set CF, and whose other flags follow from its result.
+func (e *emitter) produceBitResult(in *decode.Instruction, result operand) {
+	if e.produce(fromResult, in.Args[0].Size(), result, operand{}, 0); e.keepFlags {
+		e.op(1, opSetIf|opcode(arch.IfBelow), 0, ingredientSlot(2))
+	}
+	e.overlayFlags(withCarry, 1, ingredientSlot(2), arch.FlagCF|arch.FlagZF)
+}
+
+func (e *emitter) moveSwapped(in *decode.Instruction) {
+	const load, store = 0x0f38f0, 0x0f38f1
+	size := in.Args[0].Size()
+	to, from := e.places(in, true)
+	if e.commit(); isGuestMemory(to) {
+		e.op(size, store, e.held(size, from, second).base, to)
+		return
+	}
+	e.op(size, load, e.open(size, to, false).base, from)
+	e.close(size, to)
+}
+
+func (e *emitter) accumulateChecksum(in *decode.Instruction) {
+	const code = scalarDouble | 0x0f38f0
+	size := in.Args[1].Size()
+	to, from := e.places(in, true)
+	e.commit()
+	e.op(size, code.sized(size), e.open(4, to, true).base, from)
+	e.close(4, to)
 }

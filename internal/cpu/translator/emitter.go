@@ -40,7 +40,7 @@ func (t formTable) define(f form, ops ...x86asm.Op) {
 
 var forms = sync.OnceValue(func() formTable {
 	t := make(formTable, decode.Mnemonics)
-	for _, define := range []func(formTable){defineMoves, defineArithmetic, defineShifts, defineBits, defineProducts, defineControl, defineStrings, defineModes, defineVectors} {
+	for _, define := range []func(formTable){defineMoves, defineArithmetic, defineShifts, defineBits, defineProducts, defineControl, defineStrings, defineModes, defineVectors, defineVEX} {
 		define(t)
 	}
 	return t
@@ -49,14 +49,14 @@ var forms = sync.OnceValue(func() formTable {
 // formOf returns nil for an instruction that is not translated.
 func formOf(in *decode.Instruction) *form {
 	f := forms()[in.Op]
-	if f == nil || in.Class != decode.Ordinary {
+	if f == nil || in.Class != decode.Ordinary || in.Extension != arch.NoExtension && !hostExtensions()[in.Extension] {
 		return nil
 	}
 	for _, arg := range in.Args {
 		switch arg.Kind {
 		case decode.NoOperand, decode.GPROperand, decode.ImmediateOperand, decode.XMMOperand:
 		case decode.MemoryOperand:
-			if !isTranslatable(&in.Mem) || f.traits&touchesNoMemory == 0 && (arg.Bytes == 0 || arg.Bytes > 16) {
+			if !isTranslatable(&in.Mem) || f.traits&touchesNoMemory == 0 && (arg.Bytes == 0 || arg.Bytes > 32) {
 				return nil
 			}
 		case decode.HighByteOperand:

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"unsafe"
 
+	"golang.org/x/sys/cpu"
 	"golang.org/x/sys/unix"
 
 	"github.com/ssisim/ssisim/internal/cpu/arch"
@@ -14,7 +15,7 @@ import (
 // Available returns why this host cannot run translated code, or nil.
 var Available = sync.OnceValue(func() error {
 	const hasSSSE3, hasSAHF = 1 << 9, 1 << 0
-	if features(1)&hasSSSE3 == 0 || features(0x8000_0001)&hasSAHF == 0 {
+	if cpuid(1).ECX&hasSSSE3 == 0 || cpuid(0x8000_0001).ECX&hasSAHF == 0 {
 		return errors.New("the host's processor lacks SSSE3 or SAHF")
 	} else if flagsAfterLogic()&arch.FlagAF != 0 {
 		return errors.New("the host's processor does not clear AF in logical instructions")
@@ -27,8 +28,22 @@ var Available = sync.OnceValue(func() error {
 	return nil
 })
 
-// features returns ECX of a leaf of CPUID.
-func features(leaf uint32) uint32
+// hostExtensions says which the host can run. With a VEX prefix, that needs its kernel to have turned on AVX.
+var hostExtensions = sync.OnceValue(func() (has [arch.Extensions]bool) {
+	answers := map[uint32]arch.CPUIDAnswer{} // A hypervisor takes long for each.
+	ask := func(leaf uint32) arch.CPUIDAnswer {
+		if _, known := answers[leaf]; !known {
+			answers[leaf] = cpuid(leaf)
+		}
+		return answers[leaf]
+	}
+	for x := range arch.Extensions {
+		has[x] = x.IsAnnounced(ask) && (x.Since() < arch.V3 || cpu.X86.HasAVX)
+	}
+	return has
+})
+
+func cpuid(leaf uint32) arch.CPUIDAnswer
 
 // flagsAfterLogic returns the flags that any of AND, OR, XOR and TEST leaves set after AF was.
 func flagsAfterLogic() uint64

@@ -1,10 +1,13 @@
 #include "textflag.h"
 
-TEXT ·features(SB), NOSPLIT, $0-12
+TEXT ·cpuid(SB), NOSPLIT, $0-24
 	MOVL leaf+0(FP), AX
 	XORL CX, CX
 	CPUID
-	MOVL CX, ret+8(FP)
+	MOVL AX, ret_EAX+8(FP)
+	MOVL BX, ret_EBX+12(FP)
+	MOVL CX, ret_ECX+16(FP)
+	MOVL DX, ret_EDX+20(FP)
 	RET
 
 // Adding 1 to 15 sets AF.

@@ -13,6 +13,8 @@ var errOtherHost = errors.New("the host is not x86-64 Linux")
 // Available returns why this host cannot run translated code.
 func Available() error { return errOtherHost }
 
+func hostExtensions() (none [arch.Extensions]bool) { return none }
+
 type codeMemory struct{ writable []byte }
 
 func newCodeMemory() (*codeMemory, error)                { return nil, errOtherHost }

@@ -22,6 +22,7 @@ const (
 	fromRightShift  // likewise
 	fromSignedShift // likewise
 	fromProduct     // a is its low half, and b has OF
+	fromCount       // a, of which only ZF tells
 	fromDoubleShift // a is the result and b the operand, and an overlay has CF
 
 	// An overlay follows a recipe, and replaces some flags by the third ingredient.
@@ -122,6 +123,9 @@ func (r *routines) defineAmendment(kind recipeKind, size int) {
 		r.value(4, int64(arch.FlagCF|arch.FlagOF))
 		r.test(size, a, a)
 		r.amendFlags(0, b)
+	case fromCount:
+		r.test(size, a, a)
+		r.amendFlags(arch.FlagPF|arch.FlagSF, immediate(0))
 	case withCarry:
 		r.fetch(1, rax, a)
 		r.amendFlags(arch.FlagCF, a)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/base/tlb"
 	"github.com/ssisim/ssisim/internal/cpu/arch"
+	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
 // routines is the code that all traces share. Each code memory begins with a copy.
@@ -50,6 +51,47 @@ func savedXMM(r reg) operand {
 	return inRegisters(unsafe.Offsetof(arch.Registers{}.XMM)).plus(16 * int64(r))
 }
 
+func savedUpper(r reg) operand {
+	return inRegisters(unsafe.Offsetof(arch.Registers{}.Upper)).plus(16 * int64(r))
+}
+
+// loadUpperHalves leaves the host's halves unused if the guest's are zero, since SSE is slow on some
+// processors while they are in use.
+func (r *routines) loadUpperHalves() {
+	if !hostExtensions()[arch.AVX] {
+		return
+	}
+	r.bytes(zeroUpper...)
+	r.load(8, rax, savedUpper(0))
+	for word := int64(1); word < 32; word++ {
+		r.alu(8, aluOr, register(rax), savedUpper(0).plus(8*word))
+	}
+	unused := r.jumpIf(ifZero, 0)
+	for x := range reg(16) {
+		r.vex(&insertLane, x, x, savedUpper(x))
+		r.value(1, 1)
+	}
+	r.land(unused)
+}
+
+func (r *routines) storeUpperHalves() {
+	if !hostExtensions()[arch.AVX] {
+		return
+	}
+	for x := range reg(16) {
+		r.vex(&extractLane, x, 0, savedUpper(x))
+		r.value(1, 1)
+	}
+	r.bytes(zeroUpper...)
+}
+
+// VINSERTF128, VEXTRACTF128 and VZEROUPPER.
+var (
+	insertLane  = decode.VEXForm{Prefix: 1, Map: 3, Opcode: 0x18, Width: 32}
+	extractLane = decode.VEXForm{Prefix: 1, Map: 3, Opcode: 0x19, Width: 32}
+	zeroUpper   = []byte{0xc5, 0xf8, 0x77}
+)
+
 var savedMXCSR = inRegisters(unsafe.Offsetof(arch.Registers{}.MXCSR))
 
 // defineEnter takes the new stack pointer in RDI, the guest's registers in RSI, and the trace in RDX.
@@ -70,6 +112,7 @@ func (r *routines) defineEnter() {
 	for x := range reg(16) {
 		r.op(4, opLoadVector, x, savedXMM(x))
 	}
+	r.loadUpperHalves()
 	for i := range arch.GSBase + 1 {
 		guest := arch.GSBase - i // RAX last
 		if to := home(guest); to.kind == inRegister {
@@ -112,6 +155,7 @@ func (r *routines) defineLeave() {
 	for x := range reg(16) {
 		r.op(4, opStoreVector, x, savedXMM(x))
 	}
+	r.storeUpperHalves()
 	r.op(4, opMXCSR, 3, savedMXCSR)
 	r.load(4, rax, savedMXCSR)
 	r.alu(4, aluAnd, register(rax), immediate(mxcsrModes))

@@ -3,6 +3,7 @@ package translator
 import (
 	"golang.org/x/arch/x86/x86asm"
 
+	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 )
 
@@ -19,6 +20,13 @@ func defineVectors(t formTable) {
 	}
 	for v, ops := range irregular {
 		t.define(v.form(), ops...)
+	}
+	for op, v := range laterOps {
+		v.code |= packedDouble
+		t.define(v.form(), op)
+	}
+	for op, v := range extractions {
+		t.define(v.extraction(t[op]), op)
 	}
 	for op, shift := range shiftsByValue {
 		t.define(shiftingVector(packedDouble|shift.code, shift.field, t[op]), op)
@@ -54,8 +62,11 @@ func (v vectorOp) kindIf(trait vectorTraits) decode.OperandKind {
 	return decode.XMMOperand
 }
 
-// isWide reports whether the instruction converts to or from an integer of eight bytes.
+// isWide reports whether the instruction works with an integer of eight bytes.
 func (v vectorOp) isWide(in *decode.Instruction) bool {
+	if in.Op == x86asm.PCMPESTRI || in.Op == x86asm.PCMPESTRM {
+		return in.Size == 8
+	}
 	return v.size >= 4 && (v.traits&toGPR != 0 && in.Args[0].Bytes == 8 || v.traits&fromGPR != 0 && in.Args[1].Bytes == 8)
 }
 
@@ -72,7 +83,9 @@ func (v vectorOp) emit(e *emitter, in *decode.Instruction) {
 	} else {
 		other = e.place(in, rm, false)
 	}
-	e.commit()
+	if e.commit(); v.traits&setsRCX != 0 {
+		e.clobber(register(rcx))
+	}
 	place := e.place(in, r, true)
 	changed := place
 	if v.traits&toGPR != 0 {
@@ -83,6 +96,33 @@ func (v vectorOp) emit(e *emitter, in *decode.Instruction) {
 	}
 	if e.close(size, place); v.traits&setsFlags != 0 {
 		e.produceInHost()
+	}
+}
+
+// extraction takes the form of the mnemonic's use without SSE4, if there is one.
+func (v vectorOp) extraction(older *form) form {
+	return form{
+		accepts: func(in *decode.Instruction) bool {
+			if in.Extension == arch.NoExtension {
+				return older.accepts(in)
+			}
+			return in.Args[0].Kind == decode.GPROperand || in.Args[0].Bytes == v.size
+		},
+		emit: func(e *emitter, in *decode.Instruction) {
+			if in.Extension == arch.NoExtension {
+				older.emit(e, in)
+				return
+			}
+			place, from := e.places(in, true)
+			changed := place
+			if e.commit(); !isGuestMemory(place) {
+				changed = e.open(8, place, false)
+			}
+			e.op(max(int(v.size), 4), packedDouble|v.code, from.base, changed)
+			if e.value(1, int64(in.Imm)); !isGuestMemory(place) {
+				e.close(8, place)
+			}
+		},
 	}
 }
 

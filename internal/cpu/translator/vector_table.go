@@ -21,6 +21,7 @@ const (
 	toGPR                               // the first argument is a general register
 	fromGPR                             // the second is one, or memory of its size
 	setsFlags
+	setsRCX
 )
 
 // The prefixes that select an instruction's data type.
@@ -48,6 +49,12 @@ var packedInteger = map[x86asm.Op]opcode{
 	x86asm.PHSUBW: 0x0f3805, x86asm.PHSUBD: 0x0f3806, x86asm.PHSUBSW: 0x0f3807,
 	x86asm.PSIGNB: 0x0f3808, x86asm.PSIGNW: 0x0f3809, x86asm.PSIGND: 0x0f380a,
 	x86asm.PABSB: 0x0f381c, x86asm.PABSW: 0x0f381d, x86asm.PABSD: 0x0f381e,
+	x86asm.PBLENDVB: 0x0f3810, x86asm.BLENDVPS: 0x0f3814, x86asm.BLENDVPD: 0x0f3815,
+	x86asm.PMULDQ: 0x0f3828, x86asm.PCMPEQQ: 0x0f3829, x86asm.PACKUSDW: 0x0f382b, x86asm.PCMPGTQ: 0x0f3837,
+	x86asm.PMINSB: 0x0f3838, x86asm.PMINSD: 0x0f3839, x86asm.PMINUW: 0x0f383a, x86asm.PMINUD: 0x0f383b,
+	x86asm.PMAXSB: 0x0f383c, x86asm.PMAXSD: 0x0f383d, x86asm.PMAXUW: 0x0f383e, x86asm.PMAXUD: 0x0f383f,
+	x86asm.PMULLD: 0x0f3840, x86asm.PHMINPOSUW: 0x0f3841, x86asm.AESIMC: 0x0f38db,
+	x86asm.AESENC: 0x0f38dc, x86asm.AESENCLAST: 0x0f38dd, x86asm.AESDEC: 0x0f38de, x86asm.AESDECLAST: 0x0f38df,
 }
 
 // shiftsByValue has the opcode, after the prefix 66, and the reg field of the shifts by an immediate count.
@@ -82,7 +89,7 @@ var floating = map[vectorOp][]x86asm.Op{
 
 // irregular has all others. Moves that only hint at the cache are encoded as the plain ones.
 var irregular = map[vectorOp][]x86asm.Op{
-	{0x0f28, 16, 0, 0x0f29}:                              {x86asm.MOVAPS, x86asm.MOVAPD, x86asm.MOVDQA, x86asm.MOVNTPS, x86asm.MOVNTPD, x86asm.MOVNTDQ},
+	{0x0f28, 16, 0, 0x0f29}:                              {x86asm.MOVAPS, x86asm.MOVAPD, x86asm.MOVDQA, x86asm.MOVNTPS, x86asm.MOVNTPD, x86asm.MOVNTDQ, x86asm.MOVNTDQA},
 	{0x0f10, 16, unaligned, 0x0f11}:                      {x86asm.MOVUPS, x86asm.MOVUPD, x86asm.MOVDQU, x86asm.LDDQU},
 	{scalarSingle | 0x0f10, 4, 0, scalarSingle | 0x0f11}: {x86asm.MOVSS},
 	{scalarDouble | 0x0f10, 8, 0, scalarDouble | 0x0f11}: {x86asm.MOVSD_XMM},
@@ -131,4 +138,39 @@ var irregular = map[vectorOp][]x86asm.Op{
 	{code: packedDouble | 0x0fe6, size: 16}:                 {x86asm.CVTTPD2DQ},
 	{code: scalarSingle | 0x0fe6, size: 8}:                  {x86asm.CVTDQ2PD},
 	{code: scalarDouble | 0x0fe6, size: 16}:                 {x86asm.CVTPD2DQ},
+}
+
+// laterOps has what SSE4, AES and PCLMULQDQ add to those. All have the prefix 66. DPPS and DPPD are
+// not among them, because processors differ in their NaNs.
+var laterOps = map[x86asm.Op]vectorOp{
+	x86asm.PMOVSXBW: {code: 0x0f3820, size: 8}, x86asm.PMOVSXBD: {code: 0x0f3821, size: 4}, x86asm.PMOVSXBQ: {code: 0x0f3822, size: 2},
+	x86asm.PMOVSXWD: {code: 0x0f3823, size: 8}, x86asm.PMOVSXWQ: {code: 0x0f3824, size: 4}, x86asm.PMOVSXDQ: {code: 0x0f3825, size: 8},
+	x86asm.PMOVZXBW: {code: 0x0f3830, size: 8}, x86asm.PMOVZXBD: {code: 0x0f3831, size: 4}, x86asm.PMOVZXBQ: {code: 0x0f3832, size: 2},
+	x86asm.PMOVZXWD: {code: 0x0f3833, size: 8}, x86asm.PMOVZXWQ: {code: 0x0f3834, size: 4}, x86asm.PMOVZXDQ: {code: 0x0f3835, size: 8},
+
+	x86asm.PTEST:           {code: 0x0f3817, size: 16, traits: setsFlags},
+	x86asm.ROUNDPS:         {code: 0x0f3a08, size: 16, traits: withValue},
+	x86asm.ROUNDPD:         {code: 0x0f3a09, size: 16, traits: withValue},
+	x86asm.ROUNDSS:         {code: 0x0f3a0a, size: 4, traits: withValue},
+	x86asm.ROUNDSD:         {code: 0x0f3a0b, size: 8, traits: withValue},
+	x86asm.BLENDPS:         {code: 0x0f3a0c, size: 16, traits: withValue},
+	x86asm.BLENDPD:         {code: 0x0f3a0d, size: 16, traits: withValue},
+	x86asm.PBLENDW:         {code: 0x0f3a0e, size: 16, traits: withValue},
+	x86asm.PINSRB:          {code: 0x0f3a20, size: 1, traits: withValue | fromGPR},
+	x86asm.INSERTPS:        {code: 0x0f3a21, size: 4, traits: withValue},
+	x86asm.PINSRD:          {code: 0x0f3a22, size: 4, traits: withValue | fromGPR},
+	x86asm.PINSRQ:          {code: 0x0f3a22, size: 8, traits: withValue | fromGPR},
+	x86asm.MPSADBW:         {code: 0x0f3a42, size: 16, traits: withValue},
+	x86asm.PCLMULQDQ:       {code: 0x0f3a44, size: 16, traits: withValue},
+	x86asm.PCMPESTRM:       {code: 0x0f3a60, size: 16, traits: withValue | unaligned | setsFlags},
+	x86asm.PCMPESTRI:       {code: 0x0f3a61, size: 16, traits: withValue | unaligned | setsFlags | setsRCX},
+	x86asm.PCMPISTRM:       {code: 0x0f3a62, size: 16, traits: withValue | unaligned | setsFlags},
+	x86asm.PCMPISTRI:       {code: 0x0f3a63, size: 16, traits: withValue | unaligned | setsFlags | setsRCX},
+	x86asm.AESKEYGENASSIST: {code: 0x0f3adf, size: 16, traits: withValue},
+}
+
+// extractions have their destination in the r/m field. This is their opcode after 66, and its size in memory.
+var extractions = map[x86asm.Op]vectorOp{
+	x86asm.PEXTRB: {code: 0x0f3a14, size: 1}, x86asm.PEXTRW: {code: 0x0f3a15, size: 2}, x86asm.PEXTRD: {code: 0x0f3a16, size: 4},
+	x86asm.PEXTRQ: {code: 0x0f3a16, size: 8}, x86asm.EXTRACTPS: {code: 0x0f3a17, size: 4},
 }

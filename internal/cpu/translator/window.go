@@ -40,7 +40,7 @@ type window struct {
 
 	until     int   // the last step that is expected to use it
 	saved     bool  // its slot in the frame has the host's address of its start
-	aligned   bool  // the host's address is known to be a multiple of 16
+	alignment int64 // the host's address is known to be a multiple of it, unless it is 0
 	alignedAt int64 // this far from the start
 }
 
@@ -101,9 +101,9 @@ func (e *emitter) reachThrough(own window, aligned bool) operand {
 		w = e.openWindow(own)
 	}
 	host := memory(first, own.start-w.start)
-	if aligned && (!w.aligned || (host.value-w.alignedAt)%16 != 0) {
-		e.requireAlignment(host)
-		w.aligned, w.alignedAt = true, host.value
+	if size := own.end - own.start; aligned && (w.alignment < size || (host.value-w.alignedAt)%size != 0) {
+		e.requireAlignment(host, size)
+		w.alignment, w.alignedAt = size, host.value
 	}
 	return host
 }
@@ -200,6 +200,8 @@ func forecastOf(in *decode.Instruction) forecast {
 	case a.size != 0:
 	case to.Kind == decode.MemoryOperand:
 		a = access{Address: in.Mem, size: to.Size(), writes: !onlyReads}
+	case in.Args[2].Kind == decode.MemoryOperand:
+		a = access{Address: in.Mem, size: in.Args[2].Size()}
 	case in.Args[1].Kind == decode.MemoryOperand:
 		a = access{Address: in.Mem, size: in.Args[1].Size()}
 	}

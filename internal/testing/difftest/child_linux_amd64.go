@@ -5,6 +5,7 @@ import (
 	"os"
 	"unsafe"
 
+	"golang.org/x/sys/cpu"
 	"golang.org/x/sys/unix"
 )
 
@@ -28,8 +29,12 @@ func init() {
 		fmt.Fprintln(os.Stderr, "difftest:", err)
 		os.Exit(1)
 	}
+	hasAVX = cpu.X86.HasAVX
 	serve()
 }
+
+// hasAVX is read by serve.
+var hasAVX bool
 
 // serve runs batches until its standard input ends. It takes the thread from the Go runtime for good.
 func serve()

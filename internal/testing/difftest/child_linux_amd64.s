@@ -25,9 +25,14 @@
 #define UC_CR2     216
 #define UC_FPSTATE 224
 
+// Offsets in the image that XSAVE makes.
+#define XSAVE_HEADER 512
+#define XSAVE_UPPER  576
+
 // BX points at the current record, which starts with its Outcome, which starts with its State.
 #define GPR(n) (State_GPR+8*n)(BX)
 #define SAVE(from, to) MOVQ from(DX), AX; MOVQ AX, to
+#define UPPER(n, y) VINSERTF128 $1, (State_Upper+16*n)(BX), y, y
 #define COPY(size) MOVL $(size/8), CX; REP; MOVSQ
 #define FILL(addr, size, value) MOVQ addr, DI; MOVL $size, CX; MOVL $value, AX; REP; STOSB
 #define CALL_KERNEL(number) MOVL $number, AX; SYSCALL
@@ -88,6 +93,12 @@ TEXT enter<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ DI, SP
 
 	FXRSTOR64 State_FX(BX)
+	CMPB ·hasAVX(SB), $0
+	JEQ  general
+	UPPER(0, Y0); UPPER(1, Y1); UPPER(2, Y2); UPPER(3, Y3); UPPER(4, Y4); UPPER(5, Y5); UPPER(6, Y6); UPPER(7, Y7)
+	UPPER(8, Y8); UPPER(9, Y9); UPPER(10, Y10); UPPER(11, Y11); UPPER(12, Y12); UPPER(13, Y13); UPPER(14, Y14); UPPER(15, Y15)
+
+general:
 	MOVQ GPR(0), AX
 	MOVQ GPR(1), CX
 	MOVQ GPR(2), DX
@@ -127,6 +138,18 @@ TEXT handler<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ UC_FPSTATE(DX), SI
 	LEAQ State_FX(BX), DI
 	COPY(FX__size)
+	CMPB ·hasAVX(SB), $0
+	JEQ  memory
+	MOVQ UC_FPSTATE(DX), SI
+	LEAQ State_Upper(BX), R8
+	FILL(R8, 256, 0)
+	TESTB $4, XSAVE_HEADER(SI)
+	JEQ  memory
+	ADDQ $XSAVE_UPPER, SI
+	MOVQ R8, DI
+	COPY(256)
+
+memory:
 	MOVQ record_memAt(BX), SI
 	LEAQ State_Mem(BX), DI
 	COPY(const_MemSize)

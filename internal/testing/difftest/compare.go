@@ -77,7 +77,7 @@ func (o *Outcome) fields(memAt uint64) []field {
 		add(fmt.Sprint("ST", i), "%v", v)
 	}
 	for i, v := range o.FX.XMM {
-		add(fmt.Sprint("X", i), "%v", v)
+		add(fmt.Sprint("Y", i), "%v %v", o.Upper[i], v)
 	}
 	for at := 0; at < MemSize; at += 16 {
 		add(fmt.Sprintf("%#x", memAt+uint64(at)), "%x", o.Mem[at:at+16])
@@ -108,8 +108,8 @@ func describe(c *Case) string {
 	operands := strings.Fields(strings.NewReplacer("[", " ", "]", " ").Replace(mentioned.String()))
 	for _, operand := range operands {
 		var i int
-		if _, err := fmt.Sscanf(operand, "X%d", &i); err == nil {
-			fmt.Fprintf(&text, " %s=%v", operand, c.FX.XMM[i])
+		if _, err := fmt.Sscanf(strings.Replace(operand, "Y", "X", 1), "X%d", &i); err == nil && i < len(c.Upper) {
+			fmt.Fprintf(&text, " Y%d=%v %v", i, c.Upper[i], c.FX.XMM[i])
 		}
 	}
 	return text.String()

@@ -9,6 +9,7 @@ import (
 type Instance struct {
 	Case
 	Reg, RM int    // the register numbers in ModRM or the opcode, with their REX bits
+	V       int    // and the one in VEX.vvvv
 	IsMem   bool   // the r/m operand is memory
 	Addr    uint64 // and this is its address
 
@@ -53,7 +54,7 @@ func (r Rand) Instance(f *Form) *Instance {
 		e.aim(r, &in.State, in.Addr)
 		in.addressRegs = e.addressRegs()
 	}
-	in.Code, in.Reg, in.RM, in.IsMem = e.bytes(), e.reg, e.rm, e.isMem
+	in.Code, in.Reg, in.RM, in.V, in.IsMem = e.bytes(), e.reg, e.rm, e.v, e.isMem
 	return in
 }
 
@@ -98,7 +99,8 @@ type encoding struct {
 	wide, emptyREX bool
 	isMem          bool
 	mod            byte
-	reg, rm        int
+	long           bool
+	reg, rm, v     int
 	base, index    int // of a SIB byte
 	sib, disp, imm []byte
 }
@@ -111,6 +113,12 @@ func (r Rand) newEncoding(f *Form) *encoding {
 	e.isMem = f.hasModRM && (f.memOnly || !f.regOnly && r.OneIn(2))
 	e.opcode[len(e.opcode)-1] += byte(r.IntN(f.span + 1))
 
+	if f.vex {
+		e.long = f.long || !f.short && r.OneIn(2)
+	}
+	if f.vex && !f.withoutV && !r.OneIn(3) {
+		e.v = r.IntN(registers)
+	}
 	size := 4
 	if f.sized && r.OneIn(4) {
 		e.prefixes, size = append(e.prefixes, 0x66), 2
@@ -215,15 +223,19 @@ func (e *encoding) addressRegs() []int {
 }
 
 func (e *encoding) bytes() []byte {
-	code := slices.Concat(e.prefixes, e.form.prefixes)
 	rex := byte(e.reg>>3<<2 | e.index>>3<<1 | (e.rm|e.base)>>3)
 	if e.wide {
 		rex |= 8
 	}
-	if rex != 0 || e.emptyREX {
-		code = append(code, 0x40|rex)
+	var code []byte
+	switch {
+	case e.form.vex:
+		code = slices.Concat(e.prefixes, e.vexPrefix(rex), e.opcode[len(e.opcode)-1:])
+	case rex != 0 || e.emptyREX:
+		code = slices.Concat(e.prefixes, e.form.prefixes, []byte{0x40 | rex}, e.opcode)
+	default:
+		code = slices.Concat(e.prefixes, e.form.prefixes, e.opcode)
 	}
-	code = append(code, e.opcode...)
 	if e.form.regInOpcode {
 		code[len(code)-1] += byte(e.rm & 7)
 	}
@@ -235,4 +247,16 @@ func (e *encoding) bytes() []byte {
 		code = append(code, e.mod<<6|byte(reg<<3|e.rm&7))
 	}
 	return slices.Concat(code, e.sib, e.disp, e.imm)
+}
+
+func (e *encoding) vexPrefix(rex byte) []byte {
+	opcodeMap := byte(slices.Index([]string{"\x0f", "\x0f\x38", "\x0f\x3a"}, string(e.opcode[:len(e.opcode)-1])) + 1)
+	last := byte(^e.v&15<<3 | slices.Index([]string{"", "\x66", "\xf3", "\xf2"}, string(e.form.prefixes)))
+	if e.long {
+		last |= 4
+	}
+	if rex&^4 == 0 && opcodeMap == 1 && !e.emptyREX {
+		return []byte{0xc5, ^rex&4<<5 | last}
+	}
+	return []byte{0xc4, ^rex<<5 | opcodeMap, rex&8<<4 | last}
 }

@@ -18,16 +18,20 @@ import (
 //	v          may take an operand-size prefix
 //	W !W       REX.W is always set, or never
 //	lock       may take a LOCK prefix, which is invalid with a register operand
+//	VEX        it has a VEX prefix, whose other fields are random; vvvv often names no register
+//	L !L       VEX.L is always set, or never
+//	!V         VEX.vvvv never names a register
 type Form struct {
-	prefixes, opcode []byte
-	span             int // how far the last opcode byte may be raised
-	regInOpcode      bool
-	hasModRM         bool
-	extension        int // negative for /r
-	memOnly, regOnly bool
-	immediates       []string
-	sized, lockable  bool
-	wide, narrow     bool
+	vex, long, short, withoutV bool
+	prefixes, opcode           []byte
+	span                       int // how far the last opcode byte may be raised
+	regInOpcode                bool
+	hasModRM                   bool
+	extension                  int // negative for /r
+	memOnly, regOnly           bool
+	immediates                 []string
+	sized, lockable            bool
+	wide, narrow               bool
 }
 
 // ParseForm reads a form. It panics on a malformed one, which is a mistake in a test.
@@ -36,6 +40,7 @@ func ParseForm(text string) *Form {
 	switches := map[string]*bool{
 		"+r": &f.regInOpcode, "/r": &f.hasModRM, "mem": &f.memOnly, "reg": &f.regOnly,
 		"v": &f.sized, "W": &f.wide, "!W": &f.narrow, "lock": &f.lockable,
+		"VEX": &f.vex, "L": &f.long, "!L": &f.short, "!V": &f.withoutV,
 	}
 	number := func(digits string, base int) int {
 		n, err := strconv.ParseUint(digits, base, 8)

@@ -3,11 +3,15 @@ package difftest
 import (
 	"testing"
 
+	hostcpu "golang.org/x/sys/cpu"
+
+	"github.com/ssisim/ssisim/internal/cpu"
+
 	"github.com/ssisim/ssisim/internal/testing/testenv"
 )
 
 // maxReports is how many mismatches a harness describes. It only counts the rest.
-const maxReports = 8
+const maxReports = 40
 
 // A Harness compares cases in batches, and reports mismatches to its test.
 type Harness struct {
@@ -37,11 +41,23 @@ func New(tb testing.TB) *Harness {
 			tb.Error(err)
 		}
 	})
+	for _, model := range []cpu.Model{cpu.Core2, cpu.V3} { // so that they outlast the last batch
+		h.simulator.machineFor(&Case{Model: model}, Cold)
+		h.simulator.machineFor(&Case{Model: model}, TranslatedCold)
+	}
 	tb.Cleanup(func() {
 		h.Flush()
 		tb.Logf("%d cases, %d mismatched, %d repeated; native endings: %v", h.checked, h.mismatched, h.disturbed, h.ends)
 	})
 	return h
+}
+
+// NeedV3 skips the test unless the host has the instructions of x86-64-v3.
+func NeedV3(tb testing.TB) {
+	tb.Helper()
+	if x := &hostcpu.X86; !x.HasAVX2 || !x.HasFMA || !x.HasBMI2 || !x.HasAES || !x.HasPCLMULQDQ {
+		testenv.Missing(tb, "the host's processor lacks x86-64-v3")
+	}
 }
 
 // Check queues a copy of the case. Its Code must not change afterwards.

@@ -86,6 +86,9 @@ func (r Rand) State() State {
 	for i := range s.GPR {
 		s.GPR[i] = next()
 		s.FX.XMM[i] = Vector{next(), next()}
+		if pool[0]%4 != 0 {
+			s.Upper[i] = Vector{next(), next()}
+		}
 	}
 	s.GPR[RSP] = uint64(int64(s.GPR[RSP]<<17) >> 17) // canonical, which hypervisors prefer
 	for i := range s.FX.ST {

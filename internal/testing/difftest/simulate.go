@@ -8,6 +8,7 @@ import (
 	"unsafe"
 
 	"github.com/ssisim/ssisim/internal/cpu"
+	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -52,25 +53,43 @@ var (
 
 // A Simulator runs cases on the simulated processor. It works on any host.
 type Simulator struct {
-	tb          testing.TB
-	space       *vmm.Space
-	cpu         *cpu.CPU
-	translating *Simulator                // runs the modes of the translator
-	executed    uint64                    // by the last Cold run
-	data        [DataEnd - DataStart]byte // scratch
+	tb       testing.TB
+	machines map[machineKind]*machine
+	executed uint64 // by the last Cold run
+}
+
+type machineKind struct {
+	model  cpu.Model
+	engine cpu.Engine
+}
+
+// A machine is one kind of processor, and the memory of a case.
+type machine struct {
+	tb    testing.TB
+	space *vmm.Space
+	cpu   *cpu.CPU
+	data  [DataEnd - DataStart]byte // scratch
 }
 
 // NewSimulator returns a simulator that lasts as long as the test.
 func NewSimulator(tb testing.TB) *Simulator {
-	tb.Helper()
-	s := newSimulator(tb, cpu.Interpreter)
-	s.translating = newSimulator(tb, cpu.EagerTranslator)
-	return s
+	return &Simulator{tb: tb, machines: map[machineKind]*machine{}}
 }
 
-func newSimulator(tb testing.TB, engine cpu.Engine) *Simulator {
+func (s *Simulator) machineFor(c *Case, mode Mode) *machine {
+	kind := machineKind{c.Model, cpu.EagerTranslator}
+	if mode == Cold || mode == Warm || mode == Stepped {
+		kind.engine = cpu.Interpreter
+	}
+	if s.machines[kind] == nil {
+		s.machines[kind] = newMachine(s.tb, kind)
+	}
+	return s.machines[kind]
+}
+
+func newMachine(tb testing.TB, kind machineKind) *machine {
 	tb.Helper()
-	s := &Simulator{tb: tb}
+	s := &machine{tb: tb}
 	memory, err := vmm.NewMemory(64 * pageSize)
 	s.must(err)
 	group := memory.NewGroup()
@@ -86,12 +105,12 @@ func newSimulator(tb testing.TB, engine cpu.Engine) *Simulator {
 	s.must(s.space.Map(vmm.Region{Range: dataRange, Prot: vmm.Read | vmm.Write}))
 	s.must(s.space.Map(vmm.Region{Range: readOnlyRange, Prot: vmm.Read}))
 	s.addBystander(group)
-	s.cpu = cpu.New((&cpu.Decoder{Engine: engine}).NewCode(s.space))
+	s.cpu = cpu.New((&cpu.Decoder{Engine: kind.engine, Model: kind.model}).NewCode(s.space))
 	return s
 }
 
 // addBystander fills the frames around the case's with a pattern that must outlast the test.
-func (s *Simulator) addBystander(group *vmm.Group) {
+func (s *machine) addBystander(group *vmm.Group) {
 	space, err := group.NewSpace()
 	s.must(err)
 	s.must(space.Map(vmm.Region{Range: vmm.Range{Start: DataStart, End: DataEnd}, Prot: vmm.Read | vmm.Write}))
@@ -107,13 +126,13 @@ func (s *Simulator) addBystander(group *vmm.Group) {
 	})
 }
 
-func (s *Simulator) must(err error) {
+func (s *machine) must(err error) {
 	if err != nil {
 		s.tb.Fatal(err)
 	}
 }
 
-func (s *Simulator) copied(_ int, fault *vmm.Fault) {
+func (s *machine) copied(_ int, fault *vmm.Fault) {
 	if fault != nil {
 		s.tb.Fatalf("the case's own memory faults: %+v", *fault)
 	}
@@ -121,11 +140,8 @@ func (s *Simulator) copied(_ int, fault *vmm.Fault) {
 
 // Run simulates a case. It fails the test if the modes disagree on the number of instructions.
 func (s *Simulator) Run(c *Case, mode Mode) Outcome {
-	if s.translating != nil && mode != Cold && mode != Warm && mode != Stepped {
-		s.translating.executed = s.executed
-		return s.translating.Run(c, mode)
-	}
-	s.load(c, mode)
+	m := s.machineFor(c, mode)
+	m.load(c, mode)
 	var executed uint64
 	var stop cpu.Stop
 	for run := 0; stop.Reason == cpu.BudgetSpent && executed < maxInstructions; run++ {
@@ -134,7 +150,7 @@ func (s *Simulator) Run(c *Case, mode Mode) Outcome {
 			budget = min(budget, steps[run%len(steps)])
 		}
 		var n uint64
-		n, stop = s.cpu.Run(budget)
+		n, stop = m.cpu.Run(budget)
 		if executed += n; n > budget || n < budget && stop.Reason == cpu.BudgetSpent {
 			s.tb.Fatalf("a budget of %d ran %d instructions of\n%s", budget, n, describe(c))
 		}
@@ -144,7 +160,7 @@ func (s *Simulator) Run(c *Case, mode Mode) Outcome {
 	} else if executed != s.executed {
 		s.tb.Errorf("a %s run counts %d instructions, a cold one %d, in\n%s", mode, executed, s.executed, describe(c))
 	}
-	return s.outcome(c, stop)
+	return m.outcome(c, stop)
 }
 
 // CheckModes fails the test unless the case ends alike in every mode, undefined flags included:
@@ -166,7 +182,7 @@ func (s *Simulator) disagreement(c *Case, cold *Outcome) string {
 	return ""
 }
 
-func (s *Simulator) load(c *Case, mode Mode) {
+func (s *machine) load(c *Case, mode Mode) {
 	clear(s.data[:])
 	copy(s.data[c.memAt()-DataStart:], c.Mem[:])
 	s.copied(s.space.Write(DataStart, s.data[:]))
@@ -183,16 +199,17 @@ func (s *Simulator) load(c *Case, mode Mode) {
 	s.cpu.SetTimeStamp(0)
 	s.cpu.SetState(&cpu.State{
 		GPR: c.GPR, RIP: CodeAddr, RFLAGS: c.Flags & comparedFlags, FSBase: FSBase, GSBase: GSBase,
-		FPU: *(*cpu.FPUImage)(unsafe.Pointer(&c.FX)),
+		FPU: *(*cpu.FPUImage)(unsafe.Pointer(&c.FX)), Upper: *(*[16]arch.Vector)(unsafe.Pointer(&c.Upper)),
 	})
 }
 
-func (s *Simulator) outcome(c *Case, stop cpu.Stop) Outcome {
+func (s *machine) outcome(c *Case, stop cpu.Stop) Outcome {
 	state := s.cpu.State()
 	s.copied(s.space.Read(DataStart, s.data[:]))
 	o := Outcome{RIP: state.RIP, Exception: exceptions[stop.Reason]}
 	o.GPR, o.Flags = state.GPR, state.RFLAGS
 	*(*cpu.FPUImage)(unsafe.Pointer(&o.FX)) = state.FPU
+	*(*[16]arch.Vector)(unsafe.Pointer(&o.Upper)) = state.Upper
 	window := s.data[c.memAt()-DataStart:][:MemSize]
 	copy(o.Mem[:], window)
 	clear(window)

@@ -12,6 +12,8 @@ package difftest
 import (
 	"encoding/binary"
 	"fmt"
+
+	"github.com/ssisim/ssisim/internal/cpu"
 )
 
 // The address space of a case. It lies below 2 GiB, so that every addressing form reaches it,
@@ -67,6 +69,7 @@ const (
 // State is everything that a case can read and change.
 type State struct {
 	FX    FX
+	Upper [16]Vector    // of the YMM registers
 	Mem   [MemSize]byte // the rest of the data pages starts as zeros
 	GPR   [16]uint64
 	Flags uint64
@@ -74,7 +77,8 @@ type State struct {
 
 // A Case is one experiment.
 type Case struct {
-	Code []byte
+	Code  []byte
+	Model cpu.Model // of the simulated processor
 	State
 	MemAt uint64 // the address of Mem within the data pages; 0 stands for MemAddr
 

@@ -94,8 +94,8 @@ func (t *table) addBitOperations(bits int) {
 		}
 	}
 	for _, scan := range []struct{ name, mnemonics, find string }{
-		{"Bsf", "BSF TZCNT", "bits.TrailingZeros$N(r)"},
-		{"Bsr", "BSR LZCNT", "bits.Len$N(r) - 1"},
+		{"Bsf", "BSF", "bits.TrailingZeros$N(r)"},
+		{"Bsr", "BSR", "bits.Len$N(r) - 1"},
 	} {
 		for _, from := range []operand{r, mem(bits)} {
 			t.add(microOp{
