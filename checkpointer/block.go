@@ -10,6 +10,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/base/envelope"
 	"github.com/ssisim/ssisim/internal/image/bookkeeping"
+	"github.com/ssisim/ssisim/internal/image/compression"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -81,7 +82,7 @@ func appendBlock(blocks []byte, page vmm.Page, content []byte, compress bool) []
 	blocks = append(blocks, make([]byte, blockHeaderSize)...)
 	body := len(blocks)
 	if compress {
-		blocks = compressor().EncodeAll(content, blocks)
+		blocks = compression.Append(blocks, content)
 	}
 	if !compress || len(blocks)-body >= vmm.PageSize {
 		blocks = append(blocks[:body], content...)
@@ -107,11 +108,6 @@ func (f pagesFile) unpackBlock(page, header, content []byte, offset int64) error
 	copy(page, out)
 	return nil
 }
-
-var compressor = sync.OnceValue(func() *zstd.Encoder {
-	return must(zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
-		zstd.WithWindowSize(vmm.PageSize), zstd.WithEncoderConcurrency(maxWorkers)))
-})
 
 var decompressor = sync.OnceValue(func() *zstd.Decoder {
 	return must(zstd.NewReader(nil, zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxMemory(16*vmm.PageSize),

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ssisim/ssisim/internal/image/compression"
 	"github.com/ssisim/ssisim/internal/image/disk"
 	"github.com/ssisim/ssisim/vmm"
 )
@@ -17,7 +18,7 @@ import (
 const (
 	// batchPages is how many pages are read or written at once: few enough to stay in the cache.
 	batchPages = 128
-	maxWorkers = 4
+	maxWorkers = compression.Workers
 	// writeBackBytes is how much is written before the device is asked to start on it.
 	writeBackBytes = 2 << 20
 )

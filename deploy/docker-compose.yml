@@ -37,7 +37,7 @@ x-access: &access
   SSI_CLUSTER: grid:7070
   SSI_SECRETS: /var/lib/ssi/secrets
 
-# A node's default profile is the paper's: two cores at 3 GHz, 2048 MB and a gigabit link.
+# The paper's profile is a Core 2 with two cores at 3 GHz, 2048 MB and a gigabit link.
 x-node: &node
   <<: *ssi
   cpus: 2
@@ -80,13 +80,13 @@ services:
 
   master:
     <<: *node
-    command: [ssi, node, --name, master]
+    command: [ssi, node, --profile, paper, --name, master]
 
   # Each replica names itself client- and a random ending.
   client:
     <<: *node
     hostname: client
-    command: [ssi, node]
+    command: [ssi, node, --profile, paper]
 
   # The paper's application: a write every millisecond for 46 days, and a checkpoint every second.
   paperapp:

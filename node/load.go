@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -114,6 +115,9 @@ func (a *application) create(spec *ssiv1.ApplicationSpec) error {
 	if err := a.permitMounts(); err != nil {
 		return err
 	}
+	if launch := a.spec.GetLaunch(); launch != nil {
+		launch.CpuModel = cmp.Or(launch.CpuModel, a.host.boot.node.config.CPU)
+	}
 	data, err := proto.Marshal(a.spec)
 	if err != nil {
 		return err
@@ -129,7 +133,7 @@ func (a *application) create(spec *ssiv1.ApplicationSpec) error {
 	if err := a.lock(id); err != nil {
 		return err
 	}
-	a.guest, err = driver.Start(a.kernelConfig(nil), spec.GetLaunch())
+	a.guest, err = driver.Start(a.kernelConfig(nil), a.spec.GetLaunch())
 	return err
 }
 

@@ -63,7 +63,10 @@ type Config struct {
 	// faster that the host can run. Nothing that a guest can observe depends on it.
 	Engine string
 
-	// ClockHz, Cores and MemoryBytes are the simulated hardware.
+	// CPU is the processor of the applications that start here and name none: "core2" or empty,
+	// "x86-64-v2" or "x86-64-v3". One that is restarted or moved keeps its own.
+	CPU string
+	// ClockHz, Cores and MemoryBytes are the rest of the simulated hardware.
 	ClockHz     uint64
 	Cores       int
 	MemoryBytes uint64
@@ -93,6 +96,9 @@ func Start(config Config) (*Node, error) {
 	engine, err := cpu.ParseEngine(config.Engine)
 	if err != nil {
 		return nil, fmt.Errorf("the engine %q: %w", config.Engine, err)
+	}
+	if _, err := cpu.ParseModel(config.CPU); err != nil {
+		return nil, fmt.Errorf("the processor %q: %w", config.CPU, err)
 	}
 	n := &Node{config: config, engine: engine, closing: make(chan struct{})}
 	first, err := n.powerOn()

@@ -94,7 +94,7 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, network members
 //
 // Internal: for ssi's own packages.
 func (p Profile) NodeConfig(unlimitedLink bool) node.Config {
-	config := node.Config{ClockHz: p.ClockHz, Cores: p.Cores, MemoryBytes: p.MemoryBytes}
+	config := node.Config{CPU: p.CPU, ClockHz: p.ClockHz, Cores: p.Cores, MemoryBytes: p.MemoryBytes}
 	if !unlimitedLink {
 		config.LinkBytesPerSecond, config.LinkRoundTrip = p.LinkBytesPerSecond, p.LinkRoundTrip
 	}

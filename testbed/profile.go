@@ -1,8 +1,10 @@
 package testbed
 
 import (
-	_ "embed"
+	"cmp"
+	"embed"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -11,6 +13,8 @@ import (
 // A Profile describes the hardware of a cluster whose images go over a link to one disk.
 type Profile struct {
 	Name string `json:"name"`
+	// CPU is "core2", "x86-64-v2" or "x86-64-v3". Empty means the first.
+	CPU string `json:"cpu"`
 	// ClockHz is also a core's instructions per second.
 	ClockHz     uint64 `json:"clock_hz"`
 	Cores       int    `json:"cores"`
@@ -22,27 +26,50 @@ type Profile struct {
 	DiskAccess         time.Duration `json:"disk_access_nanos"`
 }
 
-//go:embed profiles/paper.yaml
-var paperYAML string
+//go:embed profiles/*.yaml
+var builtIn embed.FS
+
+// ProfileNames returns those of the built-in profiles, the paper's first.
+func ProfileNames() []string { return []string{"paper", "workstation", "cloud", "hpc"} }
+
+// ProfileYAML returns the file of a built-in profile, for a user to copy and change.
+func ProfileYAML(name string) (text string, ok bool) {
+	content, err := builtIn.ReadFile("profiles/" + name + ".yaml")
+	return string(content), err == nil
+}
+
+// BuiltInProfile returns the profile that has one of the [ProfileNames].
+func BuiltInProfile(name string) (profile Profile, ok bool) {
+	text, ok := ProfileYAML(name)
+	if !ok {
+		return Profile{}, false
+	}
+	if err := profile.parse([]byte(text)); err != nil {
+		panic(err)
+	}
+	return profile, true
+}
 
 // PaperProfileYAML returns the file that [PaperProfile] is read from, for a user to copy and change.
-func PaperProfileYAML() string { return paperYAML }
+func PaperProfileYAML() string {
+	text, _ := ProfileYAML("paper")
+	return text
+}
 
 // PaperProfile returns the paper's testbed: Core 2 Duo E6850 nodes with 2048 MB, on gigabit
 // Ethernet, with the images on NFS.
-func PaperProfile() Profile {
-	profile, err := parseProfile([]byte(paperYAML))
-	if err != nil {
-		panic(err)
-	}
+func PaperProfile() Profile { return paperProfile() }
+
+var paperProfile = sync.OnceValue(func() Profile {
+	profile, _ := BuiltInProfile("paper")
 	return profile
-}
+})
 
 // String describes the profile in one line.
 func (p Profile) String() string {
-	return fmt.Sprintf("%s: nodes of %d × %g GHz with %s; a link of %g Mbit/s with a round trip of %v; a disk of %g MB/s with an access of %v",
+	return fmt.Sprintf("%s: nodes of %d × %g GHz with %s; a link of %g Mbit/s with a round trip of %v; a disk of %g MB/s with an access of %v; the processor is %s",
 		p.Name, p.Cores, float64(p.ClockHz)/1e9, humanize.IBytes(p.MemoryBytes),
-		p.LinkBytesPerSecond*8/1e6, p.LinkRoundTrip, p.DiskBytesPerSecond/1e6, p.DiskAccess)
+		p.LinkBytesPerSecond*8/1e6, p.LinkRoundTrip, p.DiskBytesPerSecond/1e6, p.DiskAccess, cmp.Or(p.CPU, "core2"))
 }
 
 // WriteTime models how long an image of the given size takes to be durable: one round trip, one

@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"go.yaml.in/yaml/v3"
 	encoding "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -18,10 +21,19 @@ import (
 
 const maxProfileBytes = 64 << 10
 
-// LoadProfile reads a profile from a YAML file. An error names the file and, if it can, the line.
+// LoadProfile reads a profile from a YAML file, which need only give the keys that differ from the
+// paper's. If there is no such file, path may be one of the [ProfileNames]. An error names the file
+// and, if it can, the line.
 func LoadProfile(path string) (Profile, error) {
+	if stat, err := os.Stat(path); err != nil || stat.IsDir() {
+		if profile, ok := BuiltInProfile(strings.ToLower(path)); ok {
+			return profile, nil
+		}
+	}
 	file, err := os.Open(path)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return Profile{}, fmt.Errorf("cannot read the profile: %w; the built-in ones are %s", err, strings.Join(ProfileNames(), ", "))
+	} else if err != nil {
 		return Profile{}, fmt.Errorf("cannot read the profile: %w", err)
 	}
 	defer func() { _ = file.Close() }() // only read
@@ -29,29 +41,41 @@ func LoadProfile(path string) (Profile, error) {
 	if err != nil {
 		return Profile{}, fmt.Errorf("cannot read the profile: %w", err)
 	}
-	profile, err := parseProfile(content)
-	if err != nil {
+	profile := PaperProfile()
+	profile.Name = filepath.Base(path)
+	if err := profile.parse(content); err != nil {
 		return Profile{}, fmt.Errorf("profile %s: %w", path, err)
 	}
 	return profile, nil
 }
 
-// parseProfile reads a profile that has every key of [PaperProfileYAML], in UTF-8 or in UTF-16 with
-// a byte-order mark.
-func parseProfile(content []byte) (Profile, error) {
+// parse sets the keys that a file gives, in UTF-8 or in UTF-16 with a byte-order mark.
+func (p *Profile) parse(content []byte) error {
 	text, err := decodeText(content)
 	if err != nil {
-		return Profile{}, err
+		return err
 	}
 	root, err := parseDocument(text)
 	if err != nil {
-		return Profile{}, err
+		return err
 	}
-	var p Profile
-	if err := readMapping(root, "", p.keys()); err != nil {
-		return Profile{}, err
+	return readMapping(root, "", p.keys())
+}
+
+// Set gives a key that is not nested, such as "memory", a value as a file would.
+func (p *Profile) Set(name, value string) error {
+	for _, k := range p.keys() {
+		if k.name == name && k.set != nil {
+			return k.set(value)
+		}
 	}
-	return p, nil
+	return fmt.Errorf("a profile has no value called %q", name)
+}
+
+func (p *Profile) setCPU(name string) error {
+	model, err := cpu.ParseModel(name)
+	p.CPU = model.String()
+	return err
 }
 
 // A key has either a value for set, or keys of its own.
@@ -64,6 +88,7 @@ type key struct {
 func (p *Profile) keys() []key {
 	return []key{
 		{name: "name", set: func(text string) error { p.Name = text; return nil }},
+		{name: "cpu", set: p.setCPU},
 		{name: "clock", set: setter(&p.ClockHz, frequency)},
 		{name: "cores", set: setter(&p.Cores, coreCount)},
 		{name: "memory", set: setter(&p.MemoryBytes, memorySize)},
@@ -125,7 +150,7 @@ func parseDocument(text string) (*yaml.Node, error) {
 	return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
 }
 
-// readMapping gives each of keys its value. prefix is the path to the mapping, for errors.
+// readMapping gives keys the values that it has. prefix is the path to the mapping, for errors.
 func readMapping(mapping *yaml.Node, prefix string, keys []key) error {
 	var names []string
 	for _, k := range keys {
@@ -147,9 +172,6 @@ func readMapping(mapping *yaml.Node, prefix string, keys []key) error {
 		if err := keys[i].read(names[i], pair[1]); err != nil {
 			return err
 		}
-	}
-	if i := slices.Index(lines, 0); i >= 0 {
-		return fmt.Errorf("line %d: %s is missing", mapping.Line, names[i])
 	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package testbed
 
 import (
+	"os"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -8,11 +10,11 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-func edited(old, changed string) string { return strings.Replace(paperYAML, old, changed, 1) }
+func edited(old, changed string) string { return strings.Replace(PaperProfileYAML(), old, changed, 1) }
 
 func TestPaperProfileAndItsModel(t *testing.T) {
 	p := PaperProfile()
-	if want := (Profile{p.Name, 3e9, 2, 2 << 30, 125e6, 200 * time.Microsecond, 80e6, 12 * time.Millisecond}); p != want {
+	if want := (Profile{p.Name, "core2", 3e9, 2, 2 << 30, 125e6, 200 * time.Microsecond, 80e6, 12 * time.Millisecond}); p != want {
 		t.Errorf("got %v, want %v", p, want)
 	}
 	if got, want := p.WriteTime(8e6), 112200*time.Microsecond; got != want {
@@ -25,15 +27,15 @@ func TestPaperProfileAndItsModel(t *testing.T) {
 
 func TestProfileAsPeopleSaveIt(t *testing.T) {
 	inUTF16 := func(order unicode.Endianness) string {
-		text, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(paperYAML)
+		text, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(PaperProfileYAML())
 		if err != nil {
 			t.Fatal(err)
 		}
 		return text
 	}
 	for i, text := range []string{
-		"\uFEFF" + paperYAML, inUTF16(unicode.LittleEndian), inUTF16(unicode.BigEndian),
-		strings.ReplaceAll(paperYAML, "\n", "\r\n"), strings.ReplaceAll(paperYAML, " ", "\u00a0"), "---\n" + paperYAML + "---\n",
+		"\uFEFF" + PaperProfileYAML(), inUTF16(unicode.LittleEndian), inUTF16(unicode.BigEndian),
+		strings.ReplaceAll(PaperProfileYAML(), "\n", "\r\n"), strings.ReplaceAll(PaperProfileYAML(), " ", "\u00a0"), "---\n" + PaperProfileYAML() + "---\n",
 		edited("clock: 3 GHz", "Clock: 3000mhz"), edited("round_trip: 200 us", "Round-Trip: '0.2 MS'"), edited("200 us", "200µs"),
 		edited("2048 MB", "2GB"), edited("2048 MB", "2 GiB"), edited("2048 MB", "2g"), edited("1 Gbit/s", "1Gbps"), edited("1 Gbit/s", "125 MB/s"),
 	} {
@@ -56,11 +58,11 @@ func TestProfileErrorsNameLineAndCause(t *testing.T) {
 		edited("cores: 2", "cores: [2]"):   "line 7: cores needs one value",
 		edited("1 Gbit/s", "1 Gb/s"):       `line 13: link.rate is "1 Gb/s": "Gb/s" could be bits or bytes`,
 		edited("80 MB/s", "0 MB/s"):        "line 16: disk.rate is",
-		edited("cores: 2\n", ""):           "cores is missing",
+		edited("core2", "pentium"):         "want core2, x86-64-v2 or x86-64-v3",
 		edited("  access", "\taccess"):     "line 17 is indented with a tab",
 		edited("gigabit NFS", "\xe9"):      "line 3 is not UTF-8",
-		paperYAML + "CORES: 4\n":           "line 18: cores was already given on line 7",
-		paperYAML + "---\nname: another\n": "line 18: a second document",
+		PaperProfileYAML() + "CORES: 4\n":           "line 18: cores was already given on line 7",
+		PaperProfileYAML() + "---\nname: another\n": "line 18: a second document",
 		"link: &a {rate: *a}":              "line 1: link.rate needs one value",
 		"n\x00a\x00":                       "UTF-16 without a byte-order mark",
 		"# nothing\n":                      "it is empty",
@@ -72,11 +74,37 @@ func TestProfileErrorsNameLineAndCause(t *testing.T) {
 }
 
 func FuzzParseProfile(f *testing.F) {
-	f.Add([]byte(paperYAML))
+	f.Add([]byte(PaperProfileYAML()))
 	f.Add([]byte(`{name: x, clock: 1e9Hz, cores: 1, memory: 1g, link: {rate: 1Mbps, round_trip: &t 0s}, disk: {rate: 1kB/s, access: *t}}`))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		if p, err := parseProfile(content); err == nil && (p.Cores < 1 || p.ClockHz == 0 || p.MemoryBytes == 0 || p.WriteTime(1<<30) <= 0) {
 			t.Errorf("accepted %v", p)
 		}
 	})
+}
+
+func parseProfile(content []byte) (Profile, error) {
+	p := PaperProfile()
+	err := p.parse(content)
+	return p, err
+}
+
+func TestBuiltInProfilesGiveEveryKeyAndAFileOnlyThoseThatDiffer(t *testing.T) {
+	for _, name := range ProfileNames() {
+		p, err := LoadProfile(name)
+		for i, fields := 0, reflect.ValueOf(p); i < fields.NumField(); i++ {
+			if err != nil || fields.Field(i).IsZero() {
+				t.Errorf("%s: %+v, %v", name, p, err)
+			}
+		}
+	}
+	t.Chdir(t.TempDir())
+	if err := os.WriteFile("hpc", []byte("CPU: X86_64_V2\ndisk: {rate: 1 GB/s}"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	want := PaperProfile()
+	want.Name, want.CPU, want.DiskBytesPerSecond = "hpc", "x86-64-v2", 1e9
+	if got, err := LoadProfile("hpc"); got != want {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

@@ -115,7 +115,7 @@ func onCluster(command *cobra.Command, timeout time.Duration, action func(s clus
 	var f clusterFlags
 	command.Flags().SortFlags = false
 	f.declare(command, defaultGridAddress)
-	command.Flags().DurationVar(&timeout, "timeout", timeout, "give up after this time on the wall; 0 for never")
+	durationFlag(command.Flags(), &timeout, "timeout", timeout, "give up after this time on the wall; 0 for never")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		ctx := command.Context()
 		if timeout > 0 {

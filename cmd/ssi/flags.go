@@ -65,7 +65,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 }
 
 // embeddedOnlyFlags describe what a cluster of daemons has settled for itself.
-var embeddedOnlyFlags = []string{"nodes", "unlimited-link", "engine"}
+var embeddedOnlyFlags = []string{"nodes", "unlimited-link", "engine", "memory", "cores"}
 
 // declareCluster lets a command run its job on a cluster of daemons.
 func (f *jobFlags) declareCluster(command *cobra.Command) {

@@ -41,7 +41,7 @@ func (f *serviceFlags) declare(flags *pflag.FlagSet) {
 		return nil
 	})
 	parsedFlag(flags, "keep-finished", "DUR", "remove an application's images and log this long after its end; 0 for never", func(text string) (err error) {
-		if f.keepFinished, err = time.ParseDuration(text); err != nil || f.keepFinished < 0 {
+		if f.keepFinished, err = parseDuration(text); err != nil || f.keepFinished < 0 {
 			return errors.New("want a duration, such as 48h")
 		}
 		return nil

@@ -34,7 +34,7 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 	}
 	foreground := job.Foreground{
 		Spec: &f.job, Connect: f.connectToDaemons, Store: store, Streams: f.streams, Transcript: transcript,
-		Report: report.New(f.hardware.profile.Name, f.hardware.profile.WriteTime), ReportPath: f.report,
+		Report: report.New(f.hardware.profile().Name, f.hardware.profile().WriteTime), ReportPath: f.report,
 		Quiet: f.quiet, Notices: f.notices, RestartCommand: f.restartCommand(),
 	}
 	if store != nil {
@@ -55,7 +55,7 @@ func (f *jobFlags) connectToDaemons(ctx context.Context) (ssiv1.GridServiceClien
 
 func (f *jobFlags) startEmbedded(ctx context.Context, store string) (ssiv1.GridServiceClient, func(), error) {
 	config := testbed.Config{
-		Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: f.hardware.profile, Engine: f.hardware.engine, Store: store,
+		Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: f.hardware.profile(), Engine: f.hardware.engine, Store: store,
 		Mounts: f.allowed, Hidden: client.PrivatePaths(f.cluster.secrets),
 	}
 	if f.streams != nil {

@@ -50,8 +50,9 @@ A second signal ends it at once.` + daemonHelp,
 	f.mounts.declare(flags)
 	flags.Lookup("root").Usage = "use `DIR` as the guests' read-only root"
 	f.hardware.declare(flags)
-	flags.DurationVar(&f.decisionTimeout, "decision-timeout", 2*time.Second, "go on without a checkpoint if the service has not chosen its kind in this time")
-	flags.DurationVar(&f.handoverTimeout, "handover-timeout", 30*time.Second, "give up handing work over at shutdown after this time; 0 does not try")
+	f.hardware.declareProcessor(flags)
+	durationFlag(flags, &f.decisionTimeout, "decision-timeout", 2*time.Second, "go on without a checkpoint if the service has not chosen its kind in this time")
+	durationFlag(flags, &f.handoverTimeout, "handover-timeout", 30*time.Second, "give up handing work over at shutdown after this time; 0 does not try")
 	f.declare(flags)
 	setDefaults(flags, map[string]string{"listen": anyLoopbackPort, "http": anyLoopbackPort})
 	return command
@@ -96,7 +97,7 @@ func (f *nodeFlags) describe() (config node.Config, err error) {
 	} else if f.name == "grid" || f.name != words.Printable(f.name) || len(f.name) > maxNodeName {
 		return config, fmt.Errorf("a node cannot be called %q", f.name)
 	}
-	config = f.hardware.profile.NodeConfig(f.hardware.unlimitedLink)
+	config = f.hardware.profile().NodeConfig(f.hardware.unlimitedLink)
 	config.Engine = f.hardware.engine
 	config.Name, config.DecisionTimeout, config.Hidden = f.name, f.decisionTimeout, client.PrivatePaths(f.secrets)
 	if config.Store, err = stateDir(f.store, "", "store"); err != nil {

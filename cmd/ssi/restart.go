@@ -56,6 +56,7 @@ Output that goes to the same file as in the run continues at the image's positio
 				if err := f.followDirectory(spec, workDir); err != nil {
 					return err
 				}
+				f.keepMemory(spec)
 			}
 			spec.LeaveFiles, spec.LeavePaths = f.job.LeaveFiles, f.job.LeavePaths
 			f.allowed = append(vfs.DefaultMounts("", workDir), spec.Mounts...)
@@ -105,4 +106,11 @@ func (f *jobFlags) followDirectory(spec *ssiv1.RestartSpec, workDir string) erro
 		f.job.LeavePaths[i] = []byte(relocate.GuestPath(spec.Mounts, string(left)))
 	}
 	return err
+}
+
+// keepMemory gives the nodes as much memory as the application has had, unless the user has chosen.
+func (f *jobFlags) keepMemory(spec *ssiv1.RestartSpec) {
+	if store, err := f.prepare(); err == nil && f.hardware.path == "" {
+		f.hardware.named.MemoryBytes = max(f.hardware.named.MemoryBytes, relocate.MemoryOf(store, spec))
+	}
 }

@@ -69,6 +69,7 @@ func (f *runFlags) declare(command *cobra.Command) {
 	flags := command.Flags()
 	flags.SetInterspersed(false)
 	f.jobFlags.declare(flags)
+	f.hardware.declareProcessor(flags)
 	f.declareCluster(command)
 	parsedFlag(flags, "name", "NAME", "a name that serves in place of the application's id", func(text string) error {
 		f.name = text
@@ -104,6 +105,9 @@ func (f *runFlags) describe(args []string) (*ssiv1.ApplicationSpec, error) {
 		Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
 		IgnoredSignals: uint64(signals.AtStart().Ignored), BlockedSignals: uint64(signals.AtStart().Blocked),
 	}}
+	if f.hardware.overrides["cpu"] != "" { // Daemons otherwise choose for themselves.
+		spec.Launch.CpuModel = f.hardware.profile().CPU
+	}
 	if !f.detach {
 		spec.InputFile, spec.Launch.Streams = client.DescribeInputFile(os.Stdin), f.inherit()
 	}

@@ -73,7 +73,7 @@ DIR, or else have the paper's application at --program.`,
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.out, "out", "", "write the report and the data into `DIR`")
-	flags.StringVar(&f.profile, "profile", "", "take the hardware from the YAML `FILE` (default: the paper's)")
+	flags.StringVar(&f.profile, "profile", "", "take the hardware from the YAML `FILE` or built-in profile of that name (default: the paper's)")
 	flags.StringVar(&f.root, "root", "/", "look for glibc under `DIR`, the guests' root")
 	f.cluster.declare(command, "")
 	command.PreRunE = fromEnvironment("secrets", "insecure")
@@ -87,23 +87,30 @@ DIR, or else have the paper's application at --program.`,
 
 func newProfileCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "profile [FILE]",
-		Short:   "Print the paper's hardware profile, or check a FILE and print what it means",
-		Example: `  ssi testbed profile > mine.yaml`,
+		Use:     "profile [NAME|FILE]",
+		Short:   "Print a built-in hardware profile, or check a FILE and print what it means",
+		Example: `  ssi testbed profile hpc > mine.yaml`,
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
-			text := testbed.PaperProfileYAML()
-			if len(args) > 0 {
-				profile, err := testbed.LoadProfile(args[0])
-				if err != nil {
-					return err
-				}
-				text = profile.String() + "\n"
+			text, err := describeProfile(args)
+			if err == nil {
+				_, err = io.WriteString(os.Stdout, text)
 			}
-			_, err := io.WriteString(os.Stdout, text)
 			return err
 		},
 	}
+}
+
+func describeProfile(args []string) (string, error) {
+	if len(args) == 0 {
+		return testbed.PaperProfileYAML(), nil
+	}
+	profile, err := testbed.LoadProfile(args[0])
+	if builtIn, ok := testbed.BuiltInProfile(args[0]); ok && builtIn == profile {
+		text, _ := testbed.ProfileYAML(args[0])
+		return text, nil
+	}
+	return profile.String() + "\n", err
 }
 
 func (f *testbedFlags) run(ctx context.Context) error {

@@ -53,6 +53,7 @@ Every flag can be a variable instead: --nodes is SSI_NODES.`,
 	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
 	f.mounts.declare(flags)
 	f.hardware.declare(flags)
+	f.hardware.declareProcessor(flags)
 	f.service.declare(flags)
 	addressFlag(flags, "listen", "serve gRPC at this loopback address; port 0 is any", &f.listen)
 	addressFlag(flags, "http", "serve the web page and the service's metrics at this loopback address", &f.http)

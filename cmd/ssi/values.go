@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -41,11 +42,28 @@ func into[T any](field **T, parse func(string) (T, error)) func(string) error {
 }
 
 func parseGuestNanos(text string) (int64, error) {
-	d, err := time.ParseDuration(text)
+	d, err := parseDuration(text)
 	if err != nil || d < 0 {
-		return 0, errors.New("want a duration such as 100ms or 2.5s")
+		return 0, errors.New("want a duration such as 100ms, 2.5s, 6h or 7d")
 	}
 	return int64(d), nil
+}
+
+// parseDuration is [time.ParseDuration], which may also begin with a number of days.
+func parseDuration(text string) (time.Duration, error) {
+	days, rest, found := strings.Cut(text, "d")
+	if !found {
+		return time.ParseDuration(text)
+	}
+	hours, err := time.ParseDuration(days + "h")
+	if _, notNumber := strconv.ParseFloat(days, 64); err != nil || notNumber != nil {
+		return 0, errors.Join(err, notNumber)
+	}
+	more, err := time.ParseDuration(cmp.Or(rest, "0"))
+	if err == nil && (hours < 0 || more < 0 || hours > (math.MaxInt64-more)/24) {
+		err = strconv.ErrRange
+	}
+	return 24*hours + more, err
 }
 
 func parseCount(text string) (uint32, error) {
@@ -104,6 +122,16 @@ func parseDate(text string) (time.Time, error) {
 		}
 	}
 	return time.Time{}, errors.New("want a date from 1970 to 2262, such as 2009-05-01 or 2009-05-01T12:00:00Z")
+}
+
+func durationFlag(flags *pflag.FlagSet, value *time.Duration, name string, initial time.Duration, usage string) {
+	parsedFlag(flags, name, "duration", usage, func(text string) (err error) {
+		*value, err = parseDuration(text)
+		return err
+	})
+	if *value = initial; initial != 0 {
+		setDefaults(flags, map[string]string{name: initial.String()})
+	}
 }
 
 func parseTimeout(text string) (int64, error) {

@@ -40,5 +40,8 @@ func (c *CPU) Run(budget uint64) (executed uint64, stop Stop) {
 	return c.interp.Run(budget)
 }
 
+// Model returns which processor it is.
+func (c *CPU) Model() Model { return c.code.model }
+
 // SetTimeStamp sets the counter that RDTSC reads. Each instruction adds one to it.
 func (c *CPU) SetTimeStamp(cycles uint64) { c.interp.SetTimeStamp(cycles) }

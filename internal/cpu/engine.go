@@ -47,6 +47,7 @@ type Decoder struct {
 
 // Code caches the decoded and translated code of one address space. All CPUs that run in the space share it.
 type Code struct {
+	model       Model
 	interpreted *interp.Code
 	translated  *translator.Code // nil for the interpreter
 }
@@ -54,7 +55,7 @@ type Code struct {
 // NewCode returns an empty cache for space, which must have no other. It is freed with the space.
 func (d *Decoder) NewCode(space *vmm.Space) *Code {
 	d.interpreter.Model = d.Model
-	code := &Code{interpreted: d.interpreter.NewCode(space)}
+	code := &Code{model: d.Model, interpreted: d.interpreter.NewCode(space)}
 	if d.Engine != Interpreter && translator.Available() == nil {
 		d.translator.Eager = d.Engine == EagerTranslator
 		code.translated = d.translator.NewCode(space, code.interpreted)

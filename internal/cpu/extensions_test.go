@@ -67,7 +67,8 @@ func TestInstructionsWithVEX(t *testing.T) {
 }
 
 // hostMayHave matches the opcodes of AVX-512's masks, AMX, VNNI, GFNI, wide AES and other extensions beyond x86-64-v3.
-var hostMayHave = regexp.MustCompile(`^VEX \w* (0F (4.|9.)|0F 38 (49|4B|5[0-3CE]|6C|72|B[0145]|C[B-F]|D[23AC-F]|E.)|0F 3A (3[0-3]|44|C[EF]|DE|5[C-F]|6[89A-F]|7.|4[89]))$`)
+// It also has VPERMQ and VPERMPD, whose bit W only Intel checks.
+var hostMayHave = regexp.MustCompile(`^VEX \w* (0F (4.|9.)|0F 38 (49|4B|5[0-3CE]|6C|72|B[0145]|C[B-F]|D[23AC-F]|E.)|0F 3A (0[01]|3[0-3]|44|C[EF]|DE|5[C-F]|6[89A-F]|7.|4[89]))$`)
 
 // Every other encoding is an invalid opcode, as it is on the host. This also tries the reserved values of L, W and vvvv.
 func TestVEXOpcodeSpace(t *testing.T) {

@@ -12,6 +12,8 @@ type (
 	State = arch.State
 	// Selectors are the segment registers.
 	Selectors = arch.Selectors
+	// XSaveImage is the x87, MMX, SSE and AVX state in the layout of XSAVE64.
+	XSaveImage = arch.XSaveImage
 	// FPUImage is the x87, MMX and SSE state in the layout of FXSAVE64.
 	FPUImage = arch.FPUImage
 )
@@ -59,10 +61,22 @@ func (c *CPU) SetFlags(flags uint64) { c.interp.SetFlags(flags) }
 // FPU returns the x87, MMX and SSE registers.
 func (c *CPU) FPU() FPUImage { return c.interp.FPU() }
 
-// SetFPU replaces the x87, MMX and SSE registers. It ignores reserved bits.
-func (c *CPU) SetFPU(image *FPUImage) { c.interp.SetFPU(image) }
+// XSave returns the x87, MMX, SSE and AVX registers, or false if the model lacks XSAVE.
+func (c *CPU) XSave() (image XSaveImage, ok bool) {
+	c.interp.XSave(&image, arch.AllComponents)
+	return image, c.Model().Has(arch.XSAVE)
+}
 
-// ResetFPU gives the x87, MMX and SSE registers the state in which a program or signal handler starts.
+// XRestore replaces them, as XRSTOR does. It reports whether the image is valid.
+func (c *CPU) XRestore(image *XSaveImage) bool {
+	valid := image.Valid(arch.AllComponents)
+	if valid {
+		c.interp.XRestore(image, arch.AllComponents)
+	}
+	return valid
+}
+
+// ResetFPU gives the x87, MMX, SSE and AVX registers the state in which a program or signal handler starts.
 func (c *CPU) ResetFPU() { c.interp.ResetFPU() }
 
 // State returns a copy of all registers.

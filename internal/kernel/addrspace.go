@@ -77,6 +77,7 @@ func (a *App) executes(object vmm.ID) bool {
 // memory it must also be no larger than that, which is Linux's heuristic for overcommitting.
 func (p *Process) Admit(region vmm.Region, backed bool) error {
 	if backed && region.Len() > p.app.machine.memory {
+		p.app.outcome.refusedBytes = region.Len()
 		return abi.ENOMEM
 	}
 	maxTotal, maxData := p.limits[abi.RLIMIT_AS].Cur, p.limits[abi.RLIMIT_DATA].Cur

@@ -93,6 +93,7 @@ type App struct {
 
 // machine is the hardware that the guest sees.
 type machine struct {
+	cpu      cpu.Model
 	hz       uint64
 	cores    int
 	memory   uint64
@@ -124,6 +125,7 @@ func newApp(id PID, m machine, start int64) (*App, error) {
 		return nil, errors.New("the start date is before 1970")
 	}
 	a := &App{id: id, machine: m, lastPID: id, clock: clock{hz: m.hz, start: time.Duration(start)}}
+	a.decoder.Model = m.cpu
 	a.waits, a.callbacksAt, a.pollInputAt = waitq.New[*Task](), never, never
 	return a, m.check()
 }
@@ -134,7 +136,12 @@ func Start(config Config, launch *ssiv1.Launch) (*App, error) {
 	if config.Syscalls == nil {
 		return nil, errNoSyscalls
 	}
+	model, err := cpu.ParseModel(launch.GetCpuModel())
+	if err != nil {
+		return nil, fmt.Errorf("the processor %q: %w", launch.GetCpuModel(), err)
+	}
 	a, err := newApp(config.ID, machine{
+		cpu:      model,
 		hz:       cmp.Or(config.ClockHz, 3e9),
 		cores:    cmp.Or(config.Cores, 2),
 		memory:   config.Memory.Size(),

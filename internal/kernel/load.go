@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/memmap"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/kernel/waitq"
@@ -24,10 +25,13 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 		return nil, errNoSyscalls
 	}
 	m := state.GetMachine()
+	model, unknownModel := cpu.ParseModel(m.GetCpuModel())
 	a, err := newApp(PID(state.GetId()),
-		machine{hz: m.GetClockHz(), cores: int(m.GetCores()), memory: m.GetMemoryBytes(), maxTasks: int(m.GetMaxTasks())},
+		machine{cpu: model, hz: m.GetClockHz(), cores: int(m.GetCores()), memory: m.GetMemoryBytes(), maxTasks: int(m.GetMaxTasks())},
 		state.GetClock().GetStartUnixNanos())
-	if err == nil {
+	if unknownModel != nil {
+		err = fmt.Errorf("its processor is %q: %w", m.GetCpuModel(), unknownModel)
+	} else if err == nil {
 		a.group, a.syscalls, a.decoder.Engine = group, config.Syscalls, config.Engine
 		err = a.loadCore(state)
 	}

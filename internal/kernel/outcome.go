@@ -23,6 +23,7 @@ type outcome struct {
 	unknownSyscalls     map[string]uint64
 	unknownInstructions map[string]uint64
 	crashes             []*ssiv1.GuestCrash
+	refusedBytes        uint64    // of the latest request for more than the node's memory
 	pastFaults          vmm.Stats // of the spaces that are gone
 }
 
@@ -49,6 +50,7 @@ func (a *App) Outcome() *ssiv1.AppOutcome {
 		UnknownSyscalls:     maps.Clone(o.unknownSyscalls),
 		UnknownInstructions: maps.Clone(o.unknownInstructions),
 		Crashes:             o.crashes,
+		RefusedBytes:        o.refusedBytes,
 	}
 	if o.ended {
 		report.WaitStatus = new(uint32(o.status))
@@ -63,6 +65,7 @@ func outcomeOf(saved *ssiv1.AppOutcome) outcome {
 		unknownSyscalls:     maps.Clone(saved.GetUnknownSyscalls()),
 		unknownInstructions: maps.Clone(saved.GetUnknownInstructions()),
 		crashes:             slices.Clone(saved.GetCrashes()),
+		refusedBytes:        saved.GetRefusedBytes(),
 	}
 }
 

@@ -11,7 +11,7 @@ func (t *Task) ProcEntry(path string) (vfs.Entry, bool) {
 	a, m := t.app, t.app.machine
 	system := procfs.System{
 		Self: int32(t.proc.pid), SelfThread: int32(t.id), Processes: map[int32]func() *procfs.Process{},
-		ClockHz: m.hz, MemoryBytes: m.memory, Cores: m.cores,
+		CPU: m.cpu, ClockHz: m.hz, MemoryBytes: m.memory, Cores: m.cores,
 		Boot: a.clock.start - bootAge, Uptime: a.uptime(), BusyTicks: a.ticks(a.clock.instructions / uint64(m.cores)),
 		Running: len(a.ready), Tasks: a.taskCount(), MaxTasks: m.maxTasks,
 		LastPID: int32(a.lastPID), MaxPID: int32(a.id + PIDsPerApp),

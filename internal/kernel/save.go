@@ -20,7 +20,7 @@ func (a *App) save(files func() (*ssiv1.FilesState, error)) (*ssiv1.AppState, er
 	m, c := a.machine, a.clock
 	state := &ssiv1.AppState{
 		Id:      int32(a.id),
-		Machine: &ssiv1.GuestMachine{ClockHz: m.hz, Cores: uint32(m.cores), MemoryBytes: m.memory, MaxTasks: uint32(m.maxTasks)},
+		Machine: &ssiv1.GuestMachine{CpuModel: m.cpu.String(), ClockHz: m.hz, Cores: uint32(m.cores), MemoryBytes: m.memory, MaxTasks: uint32(m.maxTasks)},
 		Clock: &ssiv1.GuestClock{
 			StartUnixNanos: int64(c.start), Now: int64(c.now), Fraction: c.fraction, Carry: c.carry,
 			Instructions: c.instructions, IdleCycles: c.idleCycles,

@@ -70,14 +70,15 @@ func (t *Task) pushFrame(action *abi.Sigaction, info abi.Siginfo, tr trap) (uint
 	if action.Flags&abi.SA_ONSTACK != 0 && t.altStack.Size != 0 && !alternate {
 		top, alternate = t.altStack.Base+t.altStack.Size, true
 	}
-	fpu := (top - uint64(len(state.FPU))) &^ 63
+	floats, flags := floatFrame(t.cpu)
+	fpu := (top - uint64(len(floats))) &^ 63
 	at := (fpu-frameSize)&^15 - returnSize
 	if alternate && at <= t.altStack.Base || action.Flags&abi.SA_RESTORER == 0 {
 		return 0, false
 	}
 	frame := abi.SignalFrame{Return: action.Restorer, Ucontext: t.ucontext(&state, tr), Info: info}
-	frame.Context.FPState = fpu
-	return at, t.CopyOut(vmm.Addr(fpu), state.FPU[:]) == nil && t.Store(vmm.Addr(at), &frame) == nil
+	frame.Context.FPState, frame.Flags = fpu, frame.Flags|flags
+	return at, t.CopyOut(vmm.Addr(fpu), floats) == nil && t.Store(vmm.Addr(at), &frame) == nil
 }
 
 func (t *Task) ucontext(state *cpu.State, tr trap) abi.Ucontext {
@@ -106,23 +107,17 @@ func (t *Task) ucontext(state *cpu.State, tr trap) abi.Ucontext {
 // A frame that is not sound is a SIGSEGV.
 func (t *Task) ReturnFromHandler() {
 	var saved abi.Ucontext
-	state := t.cpu.State()
-	err := t.Load(vmm.Addr(state.GPR[cpu.RSP]), &saved)
-	if err == nil && saved.Context.FPState != 0 {
-		err = t.CopyIn(vmm.Addr(saved.Context.FPState), state.FPU[:])
-	}
-	if err != nil || !state.FPU.Valid() {
+	if t.Load(vmm.Addr(t.cpu.Reg(cpu.RSP)), &saved) != nil || !t.restoreFloats(vmm.Addr(saved.Context.FPState)) {
 		t.forceSignal(protectionTrap("return from a signal handler without its frame"))
 		return
 	}
+	state := t.cpu.State()
 	for i, reg := range contextOrder {
 		state.GPR[reg] = saved.Context.General[i]
 	}
 	state.RIP, state.RFLAGS = saved.Context.RIP, saved.Context.RFLAGS
 	_ = t.SetAltStack(saved.Stack) // refused, and rightly, while the handler is on it
-	if t.cpu.SetState(&state); saved.Context.FPState == 0 {
-		t.cpu.ResetFPU()
-	}
+	t.cpu.SetState(&state)
 	t.mask = saved.Mask &^ abi.Unblockable
 }
 

@@ -120,14 +120,14 @@ func TestWhatIsUnknownIsNamed(t *testing.T) {
 	const (
 		ptrace = "\xb8\x65\x00\x00\x00\x0f\x05"
 		rseq   = "\xb8\x4e\x01\x00\x00\x0f\x05"
-		popcnt = "\xf3\x0f\xb8\xc0"
+		avx512 = "\x62\xf1\x7d\x48\xfe\xc0"
 	)
 	result := guesttest.Run(t, tiny(rseq+ptrace+ptrace+leave), guesttest.EverySyscall)
 	if calls := result.Outcome.GetUnknownSyscalls(); len(calls) != 1 || calls["ptrace"] != 2 || result.ExitCode != 256-int(abi.ENOSYS) {
 		t.Errorf("exit status %d, unknown calls %v", result.ExitCode, calls)
 	}
-	result = guesttest.Run(t, tiny(popcnt), guesttest.Plain)
-	if !strings.Contains(fmt.Sprint(result.Outcome.GetUnknownInstructions()), "popcnt") || result.ExitCode != 128+int(abi.SIGILL) {
+	result = guesttest.Run(t, tiny(avx512), guesttest.Plain)
+	if !strings.Contains(fmt.Sprint(result.Outcome.GetUnknownInstructions()), "vpaddd") || !strings.Contains(fmt.Sprint(result.Outcome.GetCrashes()), "has AVX-512") || result.ExitCode != 128+int(abi.SIGILL) {
 		t.Errorf("exit status %d, %v", result.ExitCode, result.Outcome)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ssisim/ssisim/internal/base/words"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/memmap"
@@ -59,6 +60,7 @@ func (t *Task) trapOf(stop cpu.Stop) trap {
 		return pageTrap(stop.Fault)
 	case cpu.InvalidOpcode:
 		tr.signal, tr.code, tr.vector = abi.SIGILL, abi.ILL_ILLOPN, vectorOpcode
+		tr.cause += t.explainOpcode(stop.Bytes)
 	case cpu.DivideError:
 		tr.signal, tr.code, tr.vector = abi.SIGFPE, abi.FPE_INTDIV, vectorDivide
 	case cpu.X87Exception:
@@ -77,6 +79,20 @@ func (t *Task) trapOf(stop cpu.Stop) trap {
 		return protectionTrap(tr.cause)
 	}
 	return tr
+}
+
+// explainOpcode says where the instruction at RIP is, and which processor would have it.
+func (t *Task) explainOpcode(code []byte) (text string) {
+	if region, ok := t.proc.mm.Space.RegionAt(t.cpu.RIP()); ok && region.Name != "" {
+		text = " in " + strings.ToValidUTF8(region.Name, "?")
+	}
+	switch extension, since, simulated := cpu.Needs(code); {
+	case simulated && since > t.cpu.Model():
+		text += fmt.Sprintf("; %v lacks %s, which --cpu %v has", t.cpu.Model(), extension, since)
+	case !simulated && extension != "":
+		text += fmt.Sprintf("; no processor that ssi simulates has %s", extension)
+	}
+	return text
 }
 
 func protectionTrap(cause string) trap {
@@ -134,7 +150,8 @@ func (t *Task) crash(tr trap) {
 // killForMemory makes room after t found none for the page at addr.
 func (t *Task) killForMemory(victim *Process, addr vmm.Addr) {
 	if !victim.pending.set.Has(abi.SIGKILL) {
-		t.app.outcome.recordCrash(victim.threads[0], trap{signal: abi.SIGKILL, addr: addr, cause: vmm.ErrNoMemory.Error()})
+		cause := vmm.ErrNoMemory.Error() + "; " + words.MoreMemory
+		t.app.outcome.recordCrash(victim.threads[0], trap{signal: abi.SIGKILL, addr: addr, cause: cause})
 		victim.raise(abi.SIGKILL)
 	}
 }

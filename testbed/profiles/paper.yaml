@@ -3,6 +3,7 @@
 name: Core 2 Duo E6850, gigabit NFS
 
 # Each node. A core runs one instruction in each cycle.
+cpu: core2
 clock: 3 GHz
 cores: 2
 memory: 2048 MB

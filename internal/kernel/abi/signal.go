@@ -203,6 +203,7 @@ type SignalFrame struct {
 
 // The flags of a Ucontext, and the segment selectors of 64-bit user code.
 const (
+	UC_FP_XSTATE         = 1
 	UC_SIGCONTEXT_SS     = 2
 	UC_STRICT_RESTORE_SS = 4
 

@@ -9,6 +9,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/memmap"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
@@ -20,6 +21,7 @@ type System struct {
 	// Processes has a function for each pid, which describes that process if it is asked about.
 	Processes map[int32]func() *Process
 
+	CPU                      cpu.Model
 	ClockHz, MemoryBytes     uint64
 	Cores                    int
 	Boot                     time.Duration // the date, since 1970

@@ -45,22 +45,23 @@ func (s *System) sysctl() dir {
 
 func (s *System) cpuinfo() string {
 	var text strings.Builder
+	id := s.CPU.Identity()
 	for core := range s.Cores {
 		fmt.Fprintf(&text, `processor	: %d
 vendor_id	: %s
 cpu family	: 6
-model		: 15
-model name	: %s
-stepping	: 11
-cpu MHz		: %.3f
+model		: %[6]d
+model name	: %[3]s
+stepping	: %[7]d
+cpu MHz		: %.3[4]f
 cache size	: 4096 KB
 physical id	: 0
 siblings	: %[5]d
 core id		: %[1]d
 cpu cores	: %[5]d
-flags		: fpu tsc cx8 cmov clflush mmx fxsr sse sse2 syscall nx lm pni ssse3 cx16 lahf_lm
+flags		: %[8]s
 
-`, core, cpu.Vendor, cpu.Brand, float64(s.ClockHz)/1e6, s.Cores)
+`, core, cpu.Vendor, id.Brand, float64(s.ClockHz)/1e6, s.Cores, id.Model, id.Stepping, s.CPU.LinuxFlags())
 	}
 	return text.String()
 }

@@ -144,6 +144,7 @@ func (s *remoteSpace) Start(slice *kernel.Slice) {
 	s.worker.slices[int32(slice.Task)] = &runningSlice{slice, s}
 	_ = s.forward(nil, &ssiv1.Order{Order: &ssiv1.Order_Start{Start: &ssiv1.Slice{
 		Task: int32(slice.Task), Registers: kernel.EncodeRegisters(slice.CPU), Budget: slice.Budget, TimeStamp: slice.TimeStamp,
+		CpuModel: slice.CPU.Model().String(),
 	}}})
 	s.worker.flush() // so that it runs beside what the home does next
 }

@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/ssisim/ssisim/internal/base/words"
@@ -110,6 +111,11 @@ func (w *worker) step() (progressed bool) {
 
 func (w *worker) start(space *addressSpace, m *ssiv1.Slice) error {
 	if space.code == nil {
+		model, err := cpu.ParseModel(m.GetCpuModel())
+		if err != nil {
+			return fmt.Errorf("the processor %q: %w", m.GetCpuModel(), err)
+		}
+		w.decoder.Model = model
 		space.code = w.decoder.NewCode(space.Space)
 	}
 	s := &timeSlice{task: m.GetTask(), space: space, cpu: cpu.New(space.code), budget: m.GetBudget()}

@@ -48,7 +48,7 @@ func (r *report) overheadChart() plot.Chart {
 	}
 	if a.Beyond != nil {
 		chart.Series = append(chart.Series,
-			r.extrapolated("if every image is full", plot.Full, a.Beyond.Cautious), r.extrapolated("if images grow no further", plot.Grey, a.Beyond.Hopeful))
+			r.extrapolated("with the largest likely images", plot.Full, a.Beyond.Cautious), r.extrapolated("if images grow no further", plot.Grey, a.Beyond.Hopeful))
 	}
 	ceiling := max(hopelessPercent, 10*a.Row.OverheadPercent)
 	for i := range chart.Series {

@@ -19,9 +19,15 @@ func (r *report) writeHTML(w io.Writer) error {
 		Nav:    []web.Link{{Text: jsonName, URL: jsonName}, {Text: csvName, URL: csvName}},
 		Footer: "Times are guest time, or modelled from the profile. The overhead charges all of an image's writing, which ssi does in the background.",
 	}
-	p.Add(web.Code(r.commandLine()), r.cards(), web.Finding(r.reasons()), web.Text(r.trust()))
+	if r.problem() == "" {
+		p.Add(web.Code(r.commandLine()), r.cards())
+	}
+	p.Add(web.Finding(r.reasons()), web.Text(r.trust()))
 	for _, caveat := range r.caveats() {
 		p.Add(web.Text(caveat))
+	}
+	if r.Advice.Interval != 0 {
+		p.Add(web.Text(r.composition()), r.storageTable())
 	}
 	p.Add(r.facts())
 	if best := r.Advice.Row; best != nil {
@@ -46,9 +52,10 @@ func (r *report) cards() web.Cards {
 	if beyond := a.Beyond; beyond != nil {
 		return web.Cards{
 			{Label: "Interval", Value: seconds(a.Interval.Seconds()), Note: "extrapolated from " + seconds(r.Duration.Seconds())},
-			{Label: "Overhead, at most", Value: percent(a.OverheadPercent), Note: failures},
-			{Label: "Writing an image", Value: seconds(beyond.Cautious.Write.Seconds()), Note: "the largest full one"},
-			{Label: "Restart", Value: seconds(beyond.Cautious.Restart.Seconds()), Note: "from that image"},
+			{Label: "Overhead, about", Value: percent(a.OverheadPercent), Note: failures},
+			{Label: "Image", Value: words.Size(beyond.Likely.Bytes), Note: words.Size(beyond.Hopeful.Bytes) + " to " + words.Size(beyond.Cautious.Bytes)},
+			{Label: "Writing it", Value: seconds(beyond.Likely.Write.Seconds()), Note: "modelled"},
+			{Label: "Restart", Value: seconds(beyond.Likely.Restart.Seconds()), Note: "reads all pages"},
 		}
 	}
 	return web.Cards{
@@ -65,6 +72,7 @@ func (r *report) facts() web.Facts {
 		{Label: "Program", Text: words.CommandLine(r.record.Command)},
 		{Label: "Record", Text: fmt.Sprintf("%s of guest time, in %d steps of %s", seconds(r.Duration.Seconds()), len(r.record.Steps), seconds(r.StepLength.Seconds()))},
 		{Label: "Hardware", Text: r.Profile.Name},
+		{Label: "CPU", Text: r.cpu()},
 	}
 }
 

@@ -31,8 +31,8 @@ const (
 // Options says what to assume, and where the results go.
 type Options struct {
 	predict.Assumptions
-	// ProfilePath is the file that the profile was read from, if any.
-	ProfilePath string
+	// MachineFlags give ssi run the same profile.
+	MachineFlags []string
 	// Engine runs the program.
 	Engine cpu.Engine
 	// Dir gets the files, and is made if need be.
@@ -122,7 +122,16 @@ func (o Options) save(record *trace.Record) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(filepath.Join(o.Dir, recordName), content, 0o666)
+	return o.write(recordName, content)
+}
+
+// write replaces a file in one step, so that a kill leaves the old one or the new.
+func (o Options) write(name string, content []byte) error {
+	path := filepath.Join(o.Dir, name)
+	if err := os.WriteFile(path+".new", content, 0o666); err != nil {
+		return errors.Join(err, os.RemoveAll(path+".new"))
+	}
+	return os.Rename(path+".new", path)
 }
 
 // A report is a record and what follows from it.
@@ -132,9 +141,18 @@ type report struct {
 	record *trace.Record
 }
 
+// reportOn withholds the advice from a run that has a [report.problem].
+func (o Options) reportOn(record *trace.Record) *report {
+	r := &report{o, predict.From(record, o.Assumptions), record}
+	if r.problem() != "" {
+		r.Advice = predict.Advice{}
+	}
+	return r
+}
+
 // evaluate writes the results, and returns the text for the terminal.
 func (o Options) evaluate(record *trace.Record) (summary string, err error) {
-	r := &report{o, predict.From(record, o.Assumptions), record}
+	r := o.reportOn(record)
 	for _, file := range []struct {
 		name  string
 		write func(io.Writer) error
@@ -143,11 +161,11 @@ func (o Options) evaluate(record *trace.Record) (summary string, err error) {
 		if err := file.write(&content); err != nil {
 			return "", err
 		}
-		if err := os.WriteFile(filepath.Join(o.Dir, file.name), content.Bytes(), 0o666); err != nil {
+		if err := o.write(file.name, content.Bytes()); err != nil {
 			return "", err
 		}
 	}
-	if o.Quiet {
+	if o.Quiet && r.problem() == "" {
 		return "", nil
 	}
 	return r.summary(), nil

@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -39,7 +40,7 @@ func reportOn(record *trace.Record, mtbf time.Duration) *report {
 	options := Options{
 		Assumptions: predict.Assumptions{Profile: testbed.PaperProfile(), MTBF: mtbf, Keep: 3},
 	}
-	return &report{options, predict.From(record, options.Assumptions), record}
+	return options.reportOn(record)
 }
 
 func TestAdviceIsNearDalysInterval(t *testing.T) {
@@ -60,7 +61,7 @@ func TestAdviceIsNearDalysInterval(t *testing.T) {
 func TestShortRunIsAnExtrapolation(t *testing.T) {
 	r := reportOn(steady(4), 1000*time.Hour)
 	beyond := r.Advice.Beyond
-	if beyond == nil || beyond.Hopeful.Interval >= r.Advice.Interval || !strings.Contains(r.trust(), "needs no checkpoints") {
+	if beyond == nil || beyond.Likely.Full || beyond.Cautious != beyond.Hopeful || beyond.Likely.Bytes/vmm.PageSize != 10 || !strings.Contains(r.trust(), "needs no checkpoints") {
 		t.Errorf("got %+v: %s", r.Advice, r.trust())
 	}
 }
@@ -143,4 +144,60 @@ func FuzzRecord(f *testing.F) {
 			t.Error("no summary, or the record's text became markup")
 		}
 	})
+}
+
+// walking returns a record that has 1,000 pages, and writes the next 5 in each second.
+func walking(steps int) *trace.Record {
+	record := steady(steps)
+	for n := range record.Steps {
+		run := &record.Steps[n].Sets[0].Runs[0]
+		if run.Range = (vmm.Range{Start: vmm.PageAddr(uint64(5 * n)), End: vmm.PageAddr(uint64(5*n + 5))}); n == 0 {
+			run.End = vmm.PageAddr(1000)
+		}
+		record.Steps[n].FullPages = 1000
+	}
+	return record
+}
+
+func TestWrittenSetGrowsUntilItIsTheWholeMemory(t *testing.T) {
+	growth := predict.GrowthOf(walking(20))
+	for interval, want := range map[time.Duration]float64{10 * time.Second: 50, 100 * time.Second: 500, time.Hour: 1000} {
+		if least, likely, most := growth.Written(interval); least != 50 || math.Abs(likely-want) > 1 || most != want {
+			t.Errorf("in %v: %v, %v and %v pages, want %v", interval, least, likely, most, want)
+		}
+	}
+	if r := reportOn(walking(20), 1000*time.Hour); !r.Advice.Beyond.Likely.Full || !strings.Contains(r.reasons(), "It may have from") {
+		t.Error(r.reasons())
+	}
+}
+
+func TestFasterStorageMeansShorterIntervals(t *testing.T) {
+	r := reportOn(walking(20), 1000*time.Hour)
+	paper, workstation := r.byStorage()[0], r.byStorage()[1]
+	if paper.IntervalSeconds != r.Advice.Interval.Seconds() || workstation.IntervalSeconds >= paper.IntervalSeconds/2 {
+		t.Errorf("%+v\n%+v", paper, workstation)
+	}
+}
+
+func TestARunThatWentWrongGetsItsCauseAndNoAdvice(t *testing.T) {
+	for cause, spoil := range map[string]func(*trace.Record){
+		"out of memory": func(r *trace.Record) { r.Crash = "sort died of SIGKILL: out of memory" },
+		"SIGABRT":       func(r *trace.Record) { r.ExitCode = 134 },
+		"status 2":      func(r *trace.Record) { r.ExitCode = 2 },
+		"a socket": func(r *trace.Record) {
+			for i := range 5 {
+				r.Steps[i].Refusal = "a socket"
+			}
+		},
+	} {
+		record := steady(8)
+		spoil(record)
+		r := reportOn(record, time.Hour)
+		if first, _, _ := strings.Cut(r.summary(), "\n\n"); !strings.Contains(first, cause) || strings.Contains(r.summary(), "ssi run") || len(r.flags()) > 0 {
+			t.Errorf("for %s:\n%s", cause, r.summary())
+		}
+		if err := errors.Join(r.writeJSON(io.Discard), r.writeHTML(io.Discard)); err != nil {
+			t.Error(err)
+		}
+	}
 }

@@ -6,7 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ssisim/ssisim/internal/base/exit"
 	"github.com/ssisim/ssisim/internal/base/words"
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/study/sweep/predict"
 	"github.com/ssisim/ssisim/internal/study/sweep/trace"
 )
@@ -39,20 +41,39 @@ func percent(p float64) string {
 
 // flags returns the recommended arguments of ssi run.
 func (r *report) flags() []string {
-	if r.Advice.Interval == 0 {
+	switch {
+	case r.problem() != "":
+		return []string{}
+	case r.Advice.Interval == 0:
 		return []string{"--checkpoint-every", "0"}
 	}
-	flags := r.Advice.Flags(r.Advice.Interval, r.Keep)
-	if r.ProfilePath != "" {
-		flags = append(flags, "--profile", r.ProfilePath)
+	return append(r.Advice.Flags(r.Advice.Interval, r.Keep), r.MachineFlags...)
+}
+
+// problem says why the record is no ground for advice, or is empty.
+func (r *report) problem() string {
+	record := r.record
+	refused := slices.DeleteFunc(slices.Clone(record.Steps), func(s trace.Step) bool { return s.Refusal == "" })
+	switch signal := abi.Signal(record.ExitCode - exit.BySignal(0)); {
+	case record.Crash != "":
+		return record.Crash
+	case !record.Interrupted && record.ExitCode > exit.BySignal(0) && record.ExitCode < exit.BySignal(32):
+		return fmt.Sprintf("the program ended with status %d, as after %v", record.ExitCode, signal)
+	case !record.Interrupted && record.ExitCode != 0:
+		return fmt.Sprintf("the program ended with status %d", record.ExitCode)
+	case 2*len(refused) > len(record.Steps):
+		return fmt.Sprintf("the program could not be checkpointed for %d%% of its run: %s", 100*len(refused)/len(record.Steps), refused[len(refused)-1].Refusal)
 	}
-	return flags
+	return ""
 }
 
 func (r *report) commandLine() string { return "ssi run " + words.CommandLine(r.flags()) + " -- ..." }
 
 func (r *report) headline() string {
-	if r.Advice.Interval == 0 {
+	switch {
+	case r.problem() != "":
+		return "No advice: " + r.problem() + "."
+	case r.Advice.Interval == 0:
 		return "Run it without checkpoints."
 	}
 	return fmt.Sprintf("Checkpoint every %s with the %s policy.", seconds(r.Advice.Interval.Seconds()), r.Advice.Policy)
@@ -61,13 +82,14 @@ func (r *report) headline() string {
 // reasons says what the advice costs.
 func (r *report) reasons() string {
 	a := r.Advice
-	if a.Interval == 0 {
+	if r.problem() != "" {
+		return "Such a run says little about what checkpoints would cost the real job."
+	} else if a.Interval == 0 {
 		return fmt.Sprintf("The record of its %s of guest time has no point at which to take one.", seconds(r.Duration.Seconds()))
 	}
 	text := fmt.Sprintf("With a failure every %s on %q, checkpoints and lost work then add ", seconds(r.MTBF.Seconds()), r.Profile.Name)
 	if a.Beyond != nil {
-		return text + fmt.Sprintf("at most %s to a long job, even if every image is full and takes %s to write.",
-			percent(a.OverheadPercent), seconds(a.Beyond.Cautious.Write.Seconds()))
+		return text + r.extrapolatedCost()
 	}
 	row := a.Row
 	return text + fmt.Sprintf("%s to a long job. This run would write %s in %d checkpoints, %d of them full, and need %s of store. "+
@@ -80,6 +102,8 @@ func (r *report) reasons() string {
 func (r *report) trust() string {
 	a, ran := r.Advice, seconds(r.Duration.Seconds())
 	switch {
+	case r.problem() != "":
+		return "Remove the cause, and record it again."
 	case a.Interval == 0:
 		return "This says nothing about a longer job. Record one with a larger input."
 	case a.Beyond == nil && a.Row.CloseCalls > 0:
@@ -93,12 +117,39 @@ func (r *report) trust() string {
 	if r.Duration < a.Interval && !r.record.Interrupted {
 		text += "A job this short needs no checkpoints. "
 	}
-	text += "The advice holds for a long job if its memory grows no larger than here. "
-	if hopeful := a.Beyond.Hopeful; hopeful.Interval < a.Interval {
-		text += fmt.Sprintf("If it changes no more in an interval than it did here in %s, then every %s is better, at %s. ",
-			seconds(a.Row.IntervalSeconds), seconds(hopeful.Interval.Seconds()), percent(r.OverheadPercent(hopeful, hopeful.Interval)))
+	if r.Growth.Gained > r.Growth.Writable/10 {
+		text += "Its memory was still growing at the end, which is taken to go on until the node is full. "
+	} else {
+		text += "The advice holds for a long job that goes on as this one did. "
 	}
-	return text + fmt.Sprintf("To know, record at least %s.", seconds(3*a.Interval.Seconds()))
+	text += fmt.Sprintf("To know, record at least %s of guest time", seconds(3*a.Interval.Seconds()))
+	if wall := r.wallSecondsToRecord(); wall > 0 {
+		text += fmt.Sprintf(", which takes about %s at the speed of this recording", seconds(wall))
+	}
+	return text + "."
+}
+
+// wallSecondsToRecord is for three of the recommended intervals. It is 0 if that is not known.
+func (r *report) wallSecondsToRecord() float64 {
+	return 3 * r.Advice.Interval.Seconds() * r.record.WallTime.Seconds() / max(r.Duration.Seconds(), 1e-9)
+}
+
+// extrapolatedCost ends the sentence that reasons begins.
+func (r *report) extrapolatedCost() string {
+	a := r.Advice
+	least, likely, most := a.Beyond.Hopeful, a.Beyond.Likely, a.Beyond.Cautious
+	kind := "an incremental image"
+	if likely.Full {
+		kind = "a full image"
+	}
+	text := fmt.Sprintf("about %s to a long job. After such an interval, expect %s of %s, which takes %s to write.",
+		percent(a.OverheadPercent), kind, words.Size(likely.Bytes), seconds(likely.Write.Seconds()))
+	if words.Size(least.Bytes) == words.Size(most.Bytes) {
+		return text
+	}
+	return text + fmt.Sprintf(" It may have from %s to %s. The best interval would then be %s to %s, and the overhead of this one %s to %s.",
+		words.Size(least.Bytes), words.Size(most.Bytes), seconds(least.Interval.Seconds()), seconds(most.Interval.Seconds()),
+		percent(r.OverheadPercent(least, a.Interval)), percent(r.OverheadPercent(most, a.Interval)))
 }
 
 // caveats lists what is unusual about this record.
@@ -106,10 +157,8 @@ func (r *report) caveats() []string {
 	record, list := r.record, []string{}
 	if record.Interrupted {
 		list = append(list, "The recording was interrupted, so it covers only the beginning of the run.")
-	} else if record.ExitCode != 0 {
-		list = append(list, fmt.Sprintf("The program ended with status %d, so this may not be a typical run.", record.ExitCode))
 	}
-	if i := slices.IndexFunc(record.Steps, func(s trace.Step) bool { return s.Refusal != "" }); i >= 0 {
+	if i := slices.IndexFunc(record.Steps, func(s trace.Step) bool { return s.Refusal != "" }); i >= 0 && r.problem() == "" {
 		list = append(list, fmt.Sprintf("Some checkpoints would be refused, and are left out: %s.", record.Steps[i].Refusal))
 	}
 	if record.HasCallbacks {
@@ -141,9 +190,21 @@ func (r *report) doubts() (list []string) {
 }
 
 func (r *report) summary() string {
-	paragraphs := []string{r.headline() + "\n\n    " + r.commandLine(), wrap(r.reasons()), wrap(r.trust())}
-	for _, caveat := range r.caveats() {
-		paragraphs = append(paragraphs, wrap(caveat))
+	paragraphs := []string{r.headline() + "\n\n    " + r.commandLine()}
+	if r.problem() != "" {
+		paragraphs = []string{wrap(r.headline())}
+	}
+	for _, text := range slices.Concat([]string{r.reasons(), r.trust()}, r.caveats(), []string{r.composition()}) {
+		if text != "" {
+			paragraphs = append(paragraphs, wrap(text))
+		}
+	}
+	if table := r.storageTable(); len(table.Rows) > 0 {
+		var heads []string
+		for _, column := range table.Columns {
+			heads = append(heads, column.Name)
+		}
+		paragraphs = append(paragraphs, table.Title+":\n    "+strings.Join(words.Align(append([][]string{heads}, table.Rows...), 1, 2, 3), "\n    "))
 	}
 	return strings.Join(append(paragraphs, "Report: "+filepath.Join(r.Dir, reportName)+"\n"), "\n\n")
 }

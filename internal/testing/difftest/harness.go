@@ -11,7 +11,7 @@ import (
 )
 
 // maxReports is how many mismatches a harness describes. It only counts the rest.
-const maxReports = 40
+const maxReports = 8
 
 // A Harness compares cases in batches, and reports mismatches to its test.
 type Harness struct {

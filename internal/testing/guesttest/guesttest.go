@@ -26,6 +26,8 @@ type Program struct {
 	Stdin string
 	// Files are written, executable, before each run.
 	Files map[string]string
+	// CPU is the processor; the default is x86-64-v3.
+	CPU string
 	// Memory is the node's, in bytes; the default is 1 GiB.
 	Memory uint64
 	// Config may set the limits of the machine.

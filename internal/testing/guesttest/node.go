@@ -73,9 +73,9 @@ func NewNode(tb testing.TB, p Program) *Node {
 	n.sink, n.source = stdio.NewSink(&n.stdout, &n.stderr), stdio.NewSource(stdin)
 	n.Launch = &ssiv1.Launch{
 		Args: client.AsBytes(p.Args), Env: client.AsBytes(environment), Dir: []byte(WorkDir), Umask: 0o022, Seed: 1,
-		StartUnixNanos: startDate.UnixNano(),
-		Credentials:    &ssiv1.Credentials{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())},
-		Streams:        stdio.Describe(stdin, &n.stdout, &n.stderr),
+		StartUnixNanos: startDate.UnixNano(), CpuModel: cmp.Or(p.CPU, "x86-64-v3"),
+		Credentials: &ssiv1.Credentials{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())},
+		Streams:     stdio.Describe(stdin, &n.stdout, &n.stderr),
 	}
 	return n
 }

@@ -63,17 +63,25 @@ func Find(store *checkpointer.Store, restart *ssiv1.RestartSpec, here string) (M
 
 func read(store *checkpointer.Store, restart *ssiv1.RestartSpec) (*ssiv1.ApplicationSpec, *ssiv1.FilesState) {
 	var spec ssiv1.ApplicationSpec
+	launch, err := store.Launch(checkpointer.AppID(restart.GetAppId()))
+	if saved := savedState(store, restart); err == nil && saved != nil && proto.Unmarshal(launch.Data, &spec) == nil {
+		return &spec, saved.GetFiles()
+	}
+	return nil, nil
+}
+
+func savedState(store *checkpointer.Store, restart *ssiv1.RestartSpec) *ssiv1.AppState {
 	var saved ssiv1.SavedApplication
-	id := checkpointer.AppID(restart.GetAppId())
-	launch, err := store.Launch(id)
-	if err != nil || proto.Unmarshal(launch.Data, &spec) != nil {
-		return nil, nil
-	}
-	state, err := store.State(id, checkpointer.Version(restart.GetVersion()))
+	state, err := store.State(checkpointer.AppID(restart.GetAppId()), checkpointer.Version(restart.GetVersion()))
 	if err != nil || proto.Unmarshal(state, &saved) != nil {
-		return nil, nil
+		return nil
 	}
-	return &spec, saved.GetKernel().GetFiles()
+	return saved.GetKernel()
+}
+
+// MemoryOf returns how much memory an application was started with, or 0 if its image does not say.
+func MemoryOf(store *checkpointer.Store, restart *ssiv1.RestartSpec) uint64 {
+	return savedState(store, restart).GetMachine().GetMemoryBytes()
 }
 
 // startOf returns the directory in which the application started. The launch may name it by way of

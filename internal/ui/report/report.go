@@ -3,6 +3,7 @@
 package report
 
 import (
+	"cmp"
 	"maps"
 	"time"
 
@@ -27,6 +28,7 @@ type Report struct {
 	WallSeconds  float64  `json:"wall_seconds"`
 	Faults       Faults   `json:"faults"`
 	Profile      string   `json:"profile"`
+	CPU          string   `json:"cpu"`
 	Store        string   `json:"store"`
 	StoreBytes   uint64   `json:"store_bytes"`
 
@@ -39,6 +41,7 @@ type Report struct {
 	KDDM              KDDM               `json:"kddm"`
 
 	Crashes             []Crash           `json:"crashes"`
+	RefusedBytes        uint64            `json:"refused_memory_bytes"`
 	UnknownSystemCalls  map[string]uint64 `json:"unknown_system_calls"`
 	UnknownInstructions map[string]uint64 `json:"unknown_instructions"`
 
@@ -149,6 +152,7 @@ func (r *Report) noteStart(started *ssiv1.Started) {
 	for _, word := range started.GetSpec().GetLaunch().GetArgs() {
 		r.Command = append(r.Command, words.Valid(string(word)))
 	}
+	r.CPU = cmp.Or(started.GetSpec().GetLaunch().GetCpuModel(), "core2")
 	r.noteProgress(started.GetProgress())
 	if r.interrupted == nil && started.GetFromVersion() == 0 {
 		return
@@ -221,6 +225,7 @@ func (r *Report) noteEnd(ended *ssiv1.Ended) {
 	if how, signal := abi.WaitStatus(outcome.GetWaitStatus()).Decode(); how == abi.CLD_KILLED {
 		r.Signal = abi.Signal(signal).String()
 	}
+	r.RefusedBytes = outcome.GetRefusedBytes()
 	maps.Copy(r.UnknownSystemCalls, outcome.GetUnknownSyscalls())
 	maps.Copy(r.UnknownInstructions, outcome.GetUnknownInstructions())
 	for _, c := range outcome.GetCrashes() {

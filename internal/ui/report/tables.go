@@ -91,6 +91,9 @@ func (r *Report) facts() []fact {
 	for _, crash := range r.Crashes {
 		add("Crash", crash.String())
 	}
+	if r.RefusedBytes > 0 && r.ExitCode != 0 {
+		add("Memory", words.RefusedMemory(r.RefusedBytes))
+	}
 	if len(r.UnknownSystemCalls) > 0 {
 		add("Unknown", "system calls, answered with ENOSYS: "+tally(r.UnknownSystemCalls))
 	}
@@ -100,6 +103,7 @@ func (r *Report) facts() []fact {
 	add("Time", fmt.Sprintf("%s in the guest, %s measured on the host", words.Duration(r.GuestSeconds), words.Duration(r.WallSeconds)))
 	add("Work", fmt.Sprintf("%s, %s (%s on writes)", words.Counted(r.Instructions, "instruction"),
 		words.Counted(r.Faults.Read+r.Faults.Write+r.Faults.Fetch, "page fault"), number(r.Faults.Write)))
+	add("CPU", r.CPU)
 	add("Moves", r.moves())
 	add("KDDM", r.KDDM.String())
 	add("Saving", r.saving())

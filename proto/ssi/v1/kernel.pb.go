@@ -43,8 +43,11 @@ type Launch struct {
 	// The signals that it starts with ignored and blocked. Bit 0 is signal 1.
 	IgnoredSignals uint64 `protobuf:"varint,9,opt,name=ignored_signals,json=ignoredSignals,proto3" json:"ignored_signals,omitempty"`
 	BlockedSignals uint64 `protobuf:"varint,10,opt,name=blocked_signals,json=blockedSignals,proto3" json:"blocked_signals,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The processor: "core2", "x86-64-v2" or "x86-64-v3". If it is empty, the node that starts the
+	// application fills in its own. In a stored launch, empty means "core2".
+	CpuModel      string `protobuf:"bytes,11,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Launch) Reset() {
@@ -145,6 +148,13 @@ func (x *Launch) GetBlockedSignals() uint64 {
 		return x.BlockedSignals
 	}
 	return 0
+}
+
+func (x *Launch) GetCpuModel() string {
+	if x != nil {
+		return x.CpuModel
+	}
+	return ""
 }
 
 // Credentials are the user and groups of a process.
@@ -360,7 +370,9 @@ type GuestMachine struct {
 	Cores       uint32                 `protobuf:"varint,2,opt,name=cores,proto3" json:"cores,omitempty"`
 	MemoryBytes uint64                 `protobuf:"varint,3,opt,name=memory_bytes,json=memoryBytes,proto3" json:"memory_bytes,omitempty"`
 	// The most threads and zombies that the application can have.
-	MaxTasks      uint32 `protobuf:"varint,4,opt,name=max_tasks,json=maxTasks,proto3" json:"max_tasks,omitempty"`
+	MaxTasks uint32 `protobuf:"varint,4,opt,name=max_tasks,json=maxTasks,proto3" json:"max_tasks,omitempty"`
+	// As in Launch. Empty means "core2".
+	CpuModel      string `protobuf:"bytes,5,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -421,6 +433,13 @@ func (x *GuestMachine) GetMaxTasks() uint32 {
 		return x.MaxTasks
 	}
 	return 0
+}
+
+func (x *GuestMachine) GetCpuModel() string {
+	if x != nil {
+		return x.CpuModel
+	}
+	return ""
 }
 
 // GuestClock is guest time, with the remainders that make it exact.
@@ -675,7 +694,9 @@ type AppOutcome struct {
 	// How often each instruction that the CPU lacks was met, by its text.
 	UnknownInstructions map[string]uint64 `protobuf:"bytes,3,rep,name=unknown_instructions,json=unknownInstructions,proto3" json:"unknown_instructions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// The latest processes that a fault or the lack of memory ended.
-	Crashes       []*GuestCrash `protobuf:"bytes,4,rep,name=crashes,proto3" json:"crashes,omitempty"`
+	Crashes []*GuestCrash `protobuf:"bytes,4,rep,name=crashes,proto3" json:"crashes,omitempty"`
+	// The size of the latest request for more memory than the node has, which failed.
+	RefusedBytes  uint64 `protobuf:"varint,5,opt,name=refused_bytes,json=refusedBytes,proto3" json:"refused_bytes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -736,6 +757,13 @@ func (x *AppOutcome) GetCrashes() []*GuestCrash {
 		return x.Crashes
 	}
 	return nil
+}
+
+func (x *AppOutcome) GetRefusedBytes() uint64 {
+	if x != nil {
+		return x.RefusedBytes
+	}
+	return 0
 }
 
 // GuestCrash is the end of a process by a fault.
@@ -1670,7 +1698,9 @@ type ThreadRegisters struct {
 	// The x87, MMX and SSE state, as FXSAVE stores it.
 	Fxsave []byte `protobuf:"bytes,6,opt,name=fxsave,proto3" json:"fxsave,omitempty"`
 	// ES, CS, SS, DS, FS and GS.
-	Selectors     []uint32 `protobuf:"varint,7,rep,packed,name=selectors,proto3" json:"selectors,omitempty"`
+	Selectors []uint32 `protobuf:"varint,7,rep,packed,name=selectors,proto3" json:"selectors,omitempty"`
+	// The upper halves of YMM0 to YMM15, in two words each, the lower first. Empty if all are zero.
+	YmmUpper      []uint64 `protobuf:"fixed64,8,rep,packed,name=ymm_upper,json=ymmUpper,proto3" json:"ymm_upper,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1750,6 +1780,13 @@ func (x *ThreadRegisters) GetFxsave() []byte {
 func (x *ThreadRegisters) GetSelectors() []uint32 {
 	if x != nil {
 		return x.Selectors
+	}
+	return nil
+}
+
+func (x *ThreadRegisters) GetYmmUpper() []uint64 {
+	if x != nil {
+		return x.YmmUpper
 	}
 	return nil
 }
@@ -1956,7 +1993,7 @@ var File_ssi_v1_kernel_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x10ssi/v1/ipc.proto\x1a\x14ssi/v1/streams.proto\"\xcd\x02\n" +
+	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x10ssi/v1/ipc.proto\x1a\x14ssi/v1/streams.proto\"\xea\x02\n" +
 	"\x06Launch\x12\x12\n" +
 	"\x04args\x18\x01 \x03(\fR\x04args\x12\x10\n" +
 	"\x03env\x18\x02 \x03(\fR\x03env\x12\x10\n" +
@@ -1968,7 +2005,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\astreams\x18\b \x01(\v2\x14.ssi.v1.StreamLayoutR\astreams\x12'\n" +
 	"\x0fignored_signals\x18\t \x01(\x04R\x0eignoredSignals\x12'\n" +
 	"\x0fblocked_signals\x18\n" +
-	" \x01(\x04R\x0eblockedSignals\"I\n" +
+	" \x01(\x04R\x0eblockedSignals\x12\x1b\n" +
+	"\tcpu_model\x18\v \x01(\tR\bcpuModel\"I\n" +
 	"\vCredentials\x12\x10\n" +
 	"\x03uid\x18\x01 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x02 \x01(\rR\x03gid\x12\x16\n" +
@@ -1987,12 +2025,13 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	" \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12.\n" +
 	"\astreams\x18\v \x01(\v2\x14.ssi.v1.StreamsStateR\astreams\x12(\n" +
 	"\x05files\x18\x14 \x01(\v2\x12.ssi.v1.FilesStateR\x05files\x12\"\n" +
-	"\x03ipc\x18\x1e \x01(\v2\x10.ssi.v1.IpcStateR\x03ipc\"\x7f\n" +
+	"\x03ipc\x18\x1e \x01(\v2\x10.ssi.v1.IpcStateR\x03ipc\"\x9c\x01\n" +
 	"\fGuestMachine\x12\x19\n" +
 	"\bclock_hz\x18\x01 \x01(\x04R\aclockHz\x12\x14\n" +
 	"\x05cores\x18\x02 \x01(\rR\x05cores\x12!\n" +
 	"\fmemory_bytes\x18\x03 \x01(\x04R\vmemoryBytes\x12\x1b\n" +
-	"\tmax_tasks\x18\x04 \x01(\rR\bmaxTasks\"\xbf\x01\n" +
+	"\tmax_tasks\x18\x04 \x01(\rR\bmaxTasks\x12\x1b\n" +
+	"\tcpu_model\x18\x05 \x01(\tR\bcpuModel\"\xbf\x01\n" +
 	"\n" +
 	"GuestClock\x12(\n" +
 	"\x10start_unix_nanos\x18\x01 \x01(\x03R\x0estartUnixNanos\x12\x10\n" +
@@ -2012,14 +2051,15 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\achanged\x18\x04 \x01(\bR\achanged\x12\x19\n" +
 	"\bretry_at\x18\x05 \x01(\x03R\aretryAt\x12\x17\n" +
 	"\alook_at\x18\x06 \x01(\x03R\x06lookAt\x12\x18\n" +
-	"\astalled\x18\a \x01(\x05R\astalled\"\xb0\x03\n" +
+	"\astalled\x18\a \x01(\x05R\astalled\"\xd5\x03\n" +
 	"\n" +
 	"AppOutcome\x12$\n" +
 	"\vwait_status\x18\x01 \x01(\rH\x00R\n" +
 	"waitStatus\x88\x01\x01\x12R\n" +
 	"\x10unknown_syscalls\x18\x02 \x03(\v2'.ssi.v1.AppOutcome.UnknownSyscallsEntryR\x0funknownSyscalls\x12^\n" +
 	"\x14unknown_instructions\x18\x03 \x03(\v2+.ssi.v1.AppOutcome.UnknownInstructionsEntryR\x13unknownInstructions\x12,\n" +
-	"\acrashes\x18\x04 \x03(\v2\x12.ssi.v1.GuestCrashR\acrashes\x1aB\n" +
+	"\acrashes\x18\x04 \x03(\v2\x12.ssi.v1.GuestCrashR\acrashes\x12#\n" +
+	"\rrefused_bytes\x18\x05 \x01(\x04R\frefusedBytes\x1aB\n" +
 	"\x14UnknownSyscallsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1aF\n" +
@@ -2129,7 +2169,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"robustList\x12\x16\n" +
 	"\x06cycles\x18\r \x01(\x04R\x06cycles\x12\x1a\n" +
 	"\baffinity\x18\x0e \x01(\x04R\baffinityB\r\n" +
-	"\v_saved_mask\"\xbd\x01\n" +
+	"\v_saved_mask\"\xda\x01\n" +
 	"\x0fThreadRegisters\x12\x18\n" +
 	"\ageneral\x18\x01 \x03(\x04R\ageneral\x12\x10\n" +
 	"\x03rip\x18\x02 \x01(\x04R\x03rip\x12\x16\n" +
@@ -2137,7 +2177,8 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\afs_base\x18\x04 \x01(\x04R\x06fsBase\x12\x17\n" +
 	"\ags_base\x18\x05 \x01(\x04R\x06gsBase\x12\x16\n" +
 	"\x06fxsave\x18\x06 \x01(\fR\x06fxsave\x12\x1c\n" +
-	"\tselectors\x18\a \x03(\rR\tselectors\"\xc5\x02\n" +
+	"\tselectors\x18\a \x03(\rR\tselectors\x12\x1b\n" +
+	"\tymm_upper\x18\b \x03(\x06R\bymmUpper\"\xc5\x02\n" +
 	"\vBlockedCall\x12\x1a\n" +
 	"\bdeadline\x18\x01 \x01(\x03R\bdeadline\x12\x1a\n" +
 	"\bprogress\x18\x02 \x01(\x04R\bprogress\x12\x12\n" +

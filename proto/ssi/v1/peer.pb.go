@@ -963,11 +963,13 @@ func (x *Parcel) GetPages() *AddressRanges {
 
 // Slice is a task's registers, and how far it may run.
 type Slice struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Task          int32                  `protobuf:"varint,1,opt,name=task,proto3" json:"task,omitempty"`
-	Registers     *ThreadRegisters       `protobuf:"bytes,2,opt,name=registers,proto3" json:"registers,omitempty"`
-	Budget        uint64                 `protobuf:"varint,3,opt,name=budget,proto3" json:"budget,omitempty"`
-	TimeStamp     uint64                 `protobuf:"varint,4,opt,name=time_stamp,json=timeStamp,proto3" json:"time_stamp,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Task      int32                  `protobuf:"varint,1,opt,name=task,proto3" json:"task,omitempty"`
+	Registers *ThreadRegisters       `protobuf:"bytes,2,opt,name=registers,proto3" json:"registers,omitempty"`
+	Budget    uint64                 `protobuf:"varint,3,opt,name=budget,proto3" json:"budget,omitempty"`
+	TimeStamp uint64                 `protobuf:"varint,4,opt,name=time_stamp,json=timeStamp,proto3" json:"time_stamp,omitempty"`
+	// As in GuestMachine.
+	CpuModel      string `protobuf:"bytes,5,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1028,6 +1030,13 @@ func (x *Slice) GetTimeStamp() uint64 {
 		return x.TimeStamp
 	}
 	return 0
+}
+
+func (x *Slice) GetCpuModel() string {
+	if x != nil {
+		return x.CpuModel
+	}
+	return ""
 }
 
 // WorkResponse is a reply or the end of a slice, with what happened on the way.
@@ -1958,13 +1967,14 @@ const file_ssi_v1_peer_proto_rawDesc = "" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x16\n" +
 	"\x06origin\x18\x02 \x01(\x06R\x06origin\x12\x10\n" +
 	"\x03set\x18\x03 \x01(\x04R\x03set\x12+\n" +
-	"\x05pages\x18\x04 \x01(\v2\x15.ssi.v1.AddressRangesR\x05pages\"\x89\x01\n" +
+	"\x05pages\x18\x04 \x01(\v2\x15.ssi.v1.AddressRangesR\x05pages\"\xa6\x01\n" +
 	"\x05Slice\x12\x12\n" +
 	"\x04task\x18\x01 \x01(\x05R\x04task\x125\n" +
 	"\tregisters\x18\x02 \x01(\v2\x17.ssi.v1.ThreadRegistersR\tregisters\x12\x16\n" +
 	"\x06budget\x18\x03 \x01(\x04R\x06budget\x12\x1d\n" +
 	"\n" +
-	"time_stamp\x18\x04 \x01(\x04R\ttimeStamp\"\x93\x02\n" +
+	"time_stamp\x18\x04 \x01(\x04R\ttimeStamp\x12\x1b\n" +
+	"\tcpu_model\x18\x05 \x01(\tR\bcpuModel\"\x93\x02\n" +
 	"\fWorkResponse\x12*\n" +
 	"\x05reply\x18\x01 \x01(\v2\x12.ssi.v1.OrderReplyH\x00R\x05reply\x12(\n" +
 	"\x05slice\x18\x02 \x01(\v2\x10.ssi.v1.SliceEndH\x00R\x05slice\x12\x1a\n" +

@@ -43,9 +43,18 @@ type SweepRecord struct {
 	// What the steps' pages belong to.
 	Areas []*SweepArea `protobuf:"bytes,9,rep,name=areas,proto3" json:"areas,omitempty"`
 	// Every step that ended before the program did.
-	Steps         []*SweepStep `protobuf:"bytes,10,rep,name=steps,proto3" json:"steps,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Steps []*SweepStep `protobuf:"bytes,10,rep,name=steps,proto3" json:"steps,omitempty"`
+	// The recorded machine's processor. Empty means "core2".
+	CpuModel string `protobuf:"bytes,11,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	// How the first process crashed, or how any was killed for lack of memory.
+	Crash string `protobuf:"bytes,12,opt,name=crash,proto3" json:"crash,omitempty"`
+	// How long the recording took on the host, or 0 if that is not known.
+	WallNanos int64 `protobuf:"varint,13,opt,name=wall_nanos,json=wallNanos,proto3" json:"wall_nanos,omitempty"`
+	// The size of a sample of a full image's pages, as they are and compressed.
+	SampledBytes    uint64 `protobuf:"varint,14,opt,name=sampled_bytes,json=sampledBytes,proto3" json:"sampled_bytes,omitempty"`
+	CompressedBytes uint64 `protobuf:"varint,15,opt,name=compressed_bytes,json=compressedBytes,proto3" json:"compressed_bytes,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *SweepRecord) Reset() {
@@ -146,6 +155,41 @@ func (x *SweepRecord) GetSteps() []*SweepStep {
 		return x.Steps
 	}
 	return nil
+}
+
+func (x *SweepRecord) GetCpuModel() string {
+	if x != nil {
+		return x.CpuModel
+	}
+	return ""
+}
+
+func (x *SweepRecord) GetCrash() string {
+	if x != nil {
+		return x.Crash
+	}
+	return ""
+}
+
+func (x *SweepRecord) GetWallNanos() int64 {
+	if x != nil {
+		return x.WallNanos
+	}
+	return 0
+}
+
+func (x *SweepRecord) GetSampledBytes() uint64 {
+	if x != nil {
+		return x.SampledBytes
+	}
+	return 0
+}
+
+func (x *SweepRecord) GetCompressedBytes() uint64 {
+	if x != nil {
+		return x.CompressedBytes
+	}
+	return 0
 }
 
 // SweepArea is all the regions of one name, in any process.
@@ -408,7 +452,7 @@ var File_ssi_v1_sweep_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_sweep_proto_rawDesc = "" +
 	"\n" +
-	"\x12ssi/v1/sweep.proto\x12\x06ssi.v1\"\xd4\x02\n" +
+	"\x12ssi/v1/sweep.proto\x12\x06ssi.v1\"\xf6\x03\n" +
 	"\vSweepRecord\x12\x18\n" +
 	"\acommand\x18\x01 \x03(\tR\acommand\x12\x19\n" +
 	"\bclock_hz\x18\x02 \x01(\x04R\aclockHz\x12\x14\n" +
@@ -421,7 +465,13 @@ const file_ssi_v1_sweep_proto_rawDesc = "" +
 	"\rhas_callbacks\x18\b \x01(\bR\fhasCallbacks\x12'\n" +
 	"\x05areas\x18\t \x03(\v2\x11.ssi.v1.SweepAreaR\x05areas\x12'\n" +
 	"\x05steps\x18\n" +
-	" \x03(\v2\x11.ssi.v1.SweepStepR\x05steps\"7\n" +
+	" \x03(\v2\x11.ssi.v1.SweepStepR\x05steps\x12\x1b\n" +
+	"\tcpu_model\x18\v \x01(\tR\bcpuModel\x12\x14\n" +
+	"\x05crash\x18\f \x01(\tR\x05crash\x12\x1d\n" +
+	"\n" +
+	"wall_nanos\x18\r \x01(\x03R\twallNanos\x12#\n" +
+	"\rsampled_bytes\x18\x0e \x01(\x04R\fsampledBytes\x12)\n" +
+	"\x10compressed_bytes\x18\x0f \x01(\x04R\x0fcompressedBytes\"7\n" +
 	"\tSweepArea\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06mapped\x18\x02 \x01(\bR\x06mapped\"\xae\x01\n" +

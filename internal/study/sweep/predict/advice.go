@@ -28,13 +28,13 @@ type Advice struct {
 }
 
 // An Extrapolation brackets the cost of a checkpoint after a longer interval than the record shows.
-type Extrapolation struct {
-	// Cautious is the largest full image, and Hopeful the mean image at the best interval replayed.
-	Cautious, Hopeful Guess
-}
+// Its guesses are for the most, the likely and the least of [Growth.Written].
+type Extrapolation struct{ Cautious, Likely, Hopeful Guess }
 
 // A Guess is a long job whose checkpoints all cost the same.
 type Guess struct {
+	Bytes          uint64
+	Full           bool
 	Write, Restart time.Duration
 	// Interval is the best for it, rounded.
 	Interval time.Duration
@@ -51,18 +51,16 @@ func (m *model) advise(rows []Row) Advice {
 	if fullBytes == 0 {
 		return advice
 	}
-	cautious := m.guess(m.Profile.WriteTime(fullBytes), m.Profile.ReadTime(fullBytes, 1))
-	hopeful := cautious
 	if len(rows) > 0 {
 		best := choose(rows)
 		advice.Strategy, advice.Interval, advice.OverheadPercent, advice.Row = best.Strategy, best.Interval, best.OverheadPercent, best
-		hopeful = m.guess(nanos(best.WriteSeconds*1e9), nanos(best.RestartSeconds*1e9))
-		if hopeful.Interval <= rows[len(rows)-1].Interval {
+		if m.bestInterval(nanos(best.WriteSeconds*1e9)) <= rows[len(rows)-1].Interval {
 			return advice
 		}
 	}
-	advice.Strategy, advice.Interval, advice.Beyond = strategies[0], cautious.Interval, &Extrapolation{cautious, hopeful}
-	advice.OverheadPercent = m.OverheadPercent(cautious, cautious.Interval)
+	beyond := &Extrapolation{Hopeful: m.guess(fullBytes, 0), Likely: m.guess(fullBytes, 1), Cautious: m.guess(fullBytes, 2)}
+	advice.Strategy, advice.Interval, advice.Beyond = strategies[0], beyond.Likely.Interval, beyond
+	advice.OverheadPercent = m.OverheadPercent(beyond.Likely, advice.Interval)
 	return advice
 }
 
@@ -91,8 +89,29 @@ func (m *model) largestFullImage(rows []Row) (bytes uint64) {
 	return bytes
 }
 
-func (m *model) guess(write, restart time.Duration) Guess {
-	return Guess{write, restart, roundInterval(policy.DalyInterval(max(write, time.Microsecond), m.MTBF))}
+// guess goes by one of the three results of [Growth.Written]. A longer interval makes larger images,
+// and those a longer interval, which a few rounds settle.
+func (m *model) guess(largestFull uint64, estimate int) (g Guess) {
+	const rounds = 24
+	for range rounds {
+		full := float64(largestFull)
+		if g.Bytes, g.Full = largestFull, true; m.growth.Window > 0 {
+			recorded := nanos(float64(g.Interval) * float64(m.Profile.ClockHz) / float64(m.record.ClockHz))
+			least, likely, most := m.growth.Written(recorded)
+			written := []float64{least, likely, most}[estimate] * bookkeeping.RawBlockSize
+			full += max(min(written-m.growth.Writable*bookkeeping.RawBlockSize, float64(m.Profile.MemoryBytes)-full), 0)
+			if g.Bytes, g.Full = uint64(full), 100*written > strategies[0].ThresholdPercent*full; !g.Full {
+				g.Bytes = uint64(written) + m.record.Steps[len(m.record.Steps)-1].StateBytes
+			}
+		}
+		g.Write, g.Restart = m.Profile.WriteTime(g.Bytes), m.Profile.ReadTime(uint64(full), 1)
+		g.Interval = m.bestInterval(g.Write)
+	}
+	return g
+}
+
+func (m *model) bestInterval(write time.Duration) time.Duration {
+	return roundInterval(policy.DalyInterval(max(write, time.Microsecond), m.MTBF))
 }
 
 // roundInterval keeps two digits, or whole minutes: the overhead is flat around its least.

@@ -78,11 +78,28 @@ type Prediction struct {
 	// Rows are by rising interval, and have at least two checkpoints each.
 	Rows   []Row
 	Advice Advice
+	Growth Growth
+	Image  Composition
+
+	model model
+}
+
+// WithStorageOf returns the advice for the same machine with another profile's link and disk.
+func (p *Prediction) WithStorageOf(other testbed.Profile) Advice {
+	m := p.model
+	m.Profile.LinkBytesPerSecond, m.Profile.LinkRoundTrip = other.LinkBytesPerSecond, other.LinkRoundTrip
+	m.Profile.DiskBytesPerSecond, m.Profile.DiskAccess = other.DiskBytesPerSecond, other.DiskAccess
+	rows := make([]Row, len(p.Rows))
+	for i, r := range p.Rows {
+		rows[i] = m.row(r.Strategy, r.Interval, r.Checkpoints)
+	}
+	return m.advise(rows)
 }
 
 type model struct {
 	Assumptions
 	record *trace.Record
+	growth Growth
 }
 
 // maxWorkers bounds the memory of a prediction: each worker has the bookkeeping of several images.
@@ -90,7 +107,7 @@ const maxWorkers = 4
 
 // From evaluates a record.
 func From(record *trace.Record, assumptions Assumptions) *Prediction {
-	m := &model{assumptions, record}
+	m := &model{assumptions, record, GrowthOf(record)}
 	multiples := m.multiples()
 	rows := make([][]Row, len(multiples))
 	var workers errgroup.Group
@@ -107,7 +124,7 @@ func From(record *trace.Record, assumptions Assumptions) *Prediction {
 	}
 	_ = workers.Wait() // none fails
 	p := &Prediction{Duration: m.onProfile(record.Duration), StepLength: m.timeOf(1), Rows: slices.Concat(rows...)}
-	p.Advice = m.advise(p.Rows)
+	p.Advice, p.Growth, p.Image, p.model = m.advise(p.Rows), m.growth, compositionOf(record), *m
 	return p
 }
 

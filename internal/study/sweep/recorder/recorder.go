@@ -9,9 +9,12 @@ import (
 	"os"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ssisim/ssisim/internal/base/words"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel"
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/driver"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/study/sweep/trace"
@@ -52,6 +55,7 @@ type recorder struct {
 	options  Options
 	capturer capturer
 	steps    steps
+	sample   sample
 }
 
 // Record runs the application to its end or, if that comes first, to the end of ctx. It fails with
@@ -68,7 +72,9 @@ func Record(ctx context.Context, spec *ssiv1.ApplicationSpec, options Options) (
 		Engine: options.Engine,
 		Client: kernel.Client{Files: options.Direct},
 	}
-	app, err := driver.Start(config, spec.GetLaunch())
+	launch, began := proto.CloneOf(spec.GetLaunch()), time.Now()
+	launch.CpuModel = profile.CPU
+	app, err := driver.Start(config, launch)
 	if err != nil {
 		return nil, err
 	}
@@ -92,13 +98,16 @@ func Record(ctx context.Context, spec *ssiv1.ApplicationSpec, options Options) (
 	if err != nil {
 		return nil, err
 	}
-	return r.finish(spec.GetLaunch(), exited), nil
+	record := r.finish(launch, exited)
+	record.WallTime = time.Since(began)
+	return record, nil
 }
 
 func (r *recorder) finish(launch *ssiv1.Launch, exited bool) *trace.Record {
 	app := r.app
 	record := &trace.Record{
 		ClockHz: r.options.Profile.ClockHz, Cores: r.options.Profile.Cores, ExitCode: app.ExitCode(), Interrupted: !exited,
+		CPU: launch.GetCpuModel(), Crash: gravestCrash(app.Outcome()), SampledBytes: r.sample.bytes, CompressedBytes: r.sample.compressed,
 		HasCallbacks: r.capturer.sawCallbacks, Areas: r.capturer.areas, StepLength: r.steps.length, Steps: r.steps.list,
 		Duration: min(app.Now(), r.steps.due()-1), // a checkpoint that is due at the very end is not taken
 	}
@@ -111,6 +120,24 @@ func (r *recorder) finish(launch *ssiv1.Launch, exited bool) *trace.Record {
 	}
 	app.Kill() // writes shared mappings back
 	return record
+}
+
+// gravestCrash describes a kill for lack of memory or else, if the run has failed, its last crash or
+// a refusal of memory.
+func gravestCrash(outcome *ssiv1.AppOutcome) (text string) {
+	if outcome.GetRefusedBytes() > 0 && outcome.GetWaitStatus() != 0 {
+		text = "the program failed after " + words.RefusedMemory(outcome.GetRefusedBytes())
+	}
+	for _, crash := range outcome.GetCrashes() {
+		signal := abi.Signal(crash.GetSignal())
+		if signal == abi.SIGKILL || outcome.GetWaitStatus() != 0 {
+			text = fmt.Sprintf("%s died of %v: %s", crash.GetName(), signal, crash.GetCause())
+		}
+		if signal == abi.SIGKILL {
+			break
+		}
+	}
+	return text
 }
 
 func (r *recorder) run(ctx context.Context) (exited bool, err error) {
@@ -136,6 +163,9 @@ func (r *recorder) endStepIfDue() error {
 		return nil
 	}
 	step, work, err := r.capturer.capture()
+	if err == nil && r.app.Now() >= firstSample && r.sample.isStale(r.app.Now(), step.FullPages) {
+		err = r.sample.take(r.app.Group(), r.app.Now())
+	}
 	if err != nil {
 		return fmt.Errorf("cannot record the step at %v: %w", r.app.Now(), err)
 	}

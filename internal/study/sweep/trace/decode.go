@@ -34,6 +34,8 @@ func Decode(content []byte) (*Record, error) {
 		Command: m.Command, ClockHz: m.ClockHz, Cores: int(m.Cores),
 		Duration: time.Duration(m.DurationNanos), StepLength: time.Duration(m.StepNanos),
 		ExitCode: int(m.ExitCode), Interrupted: m.Interrupted, HasCallbacks: m.HasCallbacks,
+		CPU: m.CpuModel, Crash: m.Crash, WallTime: time.Duration(max(m.WallNanos, 0)),
+		SampledBytes: m.SampledBytes, CompressedBytes: min(m.CompressedBytes, m.SampledBytes),
 	}
 	for _, area := range m.Areas {
 		r.Areas = append(r.Areas, Area{area.Name, area.Mapped})

@@ -13,9 +13,7 @@ import (
 
 const magic envelope.Magic = "SSISWEEP"
 
-const (
-	formatVersion = 1
-)
+const formatVersion = 2
 
 // Encode returns the content of the record's file. Its strings must be UTF-8.
 func (r *Record) Encode() ([]byte, error) {
@@ -23,6 +21,7 @@ func (r *Record) Encode() ([]byte, error) {
 		Command: r.Command, ClockHz: r.ClockHz, Cores: uint32(r.Cores),
 		DurationNanos: int64(r.Duration), StepNanos: int64(r.StepLength),
 		ExitCode: int32(r.ExitCode), Interrupted: r.Interrupted, HasCallbacks: r.HasCallbacks,
+		CpuModel: r.CPU, Crash: r.Crash, WallNanos: int64(r.WallTime), SampledBytes: r.SampledBytes, CompressedBytes: r.CompressedBytes,
 	}
 	for _, area := range r.Areas {
 		m.Areas = append(m.Areas, &ssiv1.SweepArea{Name: area.Name, Mapped: area.Mapped})

@@ -19,6 +19,7 @@ const MaxSteps = 200
 // A Record is one run of a program.
 type Record struct {
 	Command []string
+	CPU     string // empty for the Core 2
 	ClockHz uint64
 	Cores   int
 	// Duration is the guest time of the run, and StepLength that of each step.
@@ -26,8 +27,15 @@ type Record struct {
 	ExitCode             int
 	Interrupted          bool
 	HasCallbacks         bool
-	Areas                []Area
-	Steps                []Step
+	// Crash says how the first process crashed, or how any was killed for lack of memory.
+	Crash string
+	// WallTime is how long the recording took, or 0 if that is not known.
+	WallTime time.Duration
+	// SampledBytes of a full image's pages take CompressedBytes with --compress.
+	SampledBytes, CompressedBytes uint64
+
+	Areas []Area
+	Steps []Step
 }
 
 // An Area is all the regions of one name, in any process.
