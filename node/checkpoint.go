@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/base/words"
 	"github.com/ssisim/ssisim/internal/kernel/driver"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
@@ -95,6 +96,7 @@ func (a *application) failCheckpoint(err error) {
 func (a *application) sendOutcome(order *ssiv1.HostOrder, outcome *ssiv1.CheckpointOutcome) {
 	a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_Checkpoint{Checkpoint: outcome}})
 	if outcome.GetFailure() != "" {
+		a.trace(timeline.CheckpointTrack, "failed", time.Time{}, timeline.Args{"why": outcome.GetFailure()})
 		a.refuse(order, "%s", outcome.GetFailure())
 	} else {
 		a.reply(order, &ssiv1.HostReply{Checkpoint: outcome}, nil)
@@ -111,12 +113,15 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 	if interval := outcome.Decision.GetIntervalNanos(); interval > 0 {
 		a.schedule.setInterval(time.Duration(interval), a.guest.Now())
 	}
+	a.trace(timeline.CheckpointTrack, "decide", a.checkpoint.heldSince, timeline.Args{
+		"full": outcome.Decision.GetFull(), "reason": reasonFor(outcome), "write_faults": outcome.Decision.GetWriteFaults(), "guest_ns": int64(a.guest.Now()),
+	})
 	began, keep := time.Now(), a.versionsToKeep()
 	captured, err := driver.Capture(a.guest, a.home, driver.Request{
 		Full: outcome.Decision.GetFull(), Compress: a.spec.GetSettings().GetCompress(),
 		Keep: order.GetCheckpoint().GetKeep(), Reason: reasonFor(outcome), Faults: outcome.GetProgress().GetFaults(),
 	})
-	if err != nil {
+	if a.trace(timeline.CheckpointTrack, "snapshot", began, nil); err != nil {
 		a.failCheckpoint(err)
 		return
 	}
@@ -137,15 +142,22 @@ func (a *application) takeCheckpoint(answer *ssiv1.CheckpointAnswer) {
 
 // writeImage runs off the loop, and owns outcome meanwhile.
 func (a *application) writeImage(captured *driver.Checkpoint, keep int, began time.Time, outcome *ssiv1.CheckpointOutcome) {
+	writingSince := time.Now()
 	image, err := captured.Write(a.host.ctx, a.chain)
+	a.trace(timeline.ImageTrack, "write", writingSince, timeline.Args{"version": image.Version, "pages": image.Pages, "bytes": image.Bytes})
 	if err != nil {
 		outcome.Failure = errorText(err)
 		return
 	}
 	outcome.WallNanos = int64(time.Since(began))
 	outcome.Version, outcome.Pages, outcome.CarriedPages = uint64(image.Version), image.Pages, image.CarriedPages
+	defer a.trace(timeline.ImageTrack, "prune", time.Now(), nil)
 	oldest, err := driver.Prune(a.chain, keep)
 	outcome.Bytes, outcome.OldestVersion, outcome.PruneFailure = uint64(image.Bytes), uint64(oldest), errorText(err)
+}
+
+func (a *application) trace(track timeline.Track, phase string, since time.Time, args timeline.Args) {
+	a.host.boot.node.timeline.Add(timeline.Checkpoints, track, phase, since, args)
 }
 
 func reasonFor(outcome *ssiv1.CheckpointOutcome) string {

@@ -240,7 +240,7 @@ func (a *application) kernelConfig(spec *ssiv1.RestartSpec) kernel.Config {
 	node := a.host.boot.node.config
 	config := kernel.Config{
 		ID: kernel.PID(a.chain.App()), Memory: a.host.boot.memory, ClockHz: node.ClockHz, Cores: node.Cores, Engine: a.host.boot.node.engine,
-		Mounts: a.spec.GetMounts(), Hidden: append([]string{a.store().Dir()}, node.Hidden...),
+		Timeline: a.host.boot.node.timeline, Mounts: a.spec.GetMounts(), Hidden: append([]string{a.store().Dir()}, node.Hidden...),
 		JournalDir: a.chain.JournalDir(), LeaveFiles: spec.GetLeaveFiles(), Guard: a.lease.check, WaitsForRoom: a.isOnDaemon(),
 		Client: kernel.Client{Streams: spec.GetStreams(), Files: node.Descriptors, NewInput: spec.GetNewInput()},
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/ssisim/ssisim/checkpointer"
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/network/membership"
 	"github.com/ssisim/ssisim/internal/network/metrics"
@@ -49,6 +50,8 @@ type Config struct {
 	// streams are marked direct uses them itself, so they are for a cluster within the client.
 	// Internal: for the command ssi.
 	Descriptors map[int]*os.File
+	// Timeline, unless it is nil, gets the node's events. Internal: for the command ssi.
+	Timeline *timeline.Writer
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Metrics gets the node's metrics. It may be nil, and serves one node only.
@@ -78,12 +81,13 @@ type Config struct {
 // A Node is a machine of the cluster. It outlasts crashes, in each of which it loses everything
 // but its name and gossip address.
 type Node struct {
-	config  Config
-	engine  cpu.Engine
-	store   *checkpointer.Store
-	member  *membership.Member
-	log     *slog.Logger
-	metrics *metrics.Node // nil if nobody wants them
+	config   Config
+	engine   cpu.Engine
+	store    *checkpointer.Store
+	member   *membership.Member
+	log      *slog.Logger
+	metrics  *metrics.Node  // nil if nobody wants them
+	timeline *timeline.Node // likewise
 
 	current atomic.Pointer[boot]
 	leaving atomic.Bool // it is shutting down
@@ -100,7 +104,7 @@ func Start(config Config) (*Node, error) {
 	if _, err := cpu.ParseModel(config.CPU); err != nil {
 		return nil, fmt.Errorf("the processor %q: %w", config.CPU, err)
 	}
-	n := &Node{config: config, engine: engine, closing: make(chan struct{})}
+	n := &Node{config: config, engine: engine, timeline: config.Timeline.Node(config.Name), closing: make(chan struct{})}
 	first, err := n.powerOn()
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", config.Name, err)

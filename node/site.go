@@ -20,7 +20,7 @@ func (b *boot) openSite(address string) (err error) {
 	config := b.node.config
 	network := &link.Interface{BytesPerSecond: config.LinkBytesPerSecond, RoundTrip: config.LinkRoundTrip}
 	b.site, err = remote.NewSite(remote.Config{
-		Engine: b.node.engine,
+		Engine: b.node.engine, Timeline: b.node.timeline,
 		Self:   remote.Peer{Name: config.Name, ID: kddmID(b.id), Address: address},
 		Memory: b.memory, Post: b.loop.post, Observer: b.node.metrics.KDDM(), LinkBytesPerSecond: config.LinkBytesPerSecond,
 		DialOptions: append(membership.Access(config.Network).DialOptions(), grpc.WithContextDialer(network.Dial)),

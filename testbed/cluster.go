@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/gridsvc"
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/network/membership"
 	"github.com/ssisim/ssisim/node"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -36,8 +37,9 @@ type Config struct {
 	Mounts []*ssiv1.Mount
 	// Hidden are further paths that no guest sees.
 	Hidden []string
-	// Descriptors are as in [node.Config], and as internal.
+	// Descriptors and Timeline are as in [node.Config], and as internal.
 	Descriptors map[int]*os.File
+	Timeline    *timeline.Writer
 }
 
 // A Cluster is an embedded cluster. Its nodes are named node1, node2 and so on.
@@ -79,7 +81,7 @@ func (c *Cluster) startNodes(ctx context.Context, config Config, network members
 			settings := config.Profile.NodeConfig(config.UnlimitedLink)
 			settings.Name, settings.Network = fmt.Sprintf("node%d", i+1), network
 			settings.Store, settings.Mounts, settings.Hidden = config.Store, config.Mounts, config.Hidden
-			settings.Descriptors, settings.Engine = config.Descriptors, config.Engine
+			settings.Descriptors, settings.Engine, settings.Timeline = config.Descriptors, config.Engine, config.Timeline
 			c.nodes[i], err = node.Start(settings)
 			return err
 		})

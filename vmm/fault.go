@@ -76,7 +76,9 @@ func (s *Space) handleFault(a Addr, access Prot, old *entry) (*entry, *Fault) {
 			return e, nil
 		}
 	}
+	var before entry
 	if err == nil {
+		before = *e
 		err = s.resolve(region, page, access, e)
 	}
 	switch {
@@ -87,8 +89,29 @@ func (s *Space) handleFault(a Addr, access Prot, old *entry) (*entry, *Fault) {
 	case err != nil:
 		return nil, newFault(a, access, old, Bus)
 	}
-	s.stats.countFault(access)
+	if s.stats.countFault(access); s.group.onFault != nil {
+		s.group.onFault(a, faultKind(access, before, *e))
+	}
 	return e, nil
+}
+
+// WatchFaults has a function called for each fault that the group's spaces count.
+//
+// Internal: for ssi's own packages.
+func (g *Group) WatchFaults(observe func(a Addr, kind string)) { g.onFault = observe }
+
+func faultKind(access Prot, before, after entry) string {
+	switch {
+	case access == Exec:
+		return "first fetch"
+	case access != Write:
+		return "first read"
+	case before == 0:
+		return "first write"
+	case before.frame() != after.frame():
+		return "copy-on-write"
+	}
+	return "write-protected"
 }
 
 func (s *Space) resolve(region *Region, page Addr, access Prot, e *entry) error {

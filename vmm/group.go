@@ -24,6 +24,7 @@ type Group struct {
 	monitorOff bool
 	pager      Pager
 	inflows    []*Inflow
+	onFault    func(a Addr, kind string) // may be nil
 
 	dropped droppedFrames
 }

@@ -24,6 +24,7 @@ type jobFlags struct {
 	quiet    bool
 	detach   bool
 	hardware hardwareFlags
+	trace    traceFlags
 	cluster  clusterFlags             // has no address for an embedded cluster
 	settings ssiv1.CheckpointSettings // has only what a flag or a default set
 	job      ssiv1.JobSpec
@@ -55,6 +56,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	flags.IntVar(&f.nodes, "nodes", 2, "run an embedded cluster of `N` nodes")
 	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")
 	flags.StringVar(&f.report, "report", "", "write the run report to `FILE`, which ends in .json or .html")
+	f.trace.declare(flags)
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "no progress and no summary; only the guest's text and errors")
 	parsedFlag(flags, "stress-restart", "WHEN", `test mode: checkpoint, destroy and restart at every "syscall", or about every N instructions`,
 		func(text string) (err error) {
@@ -65,7 +67,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 }
 
 // embeddedOnlyFlags describe what a cluster of daemons has settled for itself.
-var embeddedOnlyFlags = []string{"nodes", "unlimited-link", "engine", "memory", "cores"}
+var embeddedOnlyFlags = []string{"nodes", "unlimited-link", "engine", "memory", "cores", "trace", "trace-events", "trace-limit"}
 
 // declareCluster lets a command run its job on a cluster of daemons.
 func (f *jobFlags) declareCluster(command *cobra.Command) {

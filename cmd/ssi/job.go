@@ -32,8 +32,13 @@ func (f *jobFlags) execute(ctx context.Context, transcript io.Writer) error {
 			}
 		}
 	}
+	if err := f.trace.open(); err != nil {
+		return err
+	}
+	defer f.trace.close()
 	foreground := job.Foreground{
-		Spec: &f.job, Connect: f.connectToDaemons, Store: store, Streams: f.streams, Transcript: transcript,
+		Timeline: f.trace.writer,
+		Spec:     &f.job, Connect: f.connectToDaemons, Store: store, Streams: f.streams, Transcript: transcript,
 		Report: report.New(f.hardware.profile().Name, f.hardware.profile().WriteTime), ReportPath: f.report,
 		Quiet: f.quiet, Notices: f.notices, RestartCommand: f.restartCommand(),
 	}
@@ -56,7 +61,7 @@ func (f *jobFlags) connectToDaemons(ctx context.Context) (ssiv1.GridServiceClien
 func (f *jobFlags) startEmbedded(ctx context.Context, store string) (ssiv1.GridServiceClient, func(), error) {
 	config := testbed.Config{
 		Nodes: f.nodes, UnlimitedLink: f.hardware.unlimitedLink, Profile: f.hardware.profile(), Engine: f.hardware.engine, Store: store,
-		Mounts: f.allowed, Hidden: client.PrivatePaths(f.cluster.secrets),
+		Timeline: f.trace.writer, Mounts: f.allowed, Hidden: client.PrivatePaths(f.cluster.secrets),
 	}
 	if f.streams != nil {
 		config.Descriptors = f.streams.Direct

@@ -56,7 +56,7 @@ func runScripts(t *testing.T, dir string, variables ...string) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"status": scriptStatus, "paperapp": scriptPaperapp, "field": scriptField, "overwrite": scriptOverwrite, "join": scriptJoin,
-			"same": scriptSame,
+			"same": scriptSame, "trace": scriptTrace,
 		},
 	})
 }

@@ -17,6 +17,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
@@ -35,6 +36,8 @@ type Config struct {
 	Memory *vmm.Memory
 	// Engine executes the guest's code.
 	Engine cpu.Engine
+	// Timeline, unless it is nil, gets its faults and system calls.
+	Timeline *timeline.Node
 	// ClockHz, Cores and MaxTasks default to 3 GHz, 2 and 1024. Load keeps the saved values.
 	ClockHz  uint64
 	Cores    int
@@ -85,6 +88,7 @@ type App struct {
 	lastPID   PID        // the id that was given out last
 	outcome   outcome    // for the summary of the run
 
+	tracer  tracer         // from the Config; not saved
 	notices notices        // for the user; not saved
 	streams *stdio.Streams // to and from the client
 	files   appFiles       // the file system
@@ -151,6 +155,7 @@ func Start(config Config, launch *ssiv1.Launch) (*App, error) {
 		return nil, err
 	}
 	a.group, a.syscalls, a.decoder.Engine = config.Memory.NewGroup(), config.Syscalls, config.Engine
+	a.traceTo(config.Timeline)
 	a.creds = credentialsOf(launch.GetCredentials())
 	a.random.seed = launch.GetSeed()
 	a.streams = stdio.New(launch.GetStreams())

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
@@ -85,11 +86,15 @@ func (t *Task) tryCall() {
 // Stalls reports whether an error means a wait that the guest is not to notice.
 func Stalls(err error) bool { return errors.Is(err, stdio.ErrStalled) || errors.Is(err, vfs.ErrNoRoom) }
 
-func (t *Task) dispatch(number abi.Syscall, args [6]uint64) (uint64, error) {
-	if number < abi.Syscalls && t.app.syscalls[number] != nil {
-		return t.app.syscalls[number](t, args)
+func (t *Task) dispatch(number abi.Syscall, args [6]uint64) (result uint64, err error) {
+	a := t.app
+	if a.tracer.running = t.id; a.tracer.timeline.Wants(timeline.Syscalls) {
+		defer func(task PID, began time.Time) { a.traceTry(task, number, began, result, err) }(t.id, time.Now())
 	}
-	tally(&t.app.outcome.unknownSyscalls, number.String())
+	if number < abi.Syscalls && a.syscalls[number] != nil {
+		return a.syscalls[number](t, args)
+	}
+	tally(&a.outcome.unknownSyscalls, number.String())
 	return 0, abi.ENOSYS
 }
 

@@ -33,6 +33,7 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 		err = fmt.Errorf("its processor is %q: %w", m.GetCpuModel(), unknownModel)
 	} else if err == nil {
 		a.group, a.syscalls, a.decoder.Engine = group, config.Syscalls, config.Engine
+		a.traceTo(config.Timeline)
 		err = a.loadCore(state)
 	}
 	if err != nil {

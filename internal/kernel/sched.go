@@ -41,6 +41,7 @@ func (a *App) runTask(until time.Duration, budget, busy uint64) (executed uint64
 	t := a.ready[0]
 	budget = min(budget, turnLength-a.turnUsed, a.clock.instructionsUntil(until, busy), t.cpuBudget())
 	t.cpu.SetTimeStamp(a.clock.timeStamp())
+	a.tracer.running = t.id
 	executed, stop := t.cpu.Run(budget)
 	a.clock.advance(executed, busy)
 	if a.turnUsed += executed; a.turnUsed >= turnLength {

@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/remote/home"
 	"github.com/ssisim/ssisim/internal/remote/paging"
@@ -33,6 +34,8 @@ type Config struct {
 	Self   Peer
 	Memory *vmm.Memory
 	Engine cpu.Engine
+	// Timeline may be nil.
+	Timeline *timeline.Node
 	// Post has the event loop do work soon, and never blocks.
 	Post func(work func())
 	// DialOptions are for the connections to other nodes.
@@ -60,6 +63,7 @@ func NewSite(config Config, server grpc.ServiceRegistrar) (*Site, error) {
 		return nil, err
 	}
 	s := &Site{memory: config.Memory, kddm: node, local: peers.NewLocal(config.Self, config.Post, config.DialOptions)}
+	s.local.Timeline = config.Timeline
 	s.exchange = paging.NewExchange(s.local, node, config.LinkBytesPerSecond)
 	s.workers = worker.NewPool(s.local, s.exchange, config.Memory, config.Engine)
 	node.Register(server)

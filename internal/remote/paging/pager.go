@@ -3,7 +3,9 @@ package paging
 import (
 	"cmp"
 	"slices"
+	"time"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/kddm"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -69,6 +71,13 @@ func NewPager(exchange *Exchange, fail func(error)) *Pager {
 	}
 }
 
+// countArrival takes the page's number in its set, and what that holds.
+func (p *Pager) countArrival(id kddm.ObjectID, of string) {
+	if p.Traffic.Received++; p.exchange.local.Timeline.Wants(timeline.KDDM) {
+		p.exchange.local.Timeline.Add(timeline.KDDM, timeline.KDDMTrack, "page arrives", time.Time{}, timeline.Args{"page": uint64(id), "of": of})
+	}
+}
+
 // Arrivals changes whenever a fault on a remote page is worth trying again.
 func (p *Pager) Arrivals() uint64 { return p.arrivals }
 
@@ -94,7 +103,7 @@ func (p *Pager) Share(o *vmm.Object, info *ssiv1.ObjectSet) {
 			if s.closed {
 				return
 			}
-			p.Traffic.Received++
+			p.countArrival(id, "shared memory or a file")
 			if err := o.Receive(vmm.PageAddr(uint64(id)), content); err != nil {
 				p.fail(err)
 			}

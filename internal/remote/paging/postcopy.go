@@ -98,7 +98,7 @@ func (pc *postCopy) request(from, to, count int) int {
 func (pc *postCopy) fill(id kddm.ObjectID, content []byte) (_ struct{}) {
 	if pc.pager.postCopies[pc] && uint64(id) < uint64(len(pc.requested)) {
 		pc.inflow.Fill(int(id), content)
-		pc.pager.Traffic.Received++
+		pc.pager.countArrival(id, "a process that has moved")
 	}
 	return
 }

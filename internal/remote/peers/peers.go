@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/kddm"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -25,6 +26,9 @@ type Peer struct {
 
 // Local is this node, for one boot. Its exported fields never change.
 type Local struct {
+	// Timeline gets the node's events, and may be nil.
+	Timeline *timeline.Node
+
 	Self Peer
 	// Post has the event loop do work soon, and never blocks.
 	Post func(work func())

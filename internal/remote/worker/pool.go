@@ -11,7 +11,9 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
+	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/network/rpc"
 	"github.com/ssisim/ssisim/internal/remote/paging"
 	"github.com/ssisim/ssisim/internal/remote/peers"
@@ -44,6 +46,9 @@ func (p *Pool) Serve(stream ssiv1.PeerService_WorkServer) error {
 	}
 	w.pager = paging.NewPager(p.exchange, w.fail)
 	w.group.SetPager(w)
+	if node := p.local.Timeline; node.Wants(timeline.Faults) {
+		w.group.WatchFaults(func(addr vmm.Addr, kind string) { kernel.TraceFault(node, w.lastTask, addr, kind) })
+	}
 	post(func() { p.workers = append(p.workers, w) })
 	go func() { // ends with the stream
 		defer w.outbox.Close()

@@ -26,11 +26,12 @@ type worker struct {
 	pager       *paging.Pager                    // the application's on this node; each response empties its traffic
 	outbox      *rpc.Outbox[*ssiv1.WorkResponse] // to the home; putting never blocks
 
-	decoder cpu.Decoder
-	group   *vmm.Group               // owns the spaces and objects, under ids of its own
-	spaces  map[vmm.ID]*addressSpace // by the home's ids
-	objects map[vmm.ID]*vmm.Object   // replicas of shared segments and mapped files, by the home's ids
-	slices  []*timeSlice             // the run queue
+	decoder  cpu.Decoder
+	group    *vmm.Group               // owns the spaces and objects, under ids of its own
+	spaces   map[vmm.ID]*addressSpace // by the home's ids
+	objects  map[vmm.ID]*vmm.Object   // replicas of shared segments and mapped files, by the home's ids
+	slices   []*timeSlice             // the run queue
+	lastTask kernel.PID               // that has run; faults are put down to it
 	// captures are the parcels for checkpoints, which nobody will claim once the home is gone.
 	captures []uint64
 	// pendingOrder tries the order that awaits pages again, and reports whether it is done.
@@ -126,6 +127,7 @@ func (w *worker) start(space *addressSpace, m *ssiv1.Slice) error {
 
 // run gives a slice a turn, and reports whether that ended it.
 func (w *worker) run(s *timeSlice) bool {
+	w.lastTask = kernel.PID(s.task)
 	executed, stop := s.cpu.Run(min(s.budget-s.executed, quantum))
 	s.executed += executed
 	s.awaitsPage, s.arrivalsSeen = isRemote(stop.Fault), w.pager.Arrivals()

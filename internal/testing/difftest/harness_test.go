@@ -34,7 +34,7 @@ func TestEveryDifferenceIsReported(t *testing.T) {
 		"flags":      func(o *Outcome) { o.Flags ^= AF },
 		"RIP":        func(o *Outcome) { o.RIP++ },
 		"exception":  func(o *Outcome) { o.Exception = DivideError },
-		"X15":        func(o *Outcome) { o.FX.XMM[15][1]++ },
+		"Y15":        func(o *Outcome) { o.FX.XMM[15][1]++ },
 		"ST7":        func(o *Outcome) { o.FX.ST[7][1]++ },
 		"FSW":        func(o *Outcome) { o.FX.FSW++ },
 		"MXCSR":      func(o *Outcome) { o.FX.MXCSR++ },

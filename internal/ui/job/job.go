@@ -15,6 +15,7 @@ import (
 
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/base/exit"
+	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/ui/client"
 	"github.com/ssisim/ssisim/internal/ui/console"
@@ -35,6 +36,8 @@ type Foreground struct {
 	// Transcript, unless it is nil, gets a copy of the guest's standard output.
 	Transcript io.Writer
 
+	// Timeline, unless it is nil, gets the migrations and restarts.
+	Timeline *timeline.Writer
 	// Report is empty at first. It is written to ReportPath, if that is set.
 	Report     *report.Report
 	ReportPath string
@@ -53,7 +56,10 @@ func (f *Foreground) Run(ctx context.Context) error {
 		quiet: f.Quiet, typedInput: term.IsTerminal(int(os.Stdin.Fd())), began: time.Now(),
 	}
 	options := client.Options{
-		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: n.observe,
+		Stdin: os.Stdin, Stdout: n.console.Share(os.Stdout), Stderr: n.console.Share(os.Stderr), Observe: func(response *ssiv1.RunResponse) {
+			trace(f.Timeline, response)
+			n.observe(response)
+		},
 		ReliableNodes: f.Store != nil, Reconnect: f.Store == nil, Warn: n.console.Notice,
 	}
 	notices := f.Notices
