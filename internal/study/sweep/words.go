@@ -117,7 +117,7 @@ func (r *report) trust() string {
 	if r.Duration < a.Interval && !r.record.Interrupted {
 		text += "A job this short needs no checkpoints. "
 	}
-	if r.Growth.Gained > r.Growth.Writable/10 {
+	if r.Growth.Gained > 0 {
 		text += "Its memory was still growing at the end, which is taken to go on until the node is full. "
 	} else {
 		text += "The advice holds for a long job that goes on as this one did. "

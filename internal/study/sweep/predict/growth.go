@@ -16,8 +16,8 @@ type Growth struct {
 	Window time.Duration
 	// InWindow is the pages written in it, and InHalves the mean of its two halves.
 	InWindow, InHalves float64
-	// Writable is the pages that the program has ever written and still has. Gained of those came in the
-	// window, if the run was cut off, and so may go on gaining.
+	// Writable is the pages that the program has ever written and still has. Gained is by how many that
+	// grows in a window's time. It is 0 unless the run was cut off, and grew in both halves of the window.
 	Writable, Gained float64
 }
 
@@ -37,8 +37,10 @@ func GrowthOf(record *trace.Record) Growth {
 		Window: time.Duration(2*quarter) * record.StepLength, InWindow: written(third, fourth), InHalves: (written(third) + written(fourth)) / 2,
 		Writable: written(before, third, fourth),
 	}
-	if record.Interrupted {
-		g.Gained = max(g.Writable-written(before), 0)
+	const noise = 0.05
+	midway := written(before, third)
+	if gained := 2 * min(midway-written(before), g.Writable-midway); record.Interrupted && gained > noise*g.Writable {
+		g.Gained = gained
 	}
 	return g
 }

@@ -183,31 +183,35 @@ func cpuTime(b *testing.B, work func()) time.Duration {
 func TestWrittenSetIsPredictedFromTheStartOfARun(t *testing.T) {
 	testenv.Long(t)
 	testenv.NeedNative(t)
-	testenv.Need(t, "python3", "perl", "xz", "sqlite3", "lua5.4", "bzip2")
-	for name, program := range map[string]struct {
-		args   []string
-		factor float64 // by which the likely size may be wrong
-	}{
-		"xz":      {[]string{"sh", "-c", "seq 500000 | xz -6"}, 100},
-		"bzip2":   {[]string{"sh", "-c", "seq 3000000 | bzip2"}, 100},
-		"sqlite3": {[]string{"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 1000000); create index i on t(r)"}, 100},
-		"python3": {[]string{"python3", "-c", "d = {}\nfor i in range(3000000): d[i * 7919 % 100003] = str(i)"}, 100},
-		"perl":    {[]string{"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 3000000`}, 100},
-		"lua":     {[]string{"lua5.4", "-e", "local t={} for i=1,1000000 do t[i]=(i*7919)%10007 end table.sort(t)"}, 100},
-	} {
-		whole := record(t.Context(), t, Options{}, program.args...)
+	testenv.Need(t, "python3", "perl", "xz", "sqlite3", "lua5.4", "bzip2", "zstd", "gawk", "sort")
+	programs := map[string][]string{
+		"xz":      {"sh", "-c", "seq 500000 | xz -6"},
+		"bzip2":   {"sh", "-c", "seq 3000000 | bzip2"},
+		"sqlite3": {"sqlite3", ":memory:", "create table t as select value, random() r from generate_series(1, 1000000); create index i on t(r)"},
+		"python3": {"python3", "-c", "d = {}\nfor i in range(3000000): d[i * 7919 % 100003] = str(i)"},
+		"perl":    {"perl", "-e", `$m = "x" x 2**26; vec($m, rand 2**26, 8) = 1 for 1 .. 3000000`},
+		"lua":     {"lua5.4", "-e", "local t={} for i=1,1000000 do t[i]=(i*7919)%10007 end table.sort(t)"},
+		"zstd":    {"sh", "-c", "seq 4000000 | zstd -9"},
+		"gawk":    {"gawk", "BEGIN { for (i = 0; i < 3000000; i++) count[int(rand() * 500000)]++ }"},
+		"sort":    {"sh", "-c", "seq 1500000 | sort -r -S 200M --parallel 1"},
+	}
+	var factors []float64
+	for name, args := range programs {
+		whole := record(t.Context(), t, Options{}, args...)
 		ctx, stop := context.WithCancel(t.Context())
 		start := record(ctx, t, Options{Observe: func(p Progress) {
 			if p.GuestTime >= whole.Duration/20 {
 				stop()
 			}
-		}}, program.args...)
+		}}, args...)
 		stop()
 		actual := predict.GrowthOf(whole)
 		least, likely, most := predict.GrowthOf(start).Written(actual.Window)
-		t.Logf("%s wrote %.0f pages in %v; predicted %.0f (%+.0f%%), from %.0f to %.0f", name, actual.InWindow, actual.Window, likely, 100*(likely/actual.InWindow-1), least, most)
-		if !(likely <= program.factor*actual.InWindow && actual.InWindow <= program.factor*likely) {
-			t.Errorf("%s is wrong by more than a factor of %g", name, program.factor)
-		}
+		t.Logf("%s wrote %.0f pages in %v; predicted %.0f (%+.0f%%), from %.0f to %.0f",
+			name, actual.InWindow, actual.Window, likely, 100*(likely/actual.InWindow-1), least, most)
+		factors = append(factors, max(likely/actual.InWindow, actual.InWindow/likely))
+	}
+	if slices.Sort(factors); !(factors[len(factors)/2] <= 3) {
+		t.Errorf("most predictions are wrong by more than a factor of 3: %.1f", factors)
 	}
 }
