@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
 	"github.com/ssisim/ssisim/internal/testing/difftest"
 )
@@ -78,7 +79,7 @@ func TestEnginesAgreeOnAccessesThatShareALookUp(t *testing.T) {
 			sib := difftest.Pick[byte](r, noIndex, noIndex, byRCX, 3<<6|byRCX) | difftest.Pick[byte](r, 0, 1, 2, 4, 6, 6, 7)
 			code = append(code, sib, byte(difftest.Pick(r, 1, 16, 16)*(r.IntN(8)-4)))
 		}
-		c := &difftest.Case{Code: append(code, 0xeb, byte(-len(code)-2)), State: r.State()}
+		c := &difftest.Case{Code: append(code, 0xeb, byte(-len(code)-2)), State: r.State(), Model: difftest.Pick(r, cpu.Core2, cpu.V3)}
 		for i := range c.GPR {
 			c.GPR[i] = r.Target(c) &^ 15
 		}

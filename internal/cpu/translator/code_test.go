@@ -142,15 +142,6 @@ func TestMissOnAPresentPageNeedsNoHandlerAndAProtectedOneStillFaults(t *testing.
 	}
 }
 
-func TestPushesThatStraddlePagesGetACarefulTrace(t *testing.T) {
-	m := newMachine(t)
-	m.put(origin, "\x50\x53\x58\x5b\xeb\xfa") // push rax; push rbx; pop rax; pop rbx; jmp
-	m.Regs[arch.RSP], m.Regs[arch.RAX], m.Regs[arch.RBX] = origin+3*page+8, 1, 2
-	if m.run(5 * 1001); m.Regs[arch.RAX] != 2 || m.Regs[arch.RBX] != 1 || m.code.blocks[origin].runs > 1 {
-		t.Errorf("the registers are %v, after %d runs by the handlers", m.Regs[:4], m.code.blocks[origin].runs)
-	}
-}
-
 func TestEveryTargetOfAnIndirectJumpIsFoundWithoutGo(t *testing.T) {
 	const targets, hop = 1500, "\x83\xc3\x07\xff\xc0\xff\xe3" // add ebx, 7; inc eax; jmp rbx
 	m := newMachine(t)
@@ -180,5 +171,20 @@ func TestBusyLoopIsUnrolledAndCodeThatRunsOnceIsNotKept(t *testing.T) {
 	}
 	if m.code.blocks[origin] != nil || m.Regs[arch.RAX] != 2*1001*uint64(usualThresholds.busySlices) {
 		t.Errorf("it keeps %d blocks, and the sum is %d", len(m.code.blocks), m.Regs[arch.RAX])
+	}
+}
+
+func TestPushesThatStraddlePagesNeedNoHandler(t *testing.T) {
+	for _, order := range [][]vmm.Addr{{2, 3}, {3, 2}} { // in which the pages get their frames
+		m := newMachine(t)
+		m.put(origin, "\x50\x53\x58\x5b\xeb\xfa") // push rax; push rbx; pop rax; pop rbx; jmp
+		for _, n := range order {
+			m.put(origin+n*page, "x")
+		}
+		m.Regs[arch.RSP], m.Regs[arch.RAX], m.Regs[arch.RBX] = origin+3*page+8, 1, 2
+		m.run(5 * 1001)
+		if b := m.code.blocks[origin]; m.Regs[arch.RAX] != 2 || m.Regs[arch.RBX] != 1 || b.runs > 1 || (b.traces[carefulAndLong] != 0) != (order[0] == 3) {
+			t.Errorf("the registers are %v, with %+v", m.Regs[:4], b)
+		}
 	}
 }

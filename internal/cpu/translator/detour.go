@@ -80,14 +80,17 @@ func (e *emitter) emitDetour(d *detour) {
 	}
 }
 
-// refill goes back to the look-up if the page tables have what the TLB lacks.
+// refill goes back to the look-up if the page tables have what the TLB lacks, and on with it if the
+// access is in one piece in the host's memory.
 func (e *emitter) refill(d *detour) {
 	if d.writes {
 		e.call(e.routines.refillWrite)
 	} else {
 		e.call(e.routines.refillRead)
 	}
-	e.jumpIf(ifZero, d.retry)
+	if e.jumpIf(ifZero, d.retry); d.kind != fixedMiss {
+		e.jumpIf(arch.IfBelow, d.branch)
+	}
 }
 
 func (e *emitter) leaveToHandler(f *flags, done int, addr uint64) {

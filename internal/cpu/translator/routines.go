@@ -23,6 +23,7 @@ type routines struct {
 	restoreFlags label
 	recipes      [recipeKinds][9]label // by size
 	// refill takes the temporaries of a look-up that has missed, and sets ZF if it has brought the page into the TLB.
+	// It sets CF if the access only straddles two pages whose frames are neighbours too.
 	refillRead, refillWrite label
 }
 
@@ -168,8 +169,7 @@ func (r *routines) defineLeave() {
 	r.bytes(returnByte)
 }
 
-// defineRefill walks the page tables. It fails for a page that the table has already, since the
-// access then has some other trouble.
+// defineRefill walks the page tables. If the TLB has the page already, the access goes beyond it.
 func (r *routines) defineRefill(starts operand, set, clear int64) (start label) {
 	const depth, frameBits, levelBits = 16, 40, 9 // of the stack, after the call and one push
 	start = r.here()
@@ -209,10 +209,19 @@ func (r *routines) defineRefill(starts operand, set, clear int64) (start label) 
 	r.bytes(popRAX, returnByte)
 
 	r.land(present)
-	r.test(8, register(rsp), register(rsp))
+	for _, word := range []operand{tlbEntry(starts).plus(depth), tlbEntry(starts).plus(depth + toFrame)} {
+		r.load(8, rax, word.plus(8))
+		r.alu(8, aluSub, entry, word)
+		r.alu(8, aluCompare, entry, immediate(tlb.PageSize))
+		failures = append(failures, r.jumpIf(ifNotZero, 0))
+	}
+	r.alu(8, aluCompare, addr, entry)
+	r.bytes(popRAX, returnByte)
+
 	for _, failure := range failures {
 		r.land(failure)
 	}
+	r.test(8, register(rsp), register(rsp))
 	r.bytes(popRAX, returnByte)
 	return start
 }

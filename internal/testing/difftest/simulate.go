@@ -104,20 +104,23 @@ func newMachine(tb testing.TB, kind machineKind) *machine {
 	s.must(s.space.Map(vmm.Region{Range: codeRange, Prot: vmm.Read | vmm.Write | vmm.Exec}))
 	s.must(s.space.Map(vmm.Region{Range: dataRange, Prot: vmm.Read | vmm.Write}))
 	s.must(s.space.Map(vmm.Region{Range: readOnlyRange, Prot: vmm.Read}))
-	s.addBystander(group)
+	s.addBystander(group, kind.model == cpu.Core2)
 	s.cpu = cpu.New((&cpu.Decoder{Engine: kind.engine, Model: kind.model}).NewCode(s.space))
 	return s
 }
 
 // addBystander fills the frames around the case's with a pattern that must outlast the test.
-func (s *machine) addBystander(group *vmm.Group) {
+// The case's own frames are neighbours unless they are to be apart.
+func (s *machine) addBystander(group *vmm.Group, apart bool) {
 	space, err := group.NewSpace()
 	s.must(err)
 	s.must(space.Map(vmm.Region{Range: vmm.Range{Start: DataStart, End: DataEnd}, Prot: vmm.Read | vmm.Write}))
 	pattern := bytes.Repeat([]byte{0xa5}, pageSize)
 	for page := dataRange.Start; page < dataRange.End; page += pageSize {
 		s.copied(space.Write(page, pattern))
-		s.copied(s.space.Write(page, []byte{0}))
+		if s.copied(s.space.Write(page, []byte{0})); !apart {
+			s.copied(s.space.Write(DataEnd-1, []byte{0}))
+		}
 	}
 	s.tb.Cleanup(func() {
 		if s.copied(space.Read(DataStart, s.data[:])); bytes.Count(s.data[:], pattern[:1]) != len(s.data) {
