@@ -51,13 +51,14 @@ type Track int32
 const (
 	CheckpointTrack Track = 1 + iota
 	ImageTrack
+	RestartTrack
 	MigrationTrack
 	KDDMTrack
 )
 
 func (t Track) String() string {
 	if t <= KDDMTrack {
-		return [...]string{"node", "checkpoints", "images", "migrations", "KDDM"}[t]
+		return [...]string{"node", "checkpoints", "images", "restarts", "migrations", "KDDM"}[t]
 	}
 	return fmt.Sprint("task ", int32(t))
 }
@@ -103,7 +104,7 @@ type Node struct {
 	writer *Writer
 	name   string
 	id     int
-	tracks map[Track]bool // that have been named
+	tracks map[Track]time.Duration // those that have been named, and when the last event of each ended
 }
 
 // Node returns the part of the node with a name, or nil for a nil writer.
@@ -114,7 +115,7 @@ func (w *Writer) Node(name string) *Node {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.nodes[name] == nil {
-		w.nodes[name] = &Node{w, name, len(w.nodes) + 1, map[Track]bool{}}
+		w.nodes[name] = &Node{w, name, len(w.nodes) + 1, map[Track]time.Duration{}}
 	}
 	return w.nodes[name]
 }
@@ -134,23 +135,27 @@ type event struct {
 }
 
 // Add notes an event that has lasted from a time until now. With the zero time it is an instant.
+// Viewers cannot show events that overlap on a track, so it begins no earlier than the one before ends.
 func (n *Node) Add(kind Kinds, track Track, name string, since time.Time, args Args) {
 	if !n.Wants(kind) {
 		return
 	}
-	w, now := n.writer, time.Now()
+	w := n.writer
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	now := time.Since(w.began)
 	room := w.limit - w.written - int64(len(closing))
 	if kind&frequent != 0 {
 		room -= w.limit / 10
 	}
-	e := event{name, kindNames[bits.TrailingZeros8(uint8(kind))], "i", micros(now.Sub(w.began)), 0, n.id, n.trackID(track), args}
+	e := event{name, kindNames[bits.TrailingZeros8(uint8(kind))], "i", micros(now), 0, n.id, n.trackID(track), args}
 	if !since.IsZero() {
-		e.Phase, e.Start, e.Duration = "X", micros(since.Sub(w.began)), micros(max(now.Sub(since), 1))
+		start := max(since.Sub(w.began), n.tracks[track])
+		now = max(now, start+1)
+		e.Phase, e.Start, e.Duration = "X", micros(start), micros(now-start)
 	}
 	if room > 0 && w.write(room, append(n.introduce(track), e)) {
-		n.tracks[track] = true
+		n.tracks[track] = now
 	} else {
 		w.dropped++
 	}
@@ -164,7 +169,7 @@ func (n *Node) introduce(track Track) (events []event) {
 	if len(n.tracks) == 0 {
 		events = append(events, event{Name: "process_name", Phase: "M", Node: n.id, Args: Args{"name": n.name}})
 	}
-	if !n.tracks[track] {
+	if _, named := n.tracks[track]; !named {
 		events = append(events, event{Name: "thread_name", Phase: "M", Node: n.id, Track: n.trackID(track), Args: Args{"name": track.String()}})
 	}
 	return events

@@ -33,8 +33,7 @@ func init() {
 	serve()
 }
 
-// hasAVX is read by serve.
-var hasAVX bool
+var hasAVX bool //nolint:unused // serve reads it, in assembly
 
 // serve runs batches until its standard input ends. It takes the thread from the Go runtime for good.
 func serve()

@@ -115,9 +115,10 @@ func Check(t *testing.T, p Program, modes ...Mode) Result {
 	}
 	for _, mode := range modes {
 		t.Run(mode.String(), func(t *testing.T) {
-			if mode == EverySyscall {
+			switch mode {
+			case EverySyscall:
 				testenv.Long(t)
-			} else if mode == AnyInstruction {
+			case AnyInstruction:
 				testenv.Slow(t)
 			}
 			got := Run(t, p, mode)

@@ -14,8 +14,8 @@ func trace(w *timeline.Writer, response *ssiv1.RunResponse) {
 		w.Node(m.GetFromNode()).Add(timeline.Migrations, timeline.MigrationTrack, "migrate", ago(m.GetPauseNanos()),
 			timeline.Args{"process": m.GetPid(), "to": m.GetToNode(), "guest_ns": m.GetGuestNanos(), "failure": m.GetFailure()})
 	} else if lost := response.GetInterrupted(); lost != nil {
-		w.Node(lost.GetNode()).Add(timeline.Checkpoints, timeline.CheckpointTrack, "lost", time.Time{}, timeline.Args{"guest_ns": lost.GetGuestNanos()})
+		w.Node(lost.GetNode()).Add(timeline.Checkpoints, timeline.RestartTrack, "lost", time.Time{}, timeline.Args{"guest_ns": lost.GetGuestNanos()})
 	} else if s := response.GetStarted(); s.GetFromVersion() != 0 {
-		w.Node(s.GetNode()).Add(timeline.Checkpoints, timeline.CheckpointTrack, "restart", ago(s.GetWallNanos()), timeline.Args{"version": s.GetFromVersion()})
+		w.Node(s.GetNode()).Add(timeline.Checkpoints, timeline.RestartTrack, "restart", ago(s.GetWallNanos()), timeline.Args{"version": s.GetFromVersion()})
 	}
 }
