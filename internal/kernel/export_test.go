@@ -10,7 +10,7 @@ import (
 )
 
 // notDumped are scratch space and the parts that other tests cover.
-var notDumped = []string{"App.files", "App.ipc", "App.syscalls", "App.spreading", "scheduler.signalled", "Process.files"}
+var notDumped = []string{"App.tracer", "App.files", "App.ipc", "App.syscalls", "App.spreading", "scheduler.signalled", "Process.files"}
 
 // Dump returns a line for every value that the application holds. It finds them by reflection,
 // and so also those that Save does not know of.

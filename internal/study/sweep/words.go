@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/base/exit"
 	"github.com/ssisim/ssisim/internal/base/words"
+	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/study/sweep/predict"
 	"github.com/ssisim/ssisim/internal/study/sweep/trace"
@@ -47,8 +49,14 @@ func (r *report) flags() []string {
 	case r.Advice.Interval == 0:
 		return []string{"--checkpoint-every", "0"}
 	}
-	return append(r.Advice.Flags(r.Advice.Interval, r.Keep), r.MachineFlags...)
+	flags := append(r.Advice.Flags(r.Advice.Interval, r.Keep), r.MachineFlags...)
+	if r.hasOtherCPU() && !slices.Contains(flags, "--cpu") { // The program may need the one that it was recorded on.
+		flags = append(flags, "--cpu", r.cpu())
+	}
+	return flags
 }
+
+func (r *report) hasOtherCPU() bool { return r.cpu() != cmp.Or(r.Profile.CPU, cpu.Core2.String()) }
 
 // problem says why the record is no ground for advice, or is empty.
 func (r *report) problem() string {
@@ -167,6 +175,9 @@ func (r *report) caveats() []string {
 	if record.ClockHz != r.Profile.ClockHz || record.Cores != r.Profile.Cores {
 		list = append(list, "The record is from other processors than the profile's. All its times, waits included, are scaled by the ratio "+
 			"of the clocks, and not by cores. Record again with this profile for exact bytes.")
+	}
+	if r.hasOtherCPU() && slices.Contains(r.MachineFlags, "--cpu") {
+		list = append(list, fmt.Sprintf("The record is from %s. On another processor the program may take other paths, and write other pages.", r.cpu()))
 	}
 	return append(list, r.doubts()...)
 }
