@@ -16,7 +16,7 @@ func defineAVXMoves(set instructionSet) {
 	set[x86asm.VMOVSS] = movingElement(0, 4)
 	set.define(movingElement(0, 8), x86asm.VMOVSD, x86asm.VMOVLPS, x86asm.VMOVLPD)
 	set.define(movingElement(1, 8), x86asm.VMOVHPS, x86asm.VMOVHPD)
-	set[x86asm.VPMOVMSKB], set[x86asm.VMOVMSKPS], set[x86asm.VMOVMSKPD] = gatheringSigns(1), gatheringSigns(4), gatheringSigns(8)
+	set[x86asm.VPMOVMSKB], set[x86asm.VMOVMSKPS], set[x86asm.VMOVMSKPD] = gatherByteSigns, gatheringSigns(4), gatheringSigns(8)
 	set.define(movingMasked(4), x86asm.VMASKMOVPS, x86asm.VPMASKMOVD)
 	set.define(movingMasked(8), x86asm.VMASKMOVPD, x86asm.VPMASKMOVQ)
 	set.define(gathering(4), x86asm.VPGATHERDD, x86asm.VPGATHERDQ, x86asm.VGATHERDPS, x86asm.VGATHERDPD)
@@ -36,6 +36,11 @@ func movingElement(i, size int) handler {
 		result.setElement(i, size, source.element(0, size))
 		c.writeWide(in, 0, result)
 	}
+}
+
+func gatherByteSigns(c *CPU, in *instruction) {
+	v := c.readWide(in, 1)
+	c.Regs[in.Args[0].Reg] = topBits(v[0][0]) | topBits(v[0][1])<<8 | topBits(v[1][0])<<16 | topBits(v[1][1])<<24
 }
 
 func gatheringSigns(size int) handler {

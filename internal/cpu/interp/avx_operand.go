@@ -3,6 +3,7 @@ package interp
 import (
 	"github.com/ssisim/ssisim/internal/cpu/arch"
 	"github.com/ssisim/ssisim/internal/cpu/decode"
+	"github.com/ssisim/ssisim/vmm"
 )
 
 // A wideVector is the content of a YMM register: two lanes, the lower first.
@@ -33,8 +34,12 @@ func (c *CPU) readUnaligned(in *instruction, i int) wideVector {
 	case arg.Kind == decode.XMMOperand:
 		return wideVector{c.XMM[arg.Reg]}
 	case arg.Bytes >= 16:
+		head, tail := c.span(c.address(in), int(arg.Bytes), vmm.Read)
+		if len(head) == 32 {
+			return wideVector{arch.GetVector(head), arch.GetVector(head[16:])}
+		}
 		var buf [32]byte
-		c.loadBytes(c.address(in), buf[:arg.Bytes])
+		copy(buf[copy(buf[:], head):], tail)
 		return wideVector{arch.GetVector(buf[:]), arch.GetVector(buf[16:])}
 	}
 	return wideVector{{c.read(in, i)}}

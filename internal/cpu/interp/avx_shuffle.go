@@ -46,7 +46,12 @@ func elementwise(size int, element func(e operands, i int) uint64) handler {
 }
 
 func broadcasting(size int) handler {
-	return elementwise(size, func(e operands, _ int) uint64 { return e.a.element(0, size) })
+	mask := sizeMask(size)
+	ones := ^uint64(0) / mask
+	return func(c *CPU, in *instruction) {
+		word := c.readWide(in, 1)[0][0] & mask * ones
+		c.writeWide(in, 0, wideVector{{word, word}, {word, word}})
+	}
 }
 
 func insertLane(e operands, i int) uint64 {
