@@ -106,6 +106,7 @@ TEST(orphans_go_to_the_subreaper) {
 }
 
 TEST(orphaned_stopped_group_is_hung_up) {
+	signal(SIGHUP, SIG_DFL); // The tests may run under nohup.
 	EQUAL(prctl(PR_SET_CHILD_SUBREAPER, 1), 0);
 	EXITS(CHILD(setsid(); waitpid(CHILD(setpgid(0, 0); raise(SIGSTOP)), NULL, WUNTRACED)), 0);
 	int status;
