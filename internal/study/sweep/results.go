@@ -92,7 +92,7 @@ func (r *report) writeJSON(w io.Writer) error {
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(results{
 		Command: r.record.Command, ExitCode: r.record.ExitCode, Interrupted: r.record.Interrupted,
-		Problem: r.problem(), CPU: r.cpu(), WallSeconds: r.record.WallTime.Seconds(), ByStorage: r.byStorage(), FullImage: r.Image,
+		Problem: r.problem(), CPU: r.cpu(), WallSeconds: r.record.WallTime.Seconds(), ByStorage: r.byStorage, FullImage: r.Image,
 		GuestSeconds: r.Duration.Seconds(), StepSeconds: r.StepLength.Seconds(), MTBFSeconds: r.MTBF.Seconds(),
 		Keep: r.Keep, Profile: r.Profile, Recommendation: r.recommendation(),
 		Rows: append([]predict.Row{}, r.Rows...), Regions: r.causes(), WorkingSet: r.workingSet(),

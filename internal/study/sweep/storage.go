@@ -19,7 +19,7 @@ type storageAdvice struct {
 	Extrapolated    bool     `json:"extrapolated"`
 }
 
-func (r *report) byStorage() []storageAdvice {
+func (r *report) adviseByStorage() []storageAdvice {
 	list := []storageAdvice{}
 	if r.Advice.Interval == 0 {
 		return list
@@ -39,7 +39,7 @@ func (r *report) storageTable() web.Table {
 	t := web.Table{Title: "With the storage of each built-in profile", Columns: []web.Column{
 		{Name: "storage"}, {Name: "writes", Numeric: true}, {Name: "interval", Numeric: true}, {Name: "overhead", Numeric: true}, {Name: "policy"},
 	}}
-	for _, s := range r.byStorage() {
+	for _, s := range r.byStorage {
 		t.Rows = append(t.Rows, []string{s.Profile, fmt.Sprintf("%.0f MB/s", s.BytesPerSecond/1e6), seconds(s.IntervalSeconds), percent(s.OverheadPercent), s.Policy})
 	}
 	return t

@@ -138,15 +138,17 @@ func (o Options) write(name string, content []byte) error {
 type report struct {
 	Options
 	*predict.Prediction
-	record *trace.Record
+	record    *trace.Record
+	byStorage []storageAdvice
 }
 
 // reportOn withholds the advice from a run that has a [report.problem].
 func (o Options) reportOn(record *trace.Record) *report {
-	r := &report{o, predict.From(record, o.Assumptions), record}
+	r := &report{Options: o, Prediction: predict.From(record, o.Assumptions), record: record}
 	if r.problem() != "" {
 		r.Advice = predict.Advice{}
 	}
+	r.byStorage = r.adviseByStorage()
 	return r
 }
 

@@ -173,7 +173,7 @@ func TestWrittenSetGrowsUntilItIsTheWholeMemory(t *testing.T) {
 
 func TestFasterStorageMeansShorterIntervals(t *testing.T) {
 	r := reportOn(walking(20), 1000*time.Hour)
-	paper, workstation := r.byStorage()[0], r.byStorage()[1]
+	paper, workstation := r.byStorage[0], r.byStorage[1]
 	if paper.IntervalSeconds != r.Advice.Interval.Seconds() || workstation.IntervalSeconds >= paper.IntervalSeconds/2 {
 		t.Errorf("%+v\n%+v", paper, workstation)
 	}
