@@ -16,6 +16,7 @@ import (
 	"github.com/ssisim/ssisim/checkpointer"
 	"github.com/ssisim/ssisim/internal/base/words"
 	"github.com/ssisim/ssisim/internal/grid/balance"
+	"github.com/ssisim/ssisim/internal/network/relay"
 	"github.com/ssisim/ssisim/internal/network/rpc"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -66,7 +67,7 @@ func checkSpec(spec *ssiv1.JobSpec) error {
 	if name := start.GetName(); name != "" {
 		err = cmp.Or(err, words.CheckName(name))
 	}
-	return cmp.Or(err, checkSettings(cmp.Or(start.GetSettings(), spec.GetRestart().GetOverrides())))
+	return cmp.Or(err, relay.Check(spec.GetPublish()), checkSettings(cmp.Or(start.GetSettings(), spec.GetRestart().GetOverrides())))
 }
 
 func checkSettings(s *ssiv1.CheckpointSettings) error {

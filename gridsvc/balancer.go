@@ -21,6 +21,11 @@ func (*balancer) placesInTurn(name string) bool {
 	return policy.InTurn
 }
 
+func (*balancer) moves(name string) bool {
+	policy, _ := balance.Named(name)
+	return policy.Choose != nil
+}
+
 func (b *balancer) enable(name string) {
 	if policy, _ := balance.Named(name); policy.Choose != nil {
 		if _, begun := b.enabled.LoadOrStore(name, true); !begun {

@@ -123,6 +123,7 @@ func (j *job) noteFirstStart(started *ssiv1.Started) {
 	j.Info.AppId, j.Info.Name, j.Info.Command = id, started.GetSpec().GetName(), cutCommand(command, maxCommand)
 	j.OutputBytes, j.ErrorBytes = started.GetOutputOffset(), started.GetErrorOffset()
 	j.openArchive()
+
 }
 
 // maxCommand is the bytes of its arguments that the description of an application has.

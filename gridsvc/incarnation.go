@@ -90,7 +90,13 @@ func (j *job) converse(node *peer, first *ssiv1.HostRequest) (outcome, error) {
 		streamErr = receiveAll(ctx, stream, responses)
 	})
 
+	name := j.Stay.GetIncarnation()
+	relay := sync.OnceFunc(func() { helpers.Go(func() { relayClients(ctx, j.ports, node, name) }) })
+
 	for batch := 0; !j.isRecalled(); {
+		if j.ports != nil && j.Stay.GetReceived() > 0 { // The node has the incarnation.
+			relay()
+		}
 		select {
 		case errand := <-j.errands:
 			errand()

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/base/exit"
 	"github.com/ssisim/ssisim/internal/network/membership"
+	"github.com/ssisim/ssisim/internal/network/relay"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
@@ -27,7 +28,8 @@ const (
 type job struct {
 	service *Service
 	key     string
-	group   *group // nil if the application is the only one of its job
+	group   *group       // nil if the application is the only one of its job
+	ports   *relay.Ports // nil unless it publishes some
 	// restarts, balancer and defaultSettings are the record's.
 	defaultSettings bool
 	restarts        int32
@@ -193,6 +195,10 @@ func (j *job) nextLaunch(placement *ssiv1.PlacementSpec) *ssiv1.HostLaunch {
 	launch := &ssiv1.HostLaunch{
 		Incarnation: rand.Text(), Stress: j.Spec.GetStress(), Placement: placement, Traffic: info.GetProgress().GetTraffic(),
 		Frozen: j.Spec.GetFrozen(), OnDemand: j.group != nil, VersionMayBeStale: j.mayBeStale && j.group == nil,
+		PublishedPorts: guestPorts(j.Spec),
+	}
+	if placement.GetDistantFork() || j.service.balancer.moves(j.balancer) {
+		launch.VisibleNodes = uint32(len(j.service.nodes.open()))
 	}
 	if times := j.Spec.GetCrashAtNanos(); len(times) > 0 {
 		launch.CrashAtNanos = new(times[0])
@@ -261,7 +267,9 @@ func (j *job) fail(failure *ssiv1.Failure) {
 	j.tell(&ssiv1.RunResponse{Response: &ssiv1.RunResponse_Failure{Failure: failure}})
 }
 
+// noteEnd frees the ports first, so that whoever learns of the end can have them.
 func (j *job) noteEnd() {
+	j.ports.StopListening()
 	j.Info.EndedUnixNanos = time.Now().UnixNano()
 	j.Info.ExpiresUnixNanos = j.service.expiryOf(j.Info)
 }

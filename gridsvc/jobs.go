@@ -30,20 +30,26 @@ func (s *Service) submit(specs []*ssiv1.JobSpec, submitted bool) ([]*job, error)
 			return nil, err
 		}
 	}
+	ports, err := openPorts(specs)
+	if err != nil {
+		return nil, err
+	}
 	g, err := s.newGroup(specs)
 	jobs := make([]*job, len(specs))
 	for i := 0; i < len(specs) && err == nil; i++ {
 		start := specs[i].GetStart()
 		record := &ssiv1.JobRecord{
 			Spec: specs[i], Submitted: submitted, DefaultSettings: (submitted || s.isDaemon()) && supplyDefaults(start),
-			Info: &ssiv1.ApplicationInfo{Name: start.GetName(), StartedUnixNanos: time.Now().UnixNano()},
+			Info: &ssiv1.ApplicationInfo{Name: start.GetName(), StartedUnixNanos: time.Now().UnixNano(), Published: specs[i].GetPublish()},
 		}
 		if g != nil {
 			record.Group = g.key
 		}
 		jobs[i], err = s.newJob(record, nil, g), s.db.saveJob(record, nil)
+		jobs[i].ports = ports[i]
 	}
 	if !s.check(err) {
+		closePorts(ports)
 		return nil, status.Errorf(codes.Internal, "cannot record the job: %v", err)
 	}
 	s.launch(jobs, g)
@@ -89,6 +95,7 @@ func (s *Service) launch(jobs []*job, g *group) {
 		s.running.Go(func() {
 			defer j.abandon()
 			j.run()
+			j.ports.Close()
 			j.finishWriting()
 			s.forgetOldest()
 		})
@@ -107,7 +114,9 @@ func (s *Service) resume(c *contents) {
 	})
 	for _, record := range c.jobs {
 		key := record.GetGroup()
-		members[key] = append(members[key], s.newJob(record, c.logs[record.GetSpec().GetKey()], groups[key]))
+		j := s.newJob(record, c.logs[record.GetSpec().GetKey()], groups[key])
+		j.reopenPorts()
+		members[key] = append(members[key], j)
 	}
 	for key, jobs := range members {
 		s.launch(jobs, groups[key])

@@ -28,7 +28,9 @@ type application struct {
 	guest *kernel.App
 	home  *remote.Home // its processes on other nodes
 	lease lease        // must hold whenever the guest runs
-	pace  pace         // keeps a daemon's guest from running ahead of the wall clock
+	pace  pace         // keeps the guest of a daemon, or one with clients, from running ahead of the wall clock
+
+	published published // its clients
 
 	// posted is work from other goroutines. It waits until the kernel is not in the middle of something.
 	posted []func(*application)
@@ -108,7 +110,9 @@ func (a *application) work() (progressed bool) {
 		a.life.Leave()
 		a.send(&ssiv1.HostResponse{Response: &ssiv1.HostResponse_CrashDue{CrashDue: a.progress()}})
 	case lifecycle.End:
-		a.end(0)
+		if !a.lingersForClients() {
+			a.end(0)
+		}
 	}
 	return false
 }
@@ -170,6 +174,7 @@ func (a *application) runSlice() bool {
 	case stop.AfterSyscall && a.mayStress():
 		a.beginCheckpoint(nil, true)
 	}
+	a.published.stream.Flush()
 	a.reportSuspension(stop)
 	if a.life.IsAsleep() && stop.NextTimer == 0 { // perhaps for good
 		a.sendProgress()

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/ssisim/ssisim/internal/network/membership"
+	"github.com/ssisim/ssisim/internal/network/relay/relaypb"
 	"github.com/ssisim/ssisim/internal/remote"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -71,6 +72,7 @@ func (b *boot) goOnline() error {
 		return errors.Join(err, listener.Close())
 	}
 	ssiv1.RegisterNodeServiceServer(b.server, &nodeServer{boot: b})
+	relaypb.RegisterRelayServiceServer(b.server, relayServer{boot: b})
 	b.serving.Go(func() { _ = b.server.Serve(listener) }) // ends with powerOff
 	return b.node.member.Boot(&ssiv1.MemberInfo{BootId: b.id, NodeAddress: address})
 }

@@ -243,6 +243,10 @@ func (a *application) kernelConfig(spec *ssiv1.RestartSpec) kernel.Config {
 		Timeline: a.host.boot.node.timeline, Mounts: a.spec.GetMounts(), Hidden: append([]string{a.store().Dir()}, node.Hidden...),
 		JournalDir: a.chain.JournalDir(), LeaveFiles: spec.GetLeaveFiles(), Guard: a.lease.check, WaitsForRoom: a.isOnDaemon(),
 		Client: kernel.Client{Streams: spec.GetStreams(), Files: node.Descriptors, NewInput: spec.GetNewInput()},
+		Nodes:  int(a.host.launch.GetVisibleNodes()),
+	}
+	for _, port := range a.host.launch.GetPublishedPorts() {
+		config.Published = append(config.Published, uint16(port))
 	}
 	for _, left := range spec.GetLeavePaths() {
 		config.LeavePaths = append(config.LeavePaths, path.Clean(string(left)))

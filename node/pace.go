@@ -36,9 +36,9 @@ func (p *pace) stop() {
 	}
 }
 
-// sleepUntil puts a daemon's guest to sleep if the wall clock has yet to reach a guest time.
+// sleepUntil puts a paced guest to sleep if the wall clock has yet to reach a guest time.
 func (a *application) sleepUntil(target time.Duration) (asleep bool) {
-	return a.isOnDaemon() && a.sleep(a.pace.wait(a.guest.Now(), target))
+	return a.isPaced() && a.sleep(a.pace.wait(a.guest.Now(), target))
 }
 
 func (a *application) sleep(wait time.Duration) (asleep bool) {
@@ -51,9 +51,9 @@ func (a *application) sleep(wait time.Duration) (asleep bool) {
 	return true
 }
 
-// Pace lets an embedded node's guest skip all of its idle time, and a daemon's what has passed.
+// Pace lets a guest skip all of its idle time or, if it is paced, what has passed.
 func (a owner) Pace(target time.Duration) time.Duration {
-	if a.isOnDaemon() {
+	if a.isPaced() {
 		target = min(target, a.guest.Now()+maxIdleStep)
 	}
 	if a.sleepUntil(target) {
@@ -62,9 +62,22 @@ func (a owner) Pace(target time.Duration) time.Duration {
 	return target
 }
 
-// Pause has nothing to add to a daemon's pace.
+// Pause has nothing to add to a pace.
 func (a owner) Pause(wait time.Duration) {
-	if !a.isOnDaemon() {
+	if !a.isPaced() {
 		a.sleep(wait)
 	}
+}
+
+// reached returns the guest time that the wall clock stands for now, or 0 before the first wait.
+func (p *pace) reached() time.Duration {
+	if p.origin.IsZero() {
+		return 0
+	}
+	return time.Since(p.origin)
+}
+
+// isPaced reports whether the guest keeps to the wall clock, because the world outside can see it run.
+func (a *application) isPaced() bool {
+	return a.isOnDaemon() || len(a.host.launch.GetPublishedPorts()) > 0
 }

@@ -52,6 +52,7 @@ func (f *jobFlags) declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.job.LeaveFiles, "leave-files", false, "do not roll the application's files back at a restart")
 	parsedFlag(flags, "leave-file", "PATH", "do not roll this file or directory back; may be repeated", f.leaveFile)
 	f.declarePlacement(flags)
+	f.declarePublish(flags)
 	f.hardware.declare(flags)
 	flags.IntVar(&f.nodes, "nodes", 2, "run an embedded cluster of `N` nodes")
 	flags.StringVar(&f.store, "store", "", "keep images in `DIR` (default: ssi in the user's state directory)")

@@ -26,6 +26,7 @@ type runFlags struct {
 	name      string
 	workDir   string
 	seed      uint64
+	refuseTCP bool
 	startDate *time.Time
 }
 
@@ -76,6 +77,7 @@ func (f *runFlags) declare(command *cobra.Command) {
 		return words.CheckName(text)
 	})
 	f.declareLaunch(flags)
+	flags.BoolVar(&f.refuseTCP, "refuse-tcp", false, "as in the paper, a checkpoint fails while a TCP socket is open")
 	setDefaults(flags, runDefaults)
 }
 
@@ -102,7 +104,7 @@ func (f *runFlags) describe(args []string) (*ssiv1.ApplicationSpec, error) {
 	spec := &ssiv1.ApplicationSpec{Name: f.name, Settings: &f.settings, Launch: &ssiv1.Launch{
 		Args: client.AsBytes(args), Env: client.AsBytes(os.Environ()), Dir: []byte(cmp.Or(f.workDir, dir)), Umask: uint32(umask),
 		Credentials: client.Credentials(), Streams: stdio.Describe(nil, io.Discard, io.Discard),
-		Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
+		RefuseTcp: f.refuseTCP, Seed: f.seed, StartUnixNanos: f.startDate.UnixNano(),
 		IgnoredSignals: uint64(signals.AtStart().Ignored), BlockedSignals: uint64(signals.AtStart().Blocked),
 	}}
 	if f.hardware.overrides["cpu"] != "" { // Daemons otherwise choose for themselves.

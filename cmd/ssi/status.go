@@ -43,6 +43,7 @@ func showStatus(w io.Writer, app *ssiv1.ApplicationInfo) {
 		{"Command", words.Shorten(words.CommandLine(app.GetCommand()), 400)},
 		{"State", applicationState(app)},
 		{"Node", app.GetNode()},
+		{"Ports", publishedPorts(app)},
 		{"Progress", fmt.Sprintf("%v of guest time, %s", roundedTime(progress.GetGuestNanos()), words.Counted(progress.GetFaults().GetWrite(), "write fault"))},
 		{"Checkpoints", checkpointPlan(app.GetSettings())},
 		{"Last good one", listing.LastCheckpoint(app)},

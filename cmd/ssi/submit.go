@@ -27,7 +27,7 @@ func newSubmitCommand() *cobra.Command {
 
 They are checkpointed together, at the interval in wall time, and when one loses its node all go
 back to the last such cut. Their standard input is empty; ssi logs has their output.
-With --name NAME, they are called NAME, NAME.2, NAME.3 and so on.`,
+With --name NAME, they are called NAME, NAME.2, NAME.3 and so on. --publish leads to the first.`,
 		Example: `  ssi submit --checkpoint-every 5s -- ./ocean 100 ::: ./atmosphere 100`,
 		RunE: func(command *cobra.Command, args []string) error {
 			jobs, err := f.describeEach(args)
@@ -57,6 +57,9 @@ func (f *runFlags) describeEach(args []string) (jobs []*ssiv1.JobSpec, err error
 			spec.Name += fmt.Sprint(".", len(jobs)+1)
 		}
 		job := proto.CloneOf(&f.job)
+		if len(jobs) > 0 {
+			job.Publish = nil
+		}
 		job.Origin = &ssiv1.JobSpec_Start{Start: spec}
 		jobs, args = append(jobs, job), args[end+1:]
 	}

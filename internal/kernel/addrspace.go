@@ -73,6 +73,15 @@ func (a *App) executes(object vmm.ID) bool {
 	return slices.ContainsFunc(a.processes, func(p *Process) bool { return p.mm != nil && p.mm.Program == object })
 }
 
+// mapsWritably reports whether a process has a shared mapping of an object that is or can be made writable.
+func (a *App) mapsWritably(object vmm.ID) bool {
+	return slices.ContainsFunc(a.addressSpaces(), func(mm *addressSpace) bool {
+		return slices.ContainsFunc(mm.Space.Regions(), func(r vmm.Region) bool {
+			return r.Object == object && r.Flags&(vmm.MapShared|vmm.NeverWrite) == vmm.MapShared
+		})
+	})
+}
+
 // Admit checks a new region against the process's limits. If it is to be backed by the node's
 // memory it must also be no larger than that, which is Linux's heuristic for overcommitting.
 func (p *Process) Admit(region vmm.Region, backed bool) error {

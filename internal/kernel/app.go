@@ -20,6 +20,8 @@ import (
 	"github.com/ssisim/ssisim/internal/base/timeline"
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/procfs"
+	"github.com/ssisim/ssisim/internal/kernel/socket"
 	"github.com/ssisim/ssisim/internal/kernel/stdio"
 	"github.com/ssisim/ssisim/internal/kernel/waitq"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -42,6 +44,10 @@ type Config struct {
 	ClockHz  uint64
 	Cores    int
 	MaxTasks int
+	// Nodes is how many nodes' cores the guest sees; by default one's. Load keeps the saved value.
+	Nodes int
+	// Published are the guest's ports to which the owner relays clients; see [App.Outside].
+	Published []uint16
 
 	// Mounts are all that the guest sees of the host, less the Hidden paths. At a restart they are
 	// those that the restarting user allows; no image has a say in them.
@@ -99,13 +105,18 @@ type App struct {
 type machine struct {
 	cpu      cpu.Model
 	hz       uint64
-	cores    int
+	cores    int // of one node
+	nodes    int // whose cores the guest sees
 	memory   uint64
 	maxTasks int
 }
 
+func (m machine) topology() procfs.Topology {
+	return procfs.Topology{Cores: min(m.cores*m.nodes, abi.MaxCPUs), CoresPerNode: m.cores}
+}
+
 func (m machine) check() error {
-	if m.hz < 1e6 || m.hz > 1e11 || m.cores < 1 || m.cores > 64 || m.maxTasks < 1 || m.maxTasks > PIDsPerApp {
+	if m.nodes < 1 || m.hz < 1e6 || m.hz > 1e11 || m.cores < 1 || m.cores > 64 || m.maxTasks < 1 || m.maxTasks > PIDsPerApp {
 		return fmt.Errorf("a machine of %d cores at %d Hz for %d tasks is not supported", m.cores, m.hz, m.maxTasks)
 	}
 	return nil
@@ -148,6 +159,7 @@ func Start(config Config, launch *ssiv1.Launch) (*App, error) {
 		cpu:      model,
 		hz:       cmp.Or(config.ClockHz, 3e9),
 		cores:    cmp.Or(config.Cores, 2),
+		nodes:    cmp.Or(config.Nodes, 1),
 		memory:   config.Memory.Size(),
 		maxTasks: cmp.Or(config.MaxTasks, 1024),
 	}, launch.GetStartUnixNanos())
@@ -176,11 +188,12 @@ func (a *App) startRoot(config Config, launch *ssiv1.Launch) error {
 		exitSignal: abi.SIGCHLD, limits: a.defaultLimits(),
 	}
 	a.processes = append(a.processes, root)
-	t := root.addThread(&Task{id: a.id, affinity: a.allCores()})
+	t := root.addThread(&Task{id: a.id, hints: Hints{Affinity: a.machine.topology().All()}})
 	if err := a.startFiles(config, launch, root); err != nil {
 		return err
 	}
-	a.initIPC()
+	a.initIPC(config)
+	a.ipc.network.RefuseTCP = launch.GetRefuseTcp()
 	if err := a.inheritStreams(root); err != nil {
 		return err
 	}
@@ -205,6 +218,9 @@ func (a *App) Group() *vmm.Group { return a.group }
 
 // Streams returns the standard streams, which the owner drains and feeds between runs.
 func (a *App) Streams() *stdio.Streams { return a.streams }
+
+// Outside returns the connections to the published ports, which the owner serves between runs.
+func (a *App) Outside() *socket.Outside { return a.ipc.network.Outside() }
 
 // Signal sends a signal to a process or, if pid is negative, to a process group. Like a
 // terminal, a caller that interrupts the application should name the group -ID, which stands for

@@ -124,18 +124,26 @@ const (
 	forFIFO                // to have its other end opened; the note is the descriptor
 	forSemaphore           // of System V; the note says which
 	forCallbacks           // of other threads or processes
+	forLock                // on a record; the note is the descriptor table that has it, or 0
+	forMessage             // in a POSIX queue
 	forOther
 )
 
 // waitCause follows from the number of the call, and so is not saved.
 func (t *Task) waitCause() waitCause {
-	if !t.call.resumed {
+	if !t.call.resumed || t.trace != nil && t.trace.state.BeforeCall {
 		return notWaiting
 	}
 	switch abi.Syscall(t.cpu.Reg(cpu.RAX)) {
 
-	case abi.SYS_OPEN, abi.SYS_OPENAT, abi.SYS_CREAT:
-		return forFIFO
+	case abi.SYS_OPEN, abi.SYS_OPENAT, abi.SYS_CREAT, abi.SYS_OPENAT2:
+		if t.call.note != leaseNote {
+			return forFIFO
+		}
+	case abi.SYS_FCNTL:
+		return forLock
+	case abi.SYS_MQ_TIMEDRECEIVE:
+		return forMessage
 	case abi.SYS_SEMOP, abi.SYS_SEMTIMEDOP:
 		return forSemaphore
 	case abi.SYS_SSI_CALLBACK:

@@ -38,28 +38,32 @@ type call struct {
 	// progress is how much is done, in the unit of the result. If it is not 0 when a signal
 	// interrupts the call, it is the result.
 	progress uint64
-	// note says what is waited for: the descriptor of a FIFO, a semaphore, or a round of callbacks.
+	// note says what is waited for: the descriptor of a FIFO, a semaphore, a lock's owner or a round of callbacks.
 	note uint64
 	// file is what KeepFile holds.
 	file vfs.DescriptionID
 
-	woken      bool     // what it waits for has happened: a futex's wake-up, or the end of a vfork
-	futex      FutexKey // that it waits on, if any
-	futexBits  uint32   // of which a wake-up must have one
-	vforkChild PID      // that is still in the address space, or 0
+	woken      bool       // what it waits for has happened: a futex's wake-up, or the end of a vfork
+	futex      FutexKey   // that it waits on, if any
+	futexBits  uint32     // of which a wake-up must have one
+	futexes    []FutexKey // those of futex_waitv; the note is then the index of the one that was woken
+	vforkChild PID        // that is still in the address space, or 0
 }
 
 // syscall starts the call that the registers describe.
 func (t *Task) syscall() {
 	t.call = call{deadline: never}
 	t.unpark()
-	t.app.changed = true
-	t.tryCall()
+	if t.app.changed = true; t.trace == nil || !t.trace.stopsAtEntry() {
+		t.tryCall()
+	}
 }
 
 func (t *Task) tryCall() {
 	a, r := t.app, t.cpu.Reg
-	a.ipc.caller = t
+	if a.ipc.caller = t; t.trace != nil {
+		t.trace.beginCall()
+	}
 	a.waits.BeginTry()
 	result, err := t.dispatch(abi.Syscall(r(cpu.RAX)), [6]uint64{r(cpu.RDI), r(cpu.RSI), r(cpu.RDX), r(cpu.R10), r(cpu.R8), r(cpu.R9)})
 	if t.awaitsReopening(err) {
@@ -94,7 +98,7 @@ func (t *Task) dispatch(number abi.Syscall, args [6]uint64) (result uint64, err 
 	if number < abi.Syscalls && a.syscalls[number] != nil {
 		return a.syscalls[number](t, args)
 	}
-	tally(&a.outcome.unknownSyscalls, number.String())
+	a.lacks(number.String())
 	return 0, abi.ENOSYS
 }
 
@@ -119,7 +123,9 @@ func (t *Task) endCall(result uint64, err error) {
 		a.makeReady(t)
 		a.changed = true
 	}
-	t.clearCall()
+	if t.clearCall(); t.trace != nil {
+		t.trace.endCall()
+	}
 	if interrupted {
 		t.deliverSignals() // under the call's temporary mask
 	}

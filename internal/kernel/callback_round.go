@@ -197,6 +197,6 @@ func (p *Process) setFrozen(frozen bool) {
 	if p.frozen = frozen; frozen {
 		p.suspend()
 	} else {
-		p.unsuspend()
+		p.reschedule()
 	}
 }

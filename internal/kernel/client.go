@@ -141,15 +141,19 @@ const hostRetry = 10 * time.Millisecond
 
 // AwaitHost blocks a call that only a program of the host can end.
 func (t *Task) AwaitHost() error {
+	t.watchHost()
+	return t.Block(Restartable)
+}
+
+func (t *Task) watchHost() {
 	t.Watch(waitq.Host)
 	t.app.waits.RetryAt(later(t.app.clock.now, hostRetry))
-	return t.Block(Restartable)
 }
 
 // AwaitsHost reports whether a task waits for a program of the host, so that idle time is not to be
 // skipped faster than it passes there.
 func (a *App) AwaitsHost() bool {
-	return slices.ContainsFunc(a.waits.On(waitq.Host), func(t *Task) bool { return !t.proc.suspended() })
+	return slices.ContainsFunc(a.waits.On(waitq.Host), func(t *Task) bool { return !t.suspended() })
 }
 
 // reviewInput has the calls that wait for the client's streams look again, and so say again which of

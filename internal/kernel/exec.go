@@ -83,8 +83,11 @@ func (t *Task) exec(file loader.File, c loader.Command) error {
 	}
 	for _, other := range slices.Clone(p.threads) {
 		if other != t {
-			other.exitThread()
+			other.exitThread(abi.Exited(0))
 		}
+	}
+	if p.leaderTracer = 0; t.trace != nil {
+		t.trace.noteExec()
 	}
 	t.releaseFutexes()
 	p.leaveAddressSpace()
@@ -94,7 +97,7 @@ func (t *Task) exec(file loader.File, c loader.Command) error {
 	t.cpu.SetRIP(image.Entry)
 	t.cpu.SetReg(cpu.RSP, uint64(image.StackPointer))
 	t.SetName(path.Base(c.Path))
-	p.didExec, p.settings.Undumpable, p.exitSignal = true, false, abi.SIGCHLD
+	p.didExec, p.settings.Undumpable, p.settings.KeepCapabilities, p.exitSignal = true, false, false, abi.SIGCHLD
 	p.resetHandlers()
 	p.deletePOSIXTimers()
 	p.execFiles()

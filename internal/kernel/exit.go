@@ -7,21 +7,26 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/waitq"
 )
 
-// Exit ends the thread, and with the last one the process, whose exit status is then code.
-func (t *Task) Exit(code uint8) {
-	if len(t.proc.threads) == 1 {
-		t.proc.Exit(code)
-	} else {
-		t.exitThread()
+// Exit ends the thread, or all threads of its process. With the last one the process ends, and its exit status
+// is code. The error is what the call returns.
+func (t *Task) Exit(code uint8, allThreads bool) error {
+	switch status := abi.Exited(code); {
+	case t.trace.stopsBeforeExit(status):
+		return errBlocked
+	case allThreads || len(t.proc.threads) == 1:
+		t.proc.exit(status)
+	default:
+		t.exitThread(status)
 	}
+	return ErrNoResult
 }
 
-// Exit ends all threads of the process, with an exit status.
-func (p *Process) Exit(code uint8) { p.exit(abi.Exited(code)) }
-
 // exitThread removes a thread from its process.
-func (t *Task) exitThread() {
+func (t *Task) exitThread(status abi.WaitStatus) {
 	a, p := t.app, t.proc
+	if t.trace != nil {
+		t.trace.noteExit(status)
+	}
 	a.unready(t)
 	t.abortSlice()
 	t.leaveQueues()
@@ -38,8 +43,10 @@ func (p *Process) exit(status abi.WaitStatus) {
 	a := p.app
 	linked := slices.DeleteFunc(a.stoppedGroups(), a.orphaned)
 	for !p.zombie() {
-		p.threads[0].exitThread()
+		p.threads[0].exitThread(status)
 	}
+	p.endTracing(status)
+	a.waits.Wake(waitq.Inode(p.handle))
 	p.leaveAddressSpace()
 	p.exitFiles()
 	p.exitIPC(status)

@@ -32,13 +32,13 @@ func (t *Task) FinishOpen(fd int) (uint64, error) {
 	return 0, err
 }
 
-// ResumeOpen is the later tries of an open that FinishOpen has blocked.
-func (t *Task) ResumeOpen() (uint64, error) { return t.FinishOpen(int(t.call.note)) }
+// OpenInProgress returns the descriptor of an open that FinishOpen has blocked, in its later tries.
+func (t *Task) OpenInProgress() (fd int, ok bool) { return int(t.call.note), t.waitCause() == forFIFO }
 
 // refuseLoneFIFO ends an open that waits for the other end of a FIFO, in an application where nothing
 // will ever run again. It reports whether there was one.
 func (a *App) refuseLoneFIFO() bool {
-	if slices.ContainsFunc(a.processes, (*Process).suspended) {
+	if slices.ContainsFunc(a.processes, func(p *Process) bool { return slices.ContainsFunc(p.threads, (*Task).suspended) }) {
 		return false // it may yet be continued
 	}
 	for _, t := range a.waits.All() {

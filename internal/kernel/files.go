@@ -32,7 +32,8 @@ func (a *App) filesConfig(config Config) vfs.Config {
 		Client:       config.Client.files(), Relay: a.relay, Notice: a.notice, Executes: a.executes, Queues: a.waits, MemoryBytes: a.machine.memory,
 		UID: a.creds.uid, GID: a.creds.gid, Group: a.group, Now: a.realtime, Random: a.random.fill,
 		OpenFIFO: a.openFIFO, OpenTerminal: a.openTerminal,
-		Terminals: func() []string { return a.ipc.terminals.Names() }, Sys: procfs.Sys(a.machine.cores),
+		Terminals: func() []string { return a.ipc.terminals.Names() }, Sys: procfs.Sys(a.machine.topology()),
+		Proc: a.callersProc, Signal: a.signalOwner, MapsWritably: a.mapsWritably,
 		LoadForeign: func(fs *vfs.FS, saved proto.Message) (vfs.File, error) {
 			a.files.fs = fs
 			return a.loadForeignFile(saved)
@@ -113,10 +114,12 @@ func (p *Process) forkFiles(parent *Process, shareTable, shareContext bool) {
 
 func (p *Process) execFiles() {
 	p.files.table = p.files.table.Unshare()
+	p.files.table.Flush(int32(p.pid), p.files.table.CloseOnExec)
 	p.files.table.Exec()
 }
 
 func (p *Process) exitFiles() {
+	p.files.table.Flush(int32(p.pid), func(int) bool { return true })
 	p.files.table.Release()
 	p.files.context.Release()
 	p.files = processFiles{}

@@ -24,7 +24,7 @@ func (t *Task) FutexAt(addr vmm.Addr, private bool) (FutexKey, error) {
 	}
 	if !private {
 		region, mapped := t.Space().RegionAt(addr)
-		if !mapped {
+		if !mapped || region.Prot == 0 {
 			return FutexKey{}, abi.EFAULT
 		}
 		if region.Flags&vmm.MapShared != 0 {
@@ -78,7 +78,7 @@ func (t *Task) awaitFutex() error {
 // futexWaiters returns at most count of a futex's waiters that have one of the bits, oldest first.
 func (a *App) futexWaiters(key FutexKey, count int32, bits uint32) (waiters []*Task) {
 	for _, t := range a.waits.On(key.queue()) {
-		if len(waiters) < int(count) && t.call.futex == key && t.call.futexBits&bits != 0 && !t.call.woken {
+		if c := &t.call; len(waiters) < int(count) && (c.futex == key || slices.Contains(c.futexes, key)) && c.futexBits&bits != 0 && !c.woken {
 			waiters = append(waiters, t)
 		}
 	}
@@ -89,6 +89,9 @@ func (a *App) futexWaiters(key FutexKey, count int32, bits uint32) (waiters []*T
 func (s System) WakeFutex(key FutexKey, count int32, bits uint32) uint64 {
 	waiters := s.app.futexWaiters(key, count, bits)
 	for _, t := range waiters {
+		if i := slices.Index(t.call.futexes, key); i >= 0 {
+			t.call.note = uint64(i)
+		}
 		t.wake()
 	}
 	return uint64(len(waiters))
@@ -100,8 +103,29 @@ func (s System) RequeueFutex(from, to FutexKey, wake, move int32) uint64 {
 	moved := s.app.futexWaiters(from, move, math.MaxUint32)
 	for _, waiter := range moved {
 		wait, _ := s.app.waits.Get(waiter)
-		waiter.call.futex, wait.Keys = to, append(without(slices.Clone(wait.Keys), from.queue()), to.queue())
+		if i := slices.Index(waiter.call.futexes, from); i >= 0 {
+			waiter.call.futexes[i], wait.Keys = to, append(slices.Clone(wait.Keys), to.queue())
+		} else {
+			waiter.call.futex, wait.Keys = to, append(without(slices.Clone(wait.Keys), from.queue()), to.queue())
+		}
 		s.app.waits.Set(waiter, wait)
 	}
 	return woken + uint64(len(moved))
+}
+
+// WaitFutexes is WaitFutex for several. It returns the index of the one that was woken.
+func (t *Task) WaitFutexes(keys []FutexKey) (uint64, error) {
+	if !t.call.resumed {
+		t.call.futexes, t.call.futexBits = keys, math.MaxUint32
+	}
+	for _, key := range t.call.futexes {
+		t.Watch(key.queue())
+	}
+	switch {
+	case t.call.woken:
+		return t.call.note, nil
+	case t.TimedOut():
+		return 0, abi.ETIMEDOUT
+	}
+	return 0, t.Block(Restartable)
 }

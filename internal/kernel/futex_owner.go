@@ -67,6 +67,9 @@ func (t *Task) UnlockFutex(addr vmm.Addr) error {
 // SetClearTID names the word that is cleared and woken when the thread leaves its address space.
 func (t *Task) SetClearTID(addr vmm.Addr) { t.clearTID = addr }
 
+// ClearTID returns that word's address, or 0.
+func (t *Task) ClearTID() vmm.Addr { return t.clearTID }
+
 // RobustList returns the head of the list of locks that the thread holds, or 0.
 func (t *Task) RobustList() vmm.Addr { return t.robustList }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/ssisim/ssisim/internal/base/words"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/anon"
+	"github.com/ssisim/ssisim/internal/kernel/mqueue"
 	"github.com/ssisim/ssisim/internal/kernel/pipe"
 	"github.com/ssisim/ssisim/internal/kernel/pty"
 	"github.com/ssisim/ssisim/internal/kernel/quota"
@@ -24,6 +25,7 @@ type appIPC struct {
 	pipes     *pipe.Set
 	terminals *pty.Set
 	network   *socket.Network
+	queues    *mqueue.Set
 	sysv      *sysv.Namespace
 	callbacks *ssiv1.CallbackState
 	input     vfs.DescriptionID // standard input, which stays open for the sake of its position
@@ -37,13 +39,18 @@ func (c callingTask) PID() int32                                 { return int32(
 func (c callingTask) Pending() abi.Sigset                        { return c.task.PendingSignals() }
 func (c callingTask) Dequeue(set abi.Sigset) (abi.Siginfo, bool) { return c.task.DequeueSignal(set) }
 
-func (a *App) initIPC() {
+func (c callingTask) Resumed() bool { return c.task.call.resumed }
+func (c callingTask) AwaitHost()    { c.task.watchHost() }
+
+func (a *App) initIPC(config Config) {
 	ipc := &a.ipc
 	ipc.host = anon.Host{
 		FS: func() *vfs.FS { return a.files.fs }, Quota: &ipc.quota, Now: a.Now, Queues: a.waits,
 		Caller: func() anon.Caller { return callingTask{ipc.caller} }, UID: a.creds.uid, GID: a.creds.gid,
+		Date: a.realtime, Signal: a.signalInode, Lacks: a.lacks, ProcessState: a.processState,
 	}
-	ipc.pipes, ipc.network = pipe.NewSet(&ipc.host), socket.NewNetwork(&ipc.host)
+	ipc.pipes, ipc.network, ipc.queues = pipe.NewSet(&ipc.host), socket.NewNetwork(&ipc.host), mqueue.NewSet(&ipc.host, a.notifyOfMessage)
+	ipc.network.Outside().Ports = config.Published
 	ipc.terminals = pty.NewSet(&ipc.host, a.signalGroup)
 	ipc.sysv = sysv.New(sysv.Host{Group: a.group, Quota: &ipc.quota, Queues: a.waits, Now: a.realtime, UID: a.creds.uid, GID: a.creds.gid})
 	ipc.callbacks = &ssiv1.CallbackState{
@@ -51,7 +58,7 @@ func (a *App) initIPC() {
 	}
 }
 
-// saveIPC comes before the open files, so that a TCP socket is refused with its holder's name.
+// saveIPC comes before the open files, because it may refuse, and they set a mark in the journal.
 func (a *App) saveIPC(state *ssiv1.AppState) error {
 	network, err := a.ipc.network.Save()
 	if err != nil {
@@ -59,7 +66,7 @@ func (a *App) saveIPC(state *ssiv1.AppState) error {
 	}
 	state.Ipc = &ssiv1.IpcState{
 		Pipes: a.ipc.pipes.Save(), Network: network, Sysv: a.ipc.sysv.Save(), Callbacks: proto.CloneOf(a.ipc.callbacks),
-		StandardInput: uint64(a.ipc.input), Terminals: a.ipc.terminals.Save(),
+		StandardInput: uint64(a.ipc.input), Terminals: a.ipc.terminals.Save(), MessageQueues: a.ipc.queues.Save(),
 	}
 	return nil
 }
@@ -79,12 +86,12 @@ func (a *App) blameSocket(err error) error {
 func (p *Process) String() string { return fmt.Sprintf("process %d (%s)", p.pid, words.Valid(p.name)) }
 
 // loadIPC comes before the open files, which find their pipes and sockets through loadForeignFile.
-func (a *App) loadIPC(state *ssiv1.AppState) error {
-	a.initIPC()
+func (a *App) loadIPC(config Config, state *ssiv1.AppState) error {
+	a.initIPC(config)
 	saved := state.GetIpc()
 	a.ipc.input = vfs.DescriptionID(saved.GetStandardInput())
 	for _, err := range []error{
-		a.ipc.pipes.Load(saved.GetPipes()), a.ipc.network.Load(saved.GetNetwork()),
+		a.ipc.pipes.Load(saved.GetPipes()), a.ipc.network.Load(saved.GetNetwork()), a.ipc.queues.Load(saved.GetMessageQueues()),
 		a.ipc.sysv.Load(saved.GetSysv()), a.ipc.terminals.Load(saved.GetTerminals()), a.loadCallbacks(saved.GetCallbacks()),
 	} {
 		if err != nil {
@@ -114,6 +121,12 @@ func (a *App) loadForeignFile(saved proto.Message) (vfs.File, error) {
 		return host.OpenTimer(saved), nil
 	case *ssiv1.SignalFile:
 		return host.OpenSignals(saved), nil
+	case *ssiv1.ProcessFile:
+		return host.OpenProcess(saved), nil
+	case *ssiv1.InotifyFile:
+		return host.OpenInotify(saved)
+	case *ssiv1.MessageQueueFile:
+		return a.ipc.queues.Reopen(saved)
 	case *ssiv1.EpollFile:
 		return host.OpenEpoll(saved)
 	}

@@ -1,6 +1,10 @@
 package kernel
 
-import "slices"
+import (
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+)
 
 func convert[From, To any](list []From, to func(From) To) []To {
 	converted := make([]To, len(list))
@@ -15,4 +19,11 @@ func without[T comparable](list []T, item T) []T {
 		return slices.Delete(list, i, i+1)
 	}
 	return list
+}
+
+func cloneAll[M proto.Message](list []M) []M {
+	if len(list) == 0 {
+		return nil
+	}
+	return convert(list, proto.CloneOf[M])
 }

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -27,7 +28,10 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 	m := state.GetMachine()
 	model, unknownModel := cpu.ParseModel(m.GetCpuModel())
 	a, err := newApp(PID(state.GetId()),
-		machine{cpu: model, hz: m.GetClockHz(), cores: int(m.GetCores()), memory: m.GetMemoryBytes(), maxTasks: int(m.GetMaxTasks())},
+		machine{
+			cpu: model, hz: m.GetClockHz(), cores: int(m.GetCores()), nodes: int(max(m.GetNodes(), 1)),
+			memory: m.GetMemoryBytes(), maxTasks: int(m.GetMaxTasks()),
+		},
 		state.GetClock().GetStartUnixNanos())
 	if unknownModel != nil {
 		err = fmt.Errorf("its processor is %q: %w", m.GetCpuModel(), unknownModel)
@@ -41,7 +45,7 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 		return nil, fmt.Errorf("%w: %w", ErrBadState, err)
 	}
 	a.streams.Rebind(config.Client.Streams, config.Client.NewInput)
-	if err = a.loadIPC(state); err == nil {
+	if err = a.loadIPC(config, state); err == nil {
 		err = a.loadFiles(config, state)
 	}
 	if err == nil {
@@ -50,6 +54,9 @@ func Load(config Config, state *ssiv1.AppState, group *vmm.Group) (*App, error) 
 	if err != nil {
 		a.Close()
 		return nil, err
+	}
+	if !config.Continues {
+		a.Outside().Restarted()
 	}
 	return a, nil
 }
@@ -81,7 +88,7 @@ func (a *App) loadCore(state *ssiv1.AppState) error {
 	if a.outcome.ended == (a.process(a.id) != nil) {
 		return errors.New("the first process must either exist or have ended")
 	}
-	return a.loadScheduler(state)
+	return cmp.Or(a.checkTracers(), a.loadScheduler(state))
 }
 
 func (a *App) owns(id PID) bool { return a.id <= id && id < a.id+PIDsPerApp }
@@ -123,9 +130,9 @@ func (a *App) loadScheduler(state *ssiv1.AppState) error {
 		for j, t := range p.threads {
 			waits[t] = state.Processes[i].Threads[j].GetCall().GetWait()
 			switch {
-			case t.call.resumed && slices.Contains(waiting, t), !t.call.resumed && !p.suspended() && slices.Contains(a.ready, t):
+			case t.call.resumed && slices.Contains(waiting, t), !t.call.resumed && !t.suspended() && slices.Contains(a.ready, t):
 				queued++
-			case t.call.resumed, !p.suspended(), t == a.stalled:
+			case t.call.resumed, !t.suspended(), t == a.stalled:
 				return fmt.Errorf("thread %d is missing from the scheduler's queues", t.id)
 			}
 		}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
@@ -52,9 +54,11 @@ func (a *App) processOf(saved *ssiv1.ProcessState) *Process {
 		parent: a.process(PID(saved.GetParent())), name: string(saved.GetName()),
 		exitSignal: abi.Signal(saved.GetExitSignal()), stopped: saved.GetStopped(), frozen: saved.GetHeld(), didExec: saved.GetExecuted(),
 		started: time.Duration(saved.GetStarted()), cycles: saved.GetCycles(), childCycles: saved.GetChildCycles(),
+		handle: saved.GetHandle(), tracedExits: cloneAll(saved.GetTracedExits()), leaderTracer: PID(saved.GetLeaderTracer()),
 		settings: Settings{
 			ParentDeathSignal: abi.Signal(s.GetParentDeathSignal()), Subreaper: s.GetSubreaper(), Undumpable: s.GetUndumpable(),
 			NoNewPrivileges: s.GetNoNewPrivileges(), Nice: s.GetNice(), Personality: s.GetPersonality(),
+			OOMScoreAdjustment: s.GetOomScoreAdjustment(), NoHugePages: s.GetNoHugePages(), KeepCapabilities: s.GetKeepCapabilities(),
 		},
 	}
 	if saved != nil && saved.WaitStatus != nil {
@@ -121,7 +125,11 @@ func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
 		mask:     abi.Sigset(saved.GetSignalMask()) &^ abi.Unblockable,
 		altStack: abi.SignalStack{Base: saved.GetStackBase(), Size: saved.GetStackSize(), Flags: saved.GetStackFlags()},
 		clearTID: vmm.Addr(saved.GetClearTid()), robustList: vmm.Addr(saved.GetRobustList()),
-		cycles: saved.GetCycles(), affinity: saved.GetAffinity(),
+		cycles: saved.GetCycles(), hints: Hints{Policy: saved.GetPolicy(), TimerSlack: saved.GetTimerSlack()},
+	}
+	copy(t.hints.Affinity[:], append([]uint64{saved.GetAffinity()}, saved.GetMoreAffinity()...))
+	if saved.GetTracee() != nil {
+		t.trace = &Tracee{t, proto.CloneOf(saved.GetTracee())}
 	}
 	if !a.owns(t.id) || a.task(t.id) != nil || t.id != p.pid && a.process(t.id) != nil {
 		return errors.New("its id is taken or not the application's")
@@ -137,6 +145,9 @@ func (p *Process) loadThread(saved *ssiv1.ThreadState) error {
 			resumed: true, deadline: time.Duration(c.GetDeadline()), progress: c.GetProgress(), note: c.GetNote(), file: vfs.DescriptionID(c.GetFile()),
 			woken: c.GetWoken(), vforkChild: PID(c.GetVforkChild()),
 			futex: FutexKey{vmm.ID(c.GetFutexOwner()), c.GetFutexOffset()}, futexBits: c.GetFutexBits(),
+		}
+		for _, word := range c.GetFutexes() {
+			t.call.futexes = append(t.call.futexes, FutexKey{vmm.ID(word.GetOwner()), word.GetOffset()})
 		}
 	}
 	p.threads = append(p.threads, t)

@@ -36,6 +36,8 @@ func tally(counts *map[string]uint64, name string) {
 	}
 }
 
+func (a *App) lacks(what string) { tally(&a.outcome.unknownSyscalls, what) }
+
 func (o *outcome) recordCrash(t *Task, tr trap) {
 	o.crashes = append(o.crashes[max(len(o.crashes)+1-maxNoted, 0):], &ssiv1.GuestCrash{
 		Pid: int32(t.proc.pid), Name: strings.ToValidUTF8(t.proc.name, "?"), Signal: uint32(tr.signal),

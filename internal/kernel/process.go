@@ -7,6 +7,7 @@ import (
 
 	"github.com/ssisim/ssisim/internal/base/pids"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
 )
 
@@ -44,6 +45,10 @@ type Process struct {
 	stopped    bool            // by a signal, until SIGCONT
 	frozen     bool            // by a round of callbacks; see mustFreeze
 	didExec    bool            // so that its parent may no longer change its group
+
+	handle       uint64              // the inode of its pidfds; 0 until it has one
+	tracedExits  []*ssiv1.TracedExit // of the threads that it traces, which it has not waited for
+	leaderTracer PID                 // traced its first thread, which has ended
 
 	started     time.Duration // the guest time of its fork
 	cycles      uint64        // the CPU time of its threads, ended ones too
@@ -126,7 +131,7 @@ func (p *Process) children() []*Process {
 // taskCount counts threads and zombies.
 func (a *App) taskCount() (count int) {
 	for _, p := range a.processes {
-		count += max(len(p.threads), 1)
+		count += max(len(p.threads), 1) + len(p.tracedExits)
 	}
 	return count
 }

@@ -3,6 +3,7 @@ package kernel
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -39,6 +40,9 @@ const (
 	// NoRoom means that a change to a file waits for room in the journal. No guest time passes.
 	NoRoom
 )
+
+// clientWait is the timer of an application that waits only for clients, so that its time goes on.
+const clientWait = 100 * time.Millisecond
 
 // Stop is the result of [App.Run].
 type Stop struct {
@@ -90,6 +94,8 @@ func (a *App) run(limits Limits) Stop {
 			}
 		case next != never:
 			return Stop{Reason: Idle, NextTimer: min(next, a.pollInputAt)}
+		case a.Outside().IsOpen():
+			return Stop{Reason: Idle, NextTimer: min(later(a.clock.now, clientWait), a.pollInputAt)}
 		case a.streams.Idle(a.clock.now):
 			a.reviewInput()
 			return Stop{Reason: Stalled}
@@ -156,7 +162,7 @@ func (a *App) settle() {
 // finishRound tries the calls that have been woken, and then delivers signals.
 func (a *App) finishRound() {
 	for a.stalled == nil && a.waits.HasDue() {
-		if t := a.waits.TakeDue(); !t.proc.suspended() {
+		if t := a.waits.TakeDue(); !t.suspended() {
 			t.tryCall()
 		}
 	}
@@ -172,13 +178,13 @@ func (a *App) finishRound() {
 	}
 }
 
-// signalledTasks returns the threads of the processes in which a signal is pending.
+// signalledTasks returns the threads of the processes in which a signal is pending, or a thread is traced.
 func (a *App) signalledTasks() (tasks []*Task) {
 	if !a.signalled {
 		return nil
 	}
 	for _, p := range a.processes {
-		if p.hasPendingSignals() {
+		if p.hasPendingSignals() || slices.ContainsFunc(p.threads, func(t *Task) bool { return t.trace != nil }) {
 			tasks = append(tasks, p.threads...)
 		}
 	}

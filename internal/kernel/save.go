@@ -3,6 +3,8 @@ package kernel
 import (
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/waitq"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
@@ -19,8 +21,10 @@ func (a *App) HandOver() (*ssiv1.AppState, error) { return a.save(a.files.fs.Han
 func (a *App) save(files func() (*ssiv1.FilesState, error)) (*ssiv1.AppState, error) {
 	m, c := a.machine, a.clock
 	state := &ssiv1.AppState{
-		Id:      int32(a.id),
-		Machine: &ssiv1.GuestMachine{CpuModel: m.cpu.String(), ClockHz: m.hz, Cores: uint32(m.cores), MemoryBytes: m.memory, MaxTasks: uint32(m.maxTasks)},
+		Id: int32(a.id),
+		Machine: &ssiv1.GuestMachine{
+			CpuModel: m.cpu.String(), ClockHz: m.hz, Cores: uint32(m.cores), Nodes: uint32(m.nodes), MemoryBytes: m.memory, MaxTasks: uint32(m.maxTasks),
+		},
 		Clock: &ssiv1.GuestClock{
 			StartUnixNanos: int64(c.start), Now: int64(c.now), Fraction: c.fraction, Carry: c.carry,
 			Instructions: c.instructions, IdleCycles: c.idleCycles,
@@ -70,9 +74,11 @@ func (p *Process) save() *ssiv1.ProcessState {
 		Actions: p.saveActions(), Pending: p.pending.save(), Timers: convert(p.timers, (*Timer).save), Limits: p.saveLimits(),
 		ExitSignal: uint32(p.exitSignal), Stopped: p.stopped, Held: p.frozen, Executed: p.didExec,
 		Started: int64(p.started), Cycles: p.cycles, ChildCycles: p.childCycles,
+		Handle: p.handle, TracedExits: cloneAll(p.tracedExits), LeaderTracer: int32(p.leaderTracer),
 		Settings: &ssiv1.ProcessSettings{
 			ParentDeathSignal: uint32(p.settings.ParentDeathSignal), Subreaper: p.settings.Subreaper, Undumpable: p.settings.Undumpable,
 			NoNewPrivileges: p.settings.NoNewPrivileges, Nice: p.settings.Nice, Personality: p.settings.Personality,
+			OomScoreAdjustment: p.settings.OOMScoreAdjustment, NoHugePages: p.settings.NoHugePages, KeepCapabilities: p.settings.KeepCapabilities,
 		},
 	}
 	if p.parent != nil {
@@ -124,7 +130,11 @@ func (t *Task) save() *ssiv1.ThreadState {
 		Registers:  EncodeRegisters(t.cpu),
 		SignalMask: uint64(t.mask), Pending: t.pending.save(),
 		StackBase: t.altStack.Base, StackSize: t.altStack.Size, StackFlags: t.altStack.Flags,
-		ClearTid: uint64(t.clearTID), RobustList: uint64(t.robustList), Cycles: t.cycles, Affinity: t.affinity,
+		ClearTid: uint64(t.clearTID), RobustList: uint64(t.robustList), Cycles: t.cycles, Policy: t.hints.Policy, TimerSlack: t.hints.TimerSlack,
+		Affinity: t.hints.Affinity[0], MoreAffinity: slices.Clone(t.hints.Affinity[1 : (t.app.machine.topology().Cores+63)/64]),
+	}
+	if t.trace != nil {
+		saved.Tracee = proto.CloneOf(t.trace.state)
 	}
 	if t.savedMask != nil {
 		saved.SavedMask = new(uint64(*t.savedMask))
@@ -133,6 +143,7 @@ func (t *Task) save() *ssiv1.ThreadState {
 		saved.Call = &ssiv1.BlockedCall{
 			Deadline: int64(c.deadline), Progress: c.progress, Note: c.note, File: uint64(c.file), Woken: c.woken,
 			FutexOwner: uint64(c.futex.owner), FutexOffset: c.futex.offset, FutexBits: c.futexBits,
+			Futexes:    convert(c.futexes, func(k FutexKey) *ssiv1.FutexWord { return &ssiv1.FutexWord{Owner: uint64(k.owner), Offset: k.offset} }),
 			VforkChild: int32(c.vforkChild),
 		}
 	}

@@ -1,12 +1,11 @@
 package kernel
 
 import (
-	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/cpu"
-	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/waitq"
 )
 
@@ -47,8 +46,7 @@ func (a *App) runTask(until time.Duration, budget, busy uint64) (executed uint64
 	if a.turnUsed += executed; a.turnUsed >= turnLength {
 		a.endTurn()
 	}
-	t.chargeCPUTime(executed)
-	t.handleStop(stop)
+	t.afterRun(executed, stop)
 	return executed, stop.Reason == cpu.Syscall
 }
 
@@ -76,7 +74,7 @@ func (a *App) startTurn() {
 }
 
 func (a *App) makeReady(t *Task) {
-	if !t.proc.suspended() {
+	if !t.suspended() {
 		a.ready = append(a.ready, t)
 	}
 }
@@ -98,38 +96,48 @@ func (t *Task) Yield() {
 // TimeSlice returns the guest time of the longest turn.
 func (s System) TimeSlice() time.Duration { return s.app.clock.durationOf(turnLength) }
 
-// Affinity returns a bit for each core that the thread has asked for. The scheduler ignores it.
-func (t *Task) Affinity() uint64 { return t.affinity }
-
-// SetAffinity keeps those of the cores that exist, or fails with EINVAL if there are none.
-func (t *Task) SetAffinity(cores uint64) error {
-	if cores &= t.app.allCores(); cores == 0 {
-		return abi.EINVAL
-	}
-	t.affinity = cores
-	return nil
-}
-
-func (a *App) allCores() uint64 { return math.MaxUint64 >> (64 - a.machine.cores) }
-
 // suspend takes the threads of a process that has been stopped or frozen off the CPU and the clock.
 func (p *Process) suspend() {
-	a := p.app
+	p.reschedule()
+	p.app.reviewInput()
+}
+
+// reschedule follows a change of what suspends the process's threads.
+func (p *Process) reschedule() {
 	for _, t := range p.threads {
-		a.unready(t)
-		if wait, blocked := a.waits.Get(t); blocked {
+		t.reschedule()
+	}
+}
+
+// suspended reports whether the thread stands still, even if it is blocked. One that is traced stops only for its tracer.
+func (t *Task) suspended() bool {
+	if t.trace != nil {
+		return t.proc.frozen || t.trace.isStopped()
+	}
+	return t.proc.suspended()
+}
+
+// reschedule takes a suspended thread off the CPU and the clock. Any other runs or, if it is blocked, looks for
+// what it has missed.
+func (t *Task) reschedule() {
+	a := t.app
+	switch wait, blocked := a.waits.Get(t); {
+	case t.suspended():
+		if a.unready(t); blocked {
 			wait.Timeout = never
 			a.waits.Set(t, wait)
 		}
+	case blocked:
+		a.waits.WakeTask(t)
+	case !slices.Contains(a.ready, t):
+		a.makeReady(t)
 	}
-	a.reviewInput()
 }
 
-// unsuspend undoes suspend. The blocked threads look for what they have missed.
-func (p *Process) unsuspend() {
-	for _, t := range p.threads {
-		if p.app.waits.WakeTask(t); !t.call.resumed {
-			p.app.makeReady(t)
-		}
+// afterRun accounts for a run of the task's instructions, and acts on its end.
+func (t *Task) afterRun(executed uint64, stop cpu.Stop) {
+	if t.chargeCPUTime(executed); t.trace != nil && executed > 0 {
+		stop = t.trace.afterRun(stop)
 	}
+	t.handleStop(stop)
 }

@@ -7,13 +7,29 @@ import (
 
 // Settings are a process's small switches. Only the first two change what the kernel does.
 type Settings struct {
-	ParentDeathSignal abi.Signal // is sent when the parent ends; it is valid or 0
-	Subreaper         bool       // the process adopts the orphans among its descendants
-	Undumpable        bool
-	NoNewPrivileges   bool
-	Nice              int32
-	Personality       uint32
+	ParentDeathSignal  abi.Signal // is sent when the parent ends; it is valid or 0
+	Subreaper          bool       // the process adopts the orphans among its descendants
+	Undumpable         bool
+	NoNewPrivileges    bool
+	Nice               int32
+	Personality        uint32
+	OOMScoreAdjustment int32
+	NoHugePages        bool
+	KeepCapabilities   bool
 }
+
+// Hints are what a thread has asked of the scheduler, which ignores them.
+type Hints struct {
+	Affinity   abi.CPUSet
+	Policy     uint32 // perhaps with SCHED_RESET_ON_FORK
+	TimerSlack uint64 // in nanoseconds; 0 for DefaultTimerSlack
+}
+
+// DefaultTimerSlack is Linux's.
+const DefaultTimerSlack = 50_000
+
+// Hints returns the thread's own hints, to read or to set.
+func (t *Task) Hints() *Hints { return &t.hints }
 
 // Settings returns the process's own switches, to read or to set.
 func (p *Process) Settings() *Settings { return &p.settings }

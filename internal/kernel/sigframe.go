@@ -59,6 +59,9 @@ func (t *Task) runHandler(info abi.Siginfo, tr trap) {
 	if t.altStack.Flags&abi.SS_AUTODISARM != 0 {
 		t.altStack = abi.SignalStack{}
 	}
+	if t.trace.steps() {
+		t.trace.state.OwesExit = true // Entering a handler is a step.
+	}
 	t.app.changed = true // the new mask may leave a signal to another thread
 }
 

@@ -63,15 +63,23 @@ func (p *Process) hasPendingSignals() bool {
 // PendingSignals returns the signals that are pending for the thread or its process.
 func (t *Task) PendingSignals() abi.Sigset { return t.pending.set | t.proc.pending.set }
 
-// deliverable returns the pending signals that t is to act on. One that was sent to the process
-// goes to the oldest thread that can take it.
+// deliverable returns the pending signals that t is to act on: if it is traced, only the one that its tracer has let through.
 func (t *Task) deliverable() abi.Sigset {
+	if t.trace != nil {
+		return t.trace.approved()
+	}
+	return t.incoming()
+}
+
+// incoming returns the pending signals that are t's to take. One that was sent to the process
+// goes to the oldest thread that can take it.
+func (t *Task) incoming() abi.Sigset {
 	shared := t.proc.pending.set &^ t.mask
 	for _, older := range t.proc.threads {
 		if older == t || shared == 0 {
 			break
 		}
-		if older.call.vforkChild == 0 {
+		if older.call.vforkChild == 0 && !older.trace.isStopped() {
 			shared &= older.mask
 		}
 	}
@@ -93,7 +101,9 @@ func (t *Task) DequeueSignal(set abi.Sigset) (abi.Siginfo, bool) {
 	}
 	signal, q := t.firstOf(set)
 	info := q.take(signal)
-	t.proc.noteTimerSignal(info)
+	if t.proc.noteTimerSignal(info); t.trace != nil && t.trace.state.Approved == uint32(signal) {
+		t.trace.state.Approved = 0
+	}
 	return info, true
 }
 
@@ -116,11 +126,14 @@ func (t *Task) deliverSignals() {
 			p.exit(abi.Killed(abi.SIGKILL))
 			return
 		}
+		if t.trace != nil && !p.frozen && t.slice == nil {
+			t.trace.stopIfDue()
+		}
 		set := t.deliverable()
 		if t.call.resumed {
 			set &^= p.handled(set)
 		}
-		if set = t.callbacksFirst(set); set == 0 || p.suspended() || t.slice != nil {
+		if set = t.callbacksFirst(set); set == 0 || t.suspended() || t.slice != nil {
 			return
 		}
 		info, _ := t.DequeueSignal(set)
@@ -141,16 +154,27 @@ func (t *Task) deliverSignal(info abi.Siginfo) {
 }
 
 func (p *Process) stop(signal abi.Signal) {
+	wasRunning := !p.stopped
 	p.stopped = true
-	p.suspend()
-	p.notifyParent(abi.Stopped(signal))
+	for _, t := range p.threads {
+		if t.trace != nil {
+			t.trace.state.GroupStop = uint32(signal)
+		}
+	}
+	if p.suspend(); wasRunning {
+		p.notifyParent(abi.Stopped(signal))
+	}
 }
 
 func (p *Process) resume() {
-	if !p.stopped {
-		return
+	for _, t := range p.threads {
+		if t.trace != nil {
+			t.trace.noteContinue()
+		}
 	}
-	p.stopped = false
-	p.unsuspend()
-	p.notifyParent(abi.Continued)
+	if p.stopped {
+		p.stopped = false
+		p.reschedule()
+		p.notifyParent(abi.Continued)
+	}
 }

@@ -135,7 +135,7 @@ func (t *Task) finishSlice(proceed bool) (executed uint64, called bool) {
 	a, slice := t.app, t.slice
 	t.slice, a.remoteTasks, a.changed = nil, without(a.remoteTasks, t), true
 	executed, stop := slice.Executed, slice.Stop
-	if !proceed || t.proc.suspended() {
+	if !proceed || t.suspended() {
 		if stop.Reason == cpu.Syscall {
 			t.cpu.SetRIP(t.cpu.RIP() - cpu.SyscallLength)
 			executed--
@@ -153,8 +153,7 @@ func (t *Task) finishSlice(proceed bool) (executed uint64, called bool) {
 		a.unready(t)
 		a.makeReady(t)
 	}
-	t.chargeCPUTime(executed)
-	t.handleStop(stop)
+	t.afterRun(executed, stop)
 	return executed, stop.Reason == cpu.Syscall
 }
 

@@ -1,7 +1,9 @@
 package kernel
 
 import (
+	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/anon"
+	"github.com/ssisim/ssisim/internal/kernel/mqueue"
 	"github.com/ssisim/ssisim/internal/kernel/pipe"
 	"github.com/ssisim/ssisim/internal/kernel/socket"
 	"github.com/ssisim/ssisim/internal/kernel/sysv"
@@ -26,6 +28,23 @@ func (s System) Groups() []uint32 { return s.app.creds.groups }
 
 // MemoryBytes returns the size of the machine's memory.
 func (s System) MemoryBytes() uint64 { return s.app.machine.memory }
+
+// Cores returns the machine's cores, and how many they are.
+func (s System) Cores() (abi.CPUSet, int) {
+	topology := s.app.machine.topology()
+	return topology.All(), topology.Cores
+}
+
+// Lacks names in the summary of the run a request that Linux knows and this kernel does not.
+func (s System) Lacks(what string) { s.app.lacks(what) }
+
+// MessageQueues returns the POSIX message queues.
+func (s System) MessageQueues() *mqueue.Set { return s.app.ipc.queues }
+
+// Processes returns the processes of a group or, with 0, all.
+func (s System) Processes(group PID) []*Process {
+	return s.app.processesWhere(func(p *Process) bool { return group == 0 || p.group == group })
+}
 
 // Memory returns the group that has all address spaces and the objects that they map.
 func (s System) Memory() *vmm.Group { return s.app.group }

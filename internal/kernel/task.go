@@ -29,7 +29,8 @@ type Task struct {
 	clearTID   vmm.Addr // see SetClearTID; 0 for none
 	robustList vmm.Addr // see SetRobustList; 0 for none
 	cycles     uint64   // its CPU time, at one cycle an instruction
-	affinity   uint64   // a bit for each core; the scheduler ignores it
+	hints      Hints    // inherited
+	trace      *Tracee  // nil unless ptrace traces it
 }
 
 // ID returns the thread's id.

@@ -66,6 +66,9 @@ func (p *Process) nextExpiry() time.Duration {
 // cpuBudget returns how many instructions t may run before a timer or the limit of CPU time is due.
 func (t *Task) cpuBudget() uint64 {
 	p, budget := t.proc, uint64(math.MaxUint64)
+	if t.trace.steps() {
+		return 1
+	}
 	if limit := p.limits[abi.RLIMIT_CPU].Cur; limit != abi.RLIM_INFINITY {
 		budget = max(scale(limit, p.app.machine.hz, 1, 0), p.cycles+1) - p.cycles
 	}

@@ -106,7 +106,7 @@ func (p *Process) ArmAt(tm *Timer, reading, interval time.Duration) {
 		return
 	}
 	offset, _ := System{p.app}.ClockOffset(tm.clock) // 0 for CPU time
-	if tm.next = min(since(offset, reading), never-1); tm.next <= p.timerNow(tm) {
+	if tm.next = min(reading-offset, never-1); tm.next <= p.timerNow(tm) {
 		p.expire(tm)
 	}
 }

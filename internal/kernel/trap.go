@@ -129,14 +129,26 @@ func floatCode(flags uint16) int32 {
 	return abi.FPE_FLTRES
 }
 
-// forceSignal runs the handler of a trap's signal. If there is none, or it is blocked, the process dies.
+// forceSignal acts on a trap, unless a tracer is to see it first.
 func (t *Task) forceSignal(tr trap) {
-	t.app.changed = true
+	if t.app.changed = true; t.trace != nil {
+		t.trace.stopForTrap(tr)
+	} else {
+		t.takeTrap(tr)
+	}
+}
+
+// takeTrap runs the handler of a trap's signal. If there is none, or it is blocked, the process dies.
+func (t *Task) takeTrap(tr trap) {
 	if !t.proc.handles(tr.signal) || t.mask.Has(tr.signal) {
 		t.crash(tr)
-		return
+	} else {
+		t.runHandler(tr.info(), tr)
 	}
-	t.runHandler(abi.Siginfo{Signo: tr.signal, Code: tr.code, Fields: [4]uint64{uint64(tr.addr)}}, tr)
+}
+
+func (tr trap) info() abi.Siginfo {
+	return abi.Siginfo{Signo: tr.signal, Code: tr.code, Fields: [4]uint64{uint64(tr.addr)}}
 }
 
 func (t *Task) crash(tr trap) {

@@ -21,39 +21,45 @@ type ChildChange struct {
 // AwaitChild returns a change that waitid's options ask for, and collects it unless they have WNOWAIT.
 // The id is a pid, a negated group or AnyChild. With WNOHANG, the change and the error may both be nil.
 func (t *Task) AwaitChild(id PID, options uint32) (*ChildChange, error) {
-	p, err := t.changedChild(id, options)
-	if p == nil {
-		return nil, err
+	change, traces := t.proc.tracedChange(id, options)
+	if change != nil {
+		return change, nil
 	}
-	change := &ChildChange{p.pid, *p.status, p.statusInfo(abi.SIGCHLD), t.app.clock.durationOf(p.cycles + p.childCycles)}
-	if options&abi.WNOWAIT == 0 {
-		p.reap()
-	}
-	return change, nil
-}
-
-// changedChild finds the child for AwaitChild, or blocks.
-func (t *Task) changedChild(id PID, options uint32) (*Process, error) {
-	var err error = abi.ECHILD
-	for _, p := range t.app.processes {
-		if p.parent != t.proc || id != AnyChild && id != p.pid && id != -p.group {
-			continue
+	p, waits := t.proc.changedChild(id, options)
+	switch {
+	case p != nil:
+		change = &ChildChange{p.pid, *p.status, p.statusInfo(abi.SIGCHLD), t.app.clock.durationOf(p.cycles + p.childCycles)}
+		if options&abi.WNOWAIT == 0 {
+			p.reap()
 		}
-		if isClone := p.exitSignal != abi.SIGCHLD; options&abi.WALL == 0 && isClone != (options&abi.WCLONE != 0) {
-			continue
-		}
-		if p.status != nil && options&optionFor(*p.status) != 0 {
-			return p, nil
-		}
-		if !p.zombie() {
-			err = nil
-		}
-	}
-	if err != nil || options&abi.WNOHANG != 0 {
-		return nil, err
+		return change, nil
+	case !waits && !traces:
+		return nil, abi.ECHILD
+	case options&abi.WNOHANG != 0:
+		return nil, nil
 	}
 	t.Watch(waitq.Children(int32(t.proc.pid)))
 	return nil, t.Block(Restartable)
+}
+
+func selects(id, pid, group PID) bool { return id == AnyChild || id == pid || id == -group }
+
+// changedChild finds the child for AwaitChild, or else reports whether there is one that may yet change.
+func (p *Process) changedChild(id PID, options uint32) (_ *Process, waits bool) {
+	for _, child := range p.app.processes {
+		if child.parent != p || !selects(id, child.pid, child.group) {
+			continue
+		}
+		if isClone := child.exitSignal != abi.SIGCHLD; options&abi.WALL == 0 && isClone != (options&abi.WCLONE != 0) {
+			continue
+		}
+		seenAsTracer := !child.zombie() && child.threads[0].trace.tracer() == p.pid
+		if child.status != nil && options&optionFor(*child.status) != 0 && !seenAsTracer {
+			return child, true
+		}
+		waits = waits || !child.zombie()
+	}
+	return nil, waits
 }
 
 func optionFor(status abi.WaitStatus) uint32 {

@@ -89,12 +89,34 @@ const (
 	F_GETLK         = 5
 	F_SETLK         = 6
 	F_SETLKW        = 7
+	F_SETOWN        = 8
+	F_GETOWN        = 9
+	F_SETSIG        = 10
+	F_GETSIG        = 11
+	F_SETOWN_EX     = 15
+	F_GETOWN_EX     = 16
 	F_OFD_GETLK     = 36
 	F_OFD_SETLK     = 37
 	F_OFD_SETLKW    = 38
+	F_SETLEASE      = 1024
+	F_GETLEASE      = 1025
+	F_NOTIFY        = 1026
 	F_DUPFD_CLOEXEC = 1030
 	F_SETPIPE_SZ    = 1031
 	F_GETPIPE_SZ    = 1032
+	F_ADD_SEALS     = 1033
+	F_GET_SEALS     = 1034
+	F_SET_RW_HINT   = 1036
+
+	F_OWNER_TID  = 0
+	F_OWNER_PID  = 1
+	F_OWNER_PGRP = 2
+
+	F_SEAL_SEAL         = 1
+	F_SEAL_SHRINK       = 2
+	F_SEAL_GROW         = 4
+	F_SEAL_WRITE        = 8
+	F_SEAL_FUTURE_WRITE = 0x10
 
 	FD_CLOEXEC = 1
 
@@ -114,6 +136,12 @@ const (
 	FIONBIO  = 0x5421
 	FIONCLEX = 0x5450
 	FIOCLEX  = 0x5451
+	FIOASYNC = 0x5452
+
+	FICLONE         = 0x40049409
+	FICLONERANGE    = 0x4020940d
+	FS_IOC_GETFLAGS = 0x80086601
+	FS_IOC_FIEMAP   = 0xc020660b
 )
 
 // Flags of other calls on files.
@@ -133,7 +161,34 @@ const (
 	FALLOC_FL_PUNCH_HOLE = 2
 
 	ST_RDONLY = 1
+
+	RWF_HIPRI  = 1
+	RWF_DSYNC  = 2
+	RWF_SYNC   = 4
+	RWF_NOWAIT = 8
+	RWF_APPEND = 0x10
+
+	XATTR_CREATE   = 1
+	XATTR_REPLACE  = 2
+	XATTR_NAME_MAX = 255
+	XATTR_SIZE_MAX = 65536
 )
+
+// Flags of openat2 that restrict how a path is resolved.
+const (
+	RESOLVE_NO_XDEV = 1 << iota
+	RESOLVE_NO_MAGICLINKS
+	RESOLVE_NO_SYMLINKS
+	RESOLVE_BENEATH
+	RESOLVE_IN_ROOT
+	RESOLVE_CACHED
+)
+
+// OpenHow is struct open_how.
+type OpenHow struct{ Flags, Mode, Resolve uint64 }
+
+// Owner is struct f_owner_ex: who gets the signals of an open file. An ID of 0 is nobody.
+type Owner struct{ Kind, ID int32 }
 
 // FileTime is a struct timespec in a file's metadata. Unlike a clock's reading, it may lie at any
 // date.

@@ -2,17 +2,19 @@ package abi
 
 // The operations of futex and their flags.
 const (
-	FUTEX_WAIT        = 0
-	FUTEX_WAKE        = 1
-	FUTEX_REQUEUE     = 3
-	FUTEX_CMP_REQUEUE = 4
-	FUTEX_WAKE_OP     = 5
-	FUTEX_LOCK_PI     = 6
-	FUTEX_UNLOCK_PI   = 7
-	FUTEX_TRYLOCK_PI  = 8
-	FUTEX_WAIT_BITSET = 9
-	FUTEX_WAKE_BITSET = 10
-	FUTEX_LOCK_PI2    = 13
+	FUTEX_WAIT            = 0
+	FUTEX_WAKE            = 1
+	FUTEX_REQUEUE         = 3
+	FUTEX_CMP_REQUEUE     = 4
+	FUTEX_WAKE_OP         = 5
+	FUTEX_LOCK_PI         = 6
+	FUTEX_UNLOCK_PI       = 7
+	FUTEX_TRYLOCK_PI      = 8
+	FUTEX_WAIT_BITSET     = 9
+	FUTEX_WAKE_BITSET     = 10
+	FUTEX_WAIT_REQUEUE_PI = 11
+	FUTEX_CMP_REQUEUE_PI  = 12
+	FUTEX_LOCK_PI2        = 13
 
 	FUTEX_PRIVATE_FLAG   = 128
 	FUTEX_CLOCK_REALTIME = 256
@@ -34,3 +36,12 @@ type RobustListHead struct {
 	FutexOffset uint64
 	Pending     uint64
 }
+
+// FutexWaiter is struct futex_waitv.
+type FutexWaiter struct {
+	Value, Addr     uint64
+	Flags, Reserved uint32
+}
+
+// FUTEX_32 is the one size that a FutexWaiter can have, and FUTEX_WAITV_MAX how many one call takes.
+const FUTEX_32, FUTEX_WAITV_MAX = 2, 128

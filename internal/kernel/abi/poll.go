@@ -26,6 +26,7 @@ const (
 	EPOLL_CTL_MOD = 3
 
 	EPOLLEXCLUSIVE = 1 << 28
+	EPOLLWAKEUP    = 1 << 29
 	EPOLLONESHOT   = 1 << 30
 	EPOLLET        = 1 << 31
 )

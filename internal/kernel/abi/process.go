@@ -7,6 +7,7 @@ const (
 	CLONE_FS             = 0x200
 	CLONE_FILES          = 0x400
 	CLONE_SIGHAND        = 0x800
+	CLONE_PIDFD          = 0x1000
 	CLONE_PTRACE         = 0x2000
 	CLONE_VFORK          = 0x4000
 	CLONE_PARENT         = 0x8000
@@ -41,13 +42,14 @@ const (
 	WALL       = 0x40000000
 	WCLONE     = 0x80000000
 
-	P_ALL  = 0
-	P_PID  = 1
-	P_PGID = 2
+	P_ALL   = 0
+	P_PID   = 1
+	P_PGID  = 2
+	P_PIDFD = 3
 )
 
-// WaitStatus is a change in a child, as wait4 encodes it.
-type WaitStatus uint16
+// WaitStatus is a change in a child, as wait4 encodes it. A stop for a tracer may have an event above its signal.
+type WaitStatus uint32
 
 // Continued is the status of a stopped process that went on.
 const Continued WaitStatus = 0xffff
@@ -75,6 +77,9 @@ func (w WaitStatus) Decode() (code int32, value uint8) {
 	}
 	return CLD_EXITED, uint8(w >> 8)
 }
+
+// CAP_LAST_CAP is the highest capability.
+const CAP_LAST_CAP = 40
 
 // Rlimit is struct rlimit.
 type Rlimit struct{ Cur, Max uint64 }
@@ -133,17 +138,41 @@ const (
 	PR_GET_PDEATHSIG       = 2
 	PR_GET_DUMPABLE        = 3
 	PR_SET_DUMPABLE        = 4
+	PR_GET_KEEPCAPS        = 7
+	PR_SET_KEEPCAPS        = 8
 	PR_SET_NAME            = 15
 	PR_GET_NAME            = 16
+	PR_GET_SECCOMP         = 21
+	PR_CAPBSET_READ        = 23
+	PR_CAPBSET_DROP        = 24
+	PR_GET_SECUREBITS      = 27
+	PR_SET_SECUREBITS      = 28
+	PR_SET_TIMERSLACK      = 29
+	PR_GET_TIMERSLACK      = 30
 	PR_SET_CHILD_SUBREAPER = 36
 	PR_GET_CHILD_SUBREAPER = 37
 	PR_SET_NO_NEW_PRIVS    = 38
 	PR_GET_NO_NEW_PRIVS    = 39
+	PR_GET_TID_ADDRESS     = 40
+	PR_SET_THP_DISABLE     = 41
+	PR_GET_THP_DISABLE     = 42
 
 	ARCH_SET_GS = 0x1001
 	ARCH_SET_FS = 0x1002
 	ARCH_GET_FS = 0x1003
 	ARCH_GET_GS = 0x1004
+)
+
+// The scheduling policies, and the flag that goes with them.
+const (
+	SCHED_OTHER    = 0
+	SCHED_FIFO     = 1
+	SCHED_RR       = 2
+	SCHED_BATCH    = 3
+	SCHED_IDLE     = 5
+	SCHED_DEADLINE = 6
+
+	SCHED_RESET_ON_FORK = 0x40000000
 )
 
 // The keys of the auxiliary vector.

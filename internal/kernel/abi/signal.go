@@ -116,14 +116,15 @@ const (
 //	kill, sigqueue   pid and uid, value
 //	timer            id and overrun, value
 //	SIGCHLD          pid and uid, status, user time, system time
-//	fault            address
+//	fault address
+//	SIGIO events, descriptor
 type Siginfo struct {
-	Signo  Signal
-	Errno  int32
-	Code   int32
-	_      int32
-	Fields [4]uint64
-	_      [80]byte
+	Signo   Signal
+	Errno   int32
+	Code    int32
+	Padding int32 // rt_sigqueueinfo passes it on
+	Fields  [4]uint64
+	_       [80]byte
 }
 
 // Pair packs two 32-bit values into one of the Fields of a Siginfo.
@@ -134,9 +135,12 @@ const (
 	SI_USER   = 0
 	SI_KERNEL = 0x80
 	SI_TIMER  = -2
+	SI_MESGQ  = -3
+	SI_SIGIO  = -5
 	SI_TKILL  = -6
 
 	ILL_ILLOPN  = 2
+	TRAP_BRKPT  = 1
 	TRAP_TRACE  = 2
 	SEGV_MAPERR = 1
 	SEGV_ACCERR = 2
@@ -151,9 +155,30 @@ const (
 
 	CLD_EXITED    = 1
 	CLD_KILLED    = 2
+	CLD_TRAPPED   = 4
 	CLD_STOPPED   = 5
 	CLD_CONTINUED = 6
 )
+
+// PollReason is why a file sends its owner a signal. All but the last are values of Siginfo.Code.
+type PollReason int32
+
+// The reasons.
+const (
+	POLL_IN PollReason = iota + 1
+	POLL_OUT
+	POLL_MSG
+	POLL_ERR
+	POLL_PRI
+	POLL_HUP
+	// PollUrgent sends SIGURG, with or without O_ASYNC.
+	PollUrgent
+)
+
+// Band returns the events of poll that go with a reason, for si_band.
+func (r PollReason) Band() uint64 {
+	return [...]uint64{POLL_IN: 0x41, POLL_OUT: 0x304, POLL_MSG: 0x441, POLL_ERR: 0x8, POLL_PRI: 0x82, POLL_HUP: 0x18}[r]
+}
 
 // SignalStack is stack_t.
 type SignalStack struct {

@@ -10,14 +10,17 @@ type Syscall uint32
 
 // The calls that the kernel must recognise while a task is blocked in them.
 const (
-	SYS_OPEN         Syscall = 2
-	SYS_WAIT4        Syscall = 61
-	SYS_SEMOP        Syscall = 65
-	SYS_CREAT        Syscall = 85
-	SYS_SEMTIMEDOP   Syscall = 220
-	SYS_WAITID       Syscall = 247
-	SYS_OPENAT       Syscall = 257
-	SYS_SSI_CALLBACK Syscall = 1000
+	SYS_OPEN            Syscall = 2
+	SYS_WAIT4           Syscall = 61
+	SYS_SEMOP           Syscall = 65
+	SYS_FCNTL           Syscall = 72
+	SYS_CREAT           Syscall = 85
+	SYS_SEMTIMEDOP      Syscall = 220
+	SYS_MQ_TIMEDRECEIVE Syscall = 243
+	SYS_WAITID          Syscall = 247
+	SYS_OPENAT          Syscall = 257
+	SYS_OPENAT2         Syscall = 437
+	SYS_SSI_CALLBACK    Syscall = 1000
 )
 
 // SyscallNamed returns the number of the call that Linux knows by name.

@@ -1,6 +1,7 @@
 package anon
 
 import (
+	"fmt"
 	"iter"
 	"slices"
 
@@ -16,6 +17,8 @@ const (
 	interestCost = 128
 	// maxNesting is how long a chain of instances can be, each watching the next.
 	maxNesting = 5
+	// exclusiveEvents are all that can go with EPOLLEXCLUSIVE.
+	exclusiveEvents = uint32(vfs.Readable|vfs.Writable|alwaysWanted) | abi.EPOLLEXCLUSIVE | abi.EPOLLWAKEUP | abi.EPOLLET
 )
 
 // Epoll is an epoll instance. It does not keep the files that it watches open.
@@ -67,8 +70,9 @@ func (e *Epoll) Control(op, fd int32, d *vfs.Description, event abi.EpollEvent) 
 	if !canWatch(d.File) {
 		return abi.EPERM
 	}
+	_, nested := d.File.(*Epoll)
 	if d.File == vfs.File(e) || op < abi.EPOLL_CTL_ADD || op > abi.EPOLL_CTL_MOD ||
-		op == abi.EPOLL_CTL_MOD && event.Events&abi.EPOLLEXCLUSIVE != 0 {
+		event.Events&abi.EPOLLEXCLUSIVE != 0 && (op == abi.EPOLL_CTL_MOD || nested || event.Events&^exclusiveEvents != 0) {
 		return abi.EINVAL
 	}
 	e.Wake()
@@ -82,6 +86,8 @@ func (e *Epoll) Control(op, fd int32, d *vfs.Description, event abi.EpollEvent) 
 		return e.add(wanted, d.File)
 	case i < 0:
 		return abi.ENOENT
+	case op == abi.EPOLL_CTL_MOD && e.state.Interests[i].Events&abi.EPOLLEXCLUSIVE != 0:
+		return abi.EINVAL
 	case op == abi.EPOLL_CTL_MOD:
 		e.state.Interests[i] = wanted
 	default:
@@ -164,7 +170,7 @@ func (e *Epoll) Collect(limit int, report func([]abi.EpollEvent) error) (int, er
 	var events []abi.EpollEvent
 	var chosen []*ssiv1.EpollInterest
 	for interest, file := range e.watched() {
-		if found := due(interest, file); found != 0 && len(events) < limit {
+		if found := due(interest, file); found != 0 && len(events) < limit && e.claims(interest, file) {
 			events = append(events, abi.EpollEvent{Events: uint32(found), Data: interest.Data})
 			chosen = append(chosen, interest)
 		}
@@ -187,6 +193,28 @@ func (e *Epoll) Collect(limit int, report func([]abi.EpollEvent) error) (int, er
 	}
 	e.state.Interests = append(others, chosen...)
 	return len(events), nil
+}
+
+// claims reports whether a file's news is for this call. Of the calls that are blocked with EPOLLEXCLUSIVE,
+// only the first to look is woken.
+func (e *Epoll) claims(interest *ssiv1.EpollInterest, file vfs.File) bool {
+	node, ok := file.(interface {
+		claimed() bool
+		claim()
+	})
+	if !ok || interest.Events&abi.EPOLLEXCLUSIVE == 0 || !e.Host.Caller().Resumed() {
+		return true
+	}
+	defer node.claim()
+	return !node.claimed()
+}
+
+// Info implements [vfs.Informative].
+func (e *Epoll) Info() (text string) {
+	for interest := range e.watched() {
+		text += fmt.Sprintf("tfd: %8d events: %8x data: %16x\n", interest.Fd, interest.Events|uint32(alwaysWanted), interest.Data)
+	}
+	return text
 }
 
 // Probe implements [Prober], and watches the files.

@@ -2,6 +2,7 @@ package anon
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 
 	"google.golang.org/protobuf/proto"
@@ -71,3 +72,6 @@ func (f *eventFile) Poll() (events vfs.Events) {
 func (f *eventFile) Close() {}
 
 func (f *eventFile) Save() (proto.Message, error) { return proto.Clone(f.state), nil }
+
+// Info implements [vfs.Informative].
+func (f *eventFile) Info() string { return fmt.Sprintf("eventfd-count: %16x\n", f.state.Count) }

@@ -1,5 +1,5 @@
-// Package anon is the files that have no path: eventfd, timerfd, signalfd and epoll, and the inode
-// that pipes and sockets have in common with them. Each is kept in the form in which it is saved.
+// Package anon is the files that have no path: eventfd, timerfd, signalfd, pidfd, inotify and epoll, and the
+// inode that pipes and sockets have in common with them. Each is kept in the form in which it is saved.
 package anon
 
 import (
@@ -19,8 +19,16 @@ type Host struct {
 	FS    func() *vfs.FS
 	Quota *quota.Account
 	// Now returns guest time.
-	Now    func() time.Duration
+	Now func() time.Duration
+	// Date returns the guest's date.
+	Date   func() time.Time
 	Queues waitq.Queues
+	// Signal tells the owners of the open files of an inode, as F_SETOWN and O_ASYNC have asked.
+	Signal func(inode uint64, reason abi.PollReason)
+	// Lacks names in the summary of the run something that Linux has and this kernel has not.
+	Lacks func(what string)
+	// ProcessState reports whether the process with a pidfd's pid and handle exists, and whether it is a zombie.
+	ProcessState func(pid int32, handle uint64) (exists, zombie bool)
 	// Caller returns the thread whose system call is being carried out.
 	Caller   func() Caller
 	UID, GID uint32
@@ -29,6 +37,10 @@ type Host struct {
 // Caller is a thread in a system call.
 type Caller interface {
 	PID() int32
+	// Resumed reports whether the call has blocked before.
+	Resumed() bool
+	// AwaitHost has the call, should it block, look again soon for what programs of the host have done.
+	AwaitHost()
 	// Pending returns the signals that wait for the thread or its process.
 	Pending() abi.Sigset
 	// Dequeue takes one of those that are in the set.
@@ -72,7 +84,9 @@ func (n Node) Stat() (abi.Stat, error) {
 
 // Name implements [vfs.File].
 func (n Node) Name() string {
-	if n.kind.Mode&abi.S_IFMT == 0 {
+	if n.kind == inotifyKind {
+		return "anon_inode:" + n.kind.Name
+	} else if n.kind.Mode&abi.S_IFMT == 0 {
 		return "anon_inode:[" + n.kind.Name + "]"
 	}
 	return fmt.Sprintf("%s:[%d]", n.kind.Name, n.Inode())
@@ -88,6 +102,22 @@ func (n Node) Notify(events vfs.Events) {
 		n.state.WriteEdges++
 	}
 }
+
+// Signal sends SIGIO to whoever has asked for it on an open file of the node.
+func (n Node) Signal(reason abi.PollReason) { n.Host.Signal(n.Inode(), reason) }
+
+// NotifyReaders is Notify and Signal for bytes that have come.
+func (n Node) NotifyReaders() {
+	n.Notify(vfs.Readable)
+	n.Signal(abi.POLL_IN)
+}
+
+// claimed reports whether a waiter with EPOLLEXCLUSIVE has been woken for the latest news.
+func (n Node) claimed() bool {
+	return n.state.ClaimedEdges != nil && *n.state.ClaimedEdges == n.state.ReadEdges+n.state.WriteEdges
+}
+
+func (n Node) claim() { n.state.ClaimedEdges = new(n.state.ReadEdges + n.state.WriteEdges) }
 
 // Edges implements [Watchable].
 func (n Node) Edges() (read, write uint64) { return n.state.ReadEdges, n.state.WriteEdges }

@@ -2,6 +2,7 @@ package anon
 
 import (
 	"encoding/binary"
+	"fmt"
 
 	"google.golang.org/protobuf/proto"
 
@@ -61,6 +62,8 @@ func flatten(info abi.Siginfo) abi.SignalfdSiginfo {
 	switch {
 	case info.Code == abi.SI_TIMER:
 		flat.Timer, flat.Overrun, flat.Int, flat.Pointer = first, second, int32(value), value
+	case info.Code == abi.SI_SIGIO, info.Code > 0 && info.Code < abi.SI_KERNEL && (info.Signo == abi.SIGIO || info.Signo >= abi.SIGRTMIN):
+		flat.Band, flat.FD = first, int32(value)
 	case info.Signo == abi.SIGCHLD && info.Code > 0:
 		flat.PID, flat.UID, flat.Status = first, second, int32(value)
 		flat.UserTime, flat.SystemTime = info.Fields[2], info.Fields[3]
@@ -84,3 +87,6 @@ func (f *Signals) Poll() vfs.Events {
 
 // Save implements [vfs.Foreign].
 func (f *Signals) Save() (proto.Message, error) { return proto.Clone(f.state), nil }
+
+// Info implements [vfs.Informative].
+func (f *Signals) Info() string { return fmt.Sprintf("sigmask:\t%016x\n", f.state.Mask) }

@@ -2,6 +2,7 @@ package anon
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 	"time"
 
@@ -88,3 +89,10 @@ func (t *Timer) Poll() vfs.Events {
 
 // Save implements [vfs.Foreign].
 func (t *Timer) Save() (proto.Message, error) { return proto.Clone(t.state), nil }
+
+// Info implements [vfs.Informative].
+func (t *Timer) Info() string {
+	left := t.Get()
+	return fmt.Sprintf("clockid: %d\nticks: %d\nsettime flags: 00\nit_value: (%d, %d)\nit_interval: (%d, %d)\n",
+		t.state.Clock, t.state.Expirations, left.Value.Sec, left.Value.Nsec, left.Interval.Sec, left.Interval.Nsec)
+}

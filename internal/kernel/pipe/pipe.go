@@ -13,10 +13,10 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-// DefaultCapacity is the capacity of a new pipe. maxCapacity is Linux's fs.pipe-max-size.
+// DefaultCapacity is the capacity of a new pipe. MaxCapacity is Linux's fs.pipe-max-size.
 const (
 	DefaultCapacity = 64 << 10
-	maxCapacity     = 1 << 20
+	MaxCapacity     = 1 << 20
 )
 
 type pipe struct {
@@ -26,7 +26,48 @@ type pipe struct {
 	readers, writers int
 }
 
-func (p *pipe) room() int { return max(int(p.state.Capacity)-len(p.state.Data), 0) }
+// room counts a page for each packet, as Linux does.
+func (p *pipe) room() int {
+	used := len(p.state.Data)
+	for _, packet := range p.state.Packets {
+		used += abi.PIPE_BUF - int(packet.Length)
+	}
+	return max(int(p.state.Capacity)-used, 0)
+}
+
+// WritePacket implements [vfs.PacketWriter]. It takes at most PIPE_BUF bytes.
+func (e *End) WritePacket(p []byte) (int, error) {
+	if len(p) > 0 && e.readers > 0 && e.room() < abi.PIPE_BUF {
+		return 0, abi.EAGAIN
+	}
+	gap := uint32(len(e.state.Data))
+	for _, packet := range e.state.Packets {
+		gap -= packet.Gap + packet.Length
+	}
+	n, err := e.Write(p[:min(len(p), abi.PIPE_BUF)])
+	if n > 0 {
+		e.state.Packets = append(e.state.Packets, &ssiv1.PipePacket{Gap: gap, Length: uint32(n)})
+	}
+	return n, err
+}
+
+// Reopen implements [vfs.Reopener].
+func (e *End) Reopen(flags uint32) (vfs.File, error) {
+	if len(e.state.FifoStat) > 0 {
+		stat, _ := e.Stat() // or it matches no FIFO
+		return e.set.OpenFIFO(stat, flags)
+	}
+	mode := flags & abi.O_ACCMODE
+	if mode == abi.O_ACCMODE {
+		return nil, abi.EINVAL
+	}
+	end := e.openNew(mode != abi.O_WRONLY, mode != abi.O_RDONLY)
+	end.end.PartnerOpens = 0 // Only a FIFO waits for its other end.
+	return end, nil
+}
+
+// Asynchronous implements [vfs.Signalling].
+func (e *End) Asynchronous() bool { return true }
 
 // End is an open file of a pipe.
 type End struct {
@@ -79,25 +120,43 @@ func (e *End) Connected() bool {
 
 // Peek is Read, but leaves the bytes in the pipe.
 func (e *End) Peek(p []byte) (int, error) {
-	n := copy(p, e.state.Data)
+	n, _ := e.extent(len(p))
 	if n == 0 && len(p) > 0 && e.writers > 0 {
 		return 0, abi.EAGAIN
 	}
-	return n, nil
+	return copy(p, e.state.Data[:n]), nil
+}
+
+// extent returns how many bytes a read of some size gets, and how many it takes away. It ends with the first
+// packet that it reaches, of which the rest is lost.
+func (p *pipe) extent(size int) (got, taken int) {
+	got = min(size, len(p.state.Data))
+	if packets := p.state.Packets; len(packets) > 0 && got > int(packets[0].Gap) {
+		end := min(int(packets[0].Gap)+int(packets[0].Length), len(p.state.Data))
+		return min(got, end), end
+	}
+	return got, got
 }
 
 func (e *End) Read(p []byte) (int, error) {
 	n, err := e.Peek(p)
-	if err != nil {
+	if n == 0 {
 		return 0, err
 	}
-	if n > 0 && e.room() < abi.PIPE_BUF {
+	if e.room() < abi.PIPE_BUF {
 		e.Notify(vfs.Writable)
 	}
-	if e.state.Data = e.state.Data[n:]; len(e.state.Data) == 0 {
+	_, taken := e.extent(len(p))
+	if packets := e.state.Packets; len(packets) > 0 && taken > int(packets[0].Gap) {
+		e.state.Packets = packets[1:]
+	} else if len(packets) > 0 {
+		packets[0].Gap -= uint32(taken)
+	}
+	if e.state.Data = e.state.Data[taken:]; len(e.state.Data) == 0 {
 		e.state.Data = nil
 	}
-	e.Host.Quota.Return(n)
+	e.Host.Quota.Return(taken)
+	e.Signal(abi.POLL_OUT)
 	return n, nil
 }
 
@@ -116,7 +175,7 @@ func (e *End) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	e.state.Data = append(e.state.Data, p[:n]...)
-	e.Notify(vfs.Readable)
+	e.NotifyReaders()
 	return n, nil
 }
 
@@ -150,7 +209,7 @@ func (e *End) Resize(size uint32) error {
 	}
 	size = 1 << bits.Len32(max(size, abi.PIPE_BUF)-1)
 	switch {
-	case size > maxCapacity:
+	case size > MaxCapacity:
 		return abi.EPERM
 	case int(size) < len(e.state.Data):
 		return abi.EBUSY
@@ -178,6 +237,8 @@ func (e *End) Close() {
 		e.set.remove(e.pipe)
 	case e.readers == 0 || e.writers == 0:
 		e.Notify(vfs.Readable | vfs.Writable)
+		e.Signal(abi.POLL_IN)
+		e.Signal(abi.POLL_OUT)
 	}
 }
 

@@ -6,12 +6,12 @@
 package procfs
 
 import (
-	"iter"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/memmap"
+	"github.com/ssisim/ssisim/internal/kernel/socket"
 	"github.com/ssisim/ssisim/internal/kernel/vfs"
 )
 
@@ -21,9 +21,16 @@ type System struct {
 	// Processes has a function for each pid, which describes that process if it is asked about.
 	Processes map[int32]func() *Process
 
-	CPU                      cpu.Model
-	ClockHz, MemoryBytes     uint64
-	Cores                    int
+	CPU                  cpu.Model
+	ClockHz, MemoryBytes uint64
+	Topology
+	BootID [16]byte
+	// Random draws from the application's seed.
+	Random func([]byte)
+	// Threads returns the pid of the process that has a thread, or 0.
+	Threads                  func(id int32) int32
+	FS                       *vfs.FS
+	Network                  *socket.Network
 	Boot                     time.Duration // the date, since 1970
 	Uptime                   time.Duration
 	BusyTicks                uint64 // of each core
@@ -35,15 +42,19 @@ type System struct {
 type Process struct {
 	PID, Parent, Group, Session int32
 	Name                        string
-	State                       byte     // ps's letter
+	State                       byte // ps's letter, of its first thread
+	Children                    []int32
 	Threads                     []Thread // oldest first; a zombie has none
 	UID, GID                    uint32
 	Groups                      []uint32
 
-	Ticks, ChildTicks uint64
-	Started           time.Duration // since the boot
-	Nice              int32
-	ResidentLimit     uint64
+	Ticks, ChildTicks  uint64
+	Started            time.Duration // since the boot
+	Nice               int32
+	Limits             [abi.RLIM_NLIMITS]abi.Rlimit
+	NoNewPrivileges    bool
+	Personality        uint32
+	OOMScoreAdjustment *int32 // a write changes it
 
 	ExitSignal               abi.Signal
 	Pending, Ignored, Caught abi.Sigset
@@ -51,8 +62,7 @@ type Process struct {
 	// A zombie has none of these.
 	Memory      *memmap.Map
 	Descriptors *vfs.Table
-	Directory   *vfs.Description
-	Mounts      iter.Seq2[string, bool] // each mount point, and whether it is writable
+	Context     *vfs.Context
 }
 
 // Thread is a thread of a process.
@@ -62,15 +72,16 @@ type Thread struct {
 	State            byte
 	Ticks            uint64
 	Pending, Blocked abi.Sigset
-	Affinity         uint64
+	Affinity         abi.CPUSet
+	Tracer           int32
+	Policy           uint32
+	TimerSlack       uint64
+	Rename           func(string)
 }
 
 // Entry returns the file at a path below /proc that has no symbolic links.
-func (s *System) Entry(path string) (vfs.Entry, bool) { return directory(s.root).entry(path) }
-
-// Sys returns what looks up a path below /sys, which has only what programs count the cores by.
-func Sys(cores int) func(path string) (vfs.Entry, bool) {
-	all := oneLine("0-%d", cores-1)
-	cpus := dir{"online": all, "possible": all, "present": all}
-	return dir{"devices": dir{"system": dir{"cpu": cpus.node()}.node()}.node()}.node().entry
+func (s *System) Entry(path string) (vfs.Entry, bool) {
+	root := directory(s.root)
+	root.unlisted = s.thread
+	return root.entry(path)
 }

@@ -26,7 +26,10 @@ func (v view) stat() string {
 		1: v.id, 2: "(" + v.name + ")", 3: string(v.state), 4: v.Parent, 5: v.Group, 6: v.Session, 8: -1,
 		14: v.ticks, 16: v.ChildTicks, 18: 20 + v.Nice, 19: v.Nice,
 		20: max(len(v.Threads), 1), 22: int64(v.Started / abi.Tick), 23: total, 24: data / vmm.PageSize,
-		25: v.ResidentLimit, 38: int(v.ExitSignal),
+		25: v.Limits[abi.RLIMIT_RSS].Cur, 38: int(v.ExitSignal),
+	}
+	if t := v.thread; t != nil {
+		fields[39], fields[41] = t.Affinity.Lowest(), t.Policy
 	}
 	if mm := v.Memory; mm != nil {
 		for field, addr := range map[int]vmm.Addr{47: mm.HeapStart, 48: mm.ArgsStart, 49: mm.EnvStart, 50: mm.EnvStart, 51: mm.EnvEnd} {
@@ -44,16 +47,21 @@ func (v view) status() string {
 	var text strings.Builder
 	line := func(name, format string, values ...any) { fmt.Fprintf(&text, name+":\t"+format+"\n", values...) }
 	line("Name", "%s", v.name)
-	line("State", "%c (%s)", v.state, map[byte]string{'R': "running", 'S': "sleeping", 'T': "stopped", 'Z': "zombie"}[v.state])
+	if v.Context != nil {
+		line("Umask", "%04o", v.Context.Umask)
+	}
+	line("State", "%c (%s)", v.state, map[byte]string{'R': "running", 'S': "sleeping", 'T': "stopped", 't': "tracing stop", 'Z': "zombie"}[v.state])
 	line("Tgid", "%d", v.PID)
 	line("Pid", "%d", v.id)
 	line("PPid", "%d", v.Parent)
-	line("TracerPid", "0")
+	line("TracerPid", "%d", cmp.Or(v.thread, &Thread{}).Tracer)
 	line("Uid", "%d\t%[1]d\t%[1]d\t%[1]d", v.UID)
 	line("Gid", "%d\t%[1]d\t%[1]d\t%[1]d", v.GID)
 	line("Groups", "%s", strings.Trim(fmt.Sprint(v.Groups), "[]"))
 	total, data := v.memory()
+	line("VmPeak", "%8d kB", total>>10)
 	line("VmSize", "%8d kB", total>>10)
+	line("VmHWM", "%8d kB", data>>10)
 	line("VmRSS", "%8d kB", data>>10)
 	line("VmData", "%8d kB", data>>10)
 	line("Threads", "%d", max(len(v.Threads), 1))
@@ -63,7 +71,17 @@ func (v view) status() string {
 		line("SigBlk", "%016x", t.Blocked)
 		line("SigIgn", "%016x", v.Ignored)
 		line("SigCgt", "%016x", v.Caught)
-		line("Cpus_allowed", "%x", t.Affinity)
+		for _, set := range []string{"CapInh", "CapPrm", "CapEff"} {
+			line(set, "%016x", 0)
+		}
+		line("NoNewPrivs", "%d", map[bool]int{true: 1}[v.NoNewPrivileges])
+		line("Cpus_allowed", "%s", v.system.mask(t.Affinity))
+		line("Cpus_allowed_list", "%s", v.system.list(t.Affinity))
 	}
 	return text.String()
+}
+
+func (v view) statm() string {
+	total, data := v.memory()
+	return fmt.Sprintf("%d %d 0 0 0 %[2]d 0\n", total/vmm.PageSize, data/vmm.PageSize)
 }

@@ -2,12 +2,11 @@ package procfs
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/ssisim/ssisim/internal/cpu"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
-	"github.com/ssisim/ssisim/internal/kernel/memmap"
-	"github.com/ssisim/ssisim/vmm"
 )
 
 func (s *System) root() dir {
@@ -22,25 +21,26 @@ func (s *System) root() dir {
 		"loadavg":     oneLine("0.00 0.00 0.00 %d/%d %d", s.Running, s.Tasks, s.LastPID),
 		"version":     oneLine("Linux version %s %s", abi.KernelRelease, abi.KernelVersion),
 		"sys":         directory(s.sysctl),
+		"net":         link("self/net"),
+		"locks":       file(s.FS.Locks),
+		"cmdline":     oneLine(""),
+		"filesystems": oneLine("nodev\tsysfs\nnodev\ttmpfs\nnodev\tproc\nnodev\tssi"),
 	}
 	for pid, describe := range s.Processes {
-		root[idName(pid)] = directory(func() dir { return describe().entries() })
+		root[idName(pid)] = directory(func() dir { return s.entries(describe()) })
 	}
 	return root
 }
 
-func (s *System) sysctl() dir {
-	return dir{
-		"kernel": dir{
-			"ostype": oneLine("Linux"), "osrelease": oneLine(abi.KernelRelease), "hostname": oneLine(abi.Hostname),
-			"pid_max": oneLine("%d", s.MaxPID), "threads-max": oneLine("%d", s.MaxTasks),
-			"ngroups_max": oneLine("65536"),
-		}.node(),
-		"vm": dir{
-			"overcommit_memory": oneLine("0"), "max_map_count": oneLine("%d", vmm.MaxRegions),
-			"mmap_min_addr": oneLine("%d", memmap.UserSpace.Start),
-		}.node(),
+// thread finds the directory of a thread that is not its process's first.
+func (s *System) thread(name string) (node, bool) {
+	id, err := strconv.ParseInt(name, 10, 32)
+	describe := s.Processes[s.Threads(int32(id))]
+	if err != nil || describe == nil {
+		return node{}, false
 	}
+	n, found := s.entries(describe())["task"].children()[name]
+	return n, found
 }
 
 func (s *System) cpuinfo() string {
@@ -55,13 +55,14 @@ model name	: %[3]s
 stepping	: %[7]d
 cpu MHz		: %.3[4]f
 cache size	: 4096 KB
-physical id	: 0
+physical id	: %[9]d
 siblings	: %[5]d
-core id		: %[1]d
+core id		: %[10]d
 cpu cores	: %[5]d
 flags		: %[8]s
 
-`, core, cpu.Vendor, id.Brand, float64(s.ClockHz)/1e6, s.Cores, id.Model, id.Stepping, s.CPU.LinuxFlags())
+`, core, cpu.Vendor, id.Brand, float64(s.ClockHz)/1e6, s.CoresPerNode, id.Model, id.Stepping, s.CPU.LinuxFlags(),
+			core/s.CoresPerNode, core%s.CoresPerNode)
 	}
 	return text.String()
 }

@@ -15,6 +15,26 @@ import (
 type node struct {
 	vfs.Entry
 	children func() dir
+	// unlisted, if it is set, finds the names in a directory that its listing leaves out.
+	unlisted func(name string) (node, bool)
+}
+
+// setting is a file with one line, which a write replaces.
+func setting(value any, set func(string) error) node {
+	n := oneLine("%v", value)
+	n.Mode, n.WriteAt = n.Mode|0o200, func(p []byte, _ int64) (int, error) {
+		if err := set(string(p)); err != nil {
+			return 0, err
+		}
+		return len(p), nil
+	}
+	return n
+}
+
+func magicLink(target string) node {
+	n := link(target)
+	n.Magic = true
+	return n
 }
 
 type dir map[string]node
@@ -37,7 +57,7 @@ func openFile(d *vfs.Description) node {
 
 func directory(children func() dir) node {
 	names := func() []string { return slices.Sorted(maps.Keys(children())) }
-	return node{vfs.Entry{Mode: abi.S_IFDIR | 0o555, Names: names}, children}
+	return node{Entry: vfs.Entry{Mode: abi.S_IFDIR | 0o555, Names: names}, children: children}
 }
 
 func (d dir) node() node { return directory(func() dir { return d }) }
@@ -47,12 +67,29 @@ func (n node) entry(path string) (vfs.Entry, bool) {
 		if n.children == nil {
 			return vfs.Entry{}, false
 		}
-		var found bool
-		if n, found = n.children()[name]; !found {
+		next, found := n.children()[name]
+		if !found && n.unlisted != nil {
+			next, found = n.unlisted(name)
+		}
+		if n = next; !found {
 			return vfs.Entry{}, false
 		}
 	}
 	return n.Entry, true
+}
+
+// values is a directory of files with one line each.
+func values(all map[string]any) dir {
+	d := dir{}
+	for name, value := range all {
+		d[name] = oneLine("%v", value)
+	}
+	return d
+}
+
+func (d dir) with(name string, n node) dir {
+	d[name] = n
+	return d
 }
 
 func idName(id int32) string { return strconv.Itoa(int(id)) }

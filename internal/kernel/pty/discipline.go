@@ -52,7 +52,7 @@ func (t *Terminal) press(c byte) {
 	default:
 		t.state.Typed = append(t.state.Typed, c)
 		t.echo(c)
-		t.slave.Notify(vfs.Readable)
+		t.slave.NotifyReaders()
 	}
 }
 
@@ -105,7 +105,7 @@ func (t *Terminal) erase() {
 // endLine lets the line be read. An empty one is an end of file.
 func (t *Terminal) endLine() {
 	t.state.Lines, t.state.Typed = append(t.state.Lines, bytes.Clone(t.state.Typed)), nil
-	t.slave.Notify(vfs.Readable)
+	t.slave.NotifyReaders()
 }
 
 func (t *Terminal) echo(c byte) {
@@ -127,7 +127,7 @@ func (t *Terminal) show(p []byte) (n int) {
 		t.state.Output = append(t.state.Output, p[n])
 	}
 	if n > 0 {
-		t.master.Notify(vfs.Readable)
+		t.master.NotifyReaders()
 	}
 	return n
 }

@@ -150,3 +150,6 @@ func (e *End) ReadTimeout() (time.Duration, bool) {
 	limit, limited := e.modes.ReadTimeout()
 	return limit, limited && !e.IsMaster
 }
+
+// Asynchronous implements [vfs.Signalling].
+func (e *End) Asynchronous() bool { return true }

@@ -11,12 +11,13 @@ import (
 // Address is a struct sockaddr of any family, as long as the guest says it is.
 type Address []byte
 
-// The sizes of the family field, and of sockaddr_un, sockaddr_in and sockaddr_in6.
+// The sizes of the family field, and of sockaddr_un, sockaddr_in, sockaddr_in6 and sockaddr_nl.
 const (
-	familySize = 2
-	unixSize   = 110
-	inetSize   = 16
-	inet6Size  = 28
+	familySize  = 2
+	unixSize    = 110
+	inetSize    = 16
+	inet6Size   = 28
+	netlinkSize = 12
 	// inet6Least is the size of a sockaddr_in6 without its scope.
 	inet6Least = 24
 )
@@ -59,7 +60,7 @@ func (a Address) inet(domain int32) (netip.AddrPort, error) {
 	switch {
 	case len(a) < inetSize, domain == abi.AF_INET6 && len(a) < inet6Least:
 		return netip.AddrPort{}, abi.EINVAL
-	case a.family() != domain:
+	case a.family() != domain, domain != abi.AF_INET && domain != abi.AF_INET6:
 		return netip.AddrPort{}, abi.EAFNOSUPPORT
 	case domain == abi.AF_INET:
 		ip = netip.AddrFrom4([4]byte(a[4:]))

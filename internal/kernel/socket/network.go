@@ -1,5 +1,5 @@
-// Package socket is Unix sockets, and TCP and UDP on a loopback that exists only inside one
-// application. It never touches the host's network.
+// Package socket is Unix sockets, netlink, and TCP and UDP on a network that exists only inside one
+// application. It never touches the host's: the owner relays for the clients of published ports.
 //
 // Nothing here waits: what would is EAGAIN. A connection is complete as soon as it is in its
 // listener's backlog, and what is sent is at once in the receiver's queue.
@@ -20,7 +20,7 @@ import (
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
-// ErrTCP is why a TCP socket cannot be saved.
+// ErrTCP is why a network that refuses TCP sockets cannot be saved.
 var ErrTCP = errors.New("an open TCP socket cannot be saved")
 
 // socketCost is what a socket costs of the quota.
@@ -31,29 +31,54 @@ var inetProtocols = map[int32]int32{abi.SOCK_STREAM: abi.IPPROTO_TCP, abi.SOCK_D
 
 // Network is the sockets of one application.
 type Network struct {
+	// RefuseTCP makes Save fail while there is a TCP socket, as the paper's checkpointer did.
+	RefuseTCP bool
+
 	host           *anon.Host
 	sockets        map[uint64]*Socket
-	names          map[string]*Socket // the Unix sockets that are bound
+	names          map[string]*Socket   // the Unix sockets that are bound
+	ports          map[uint16][]*Socket // the Internet sockets that are, oldest first
 	automaticNames uint32
+	outside        Outside
 }
 
 // NewNetwork returns a network without sockets.
 func NewNetwork(host *anon.Host) *Network {
-	return &Network{host: host, sockets: map[uint64]*Socket{}, names: map[string]*Socket{}}
+	n := &Network{host: host, sockets: map[uint64]*Socket{}, names: map[string]*Socket{}, ports: map[uint16][]*Socket{}}
+	n.outside = Outside{network: n, clients: map[uint64]*Socket{}, changed: map[uint64]bool{}}
+	return n
 }
 
 // Socket returns a new socket.
 func (n *Network) Socket(domain, kind, protocol int32) (*Socket, error) {
-	switch inet := domain == abi.AF_INET || domain == abi.AF_INET6; {
-	case !inet && domain != abi.AF_UNIX:
-		return nil, abi.EAFNOSUPPORT
-	case inet && (inetProtocols[kind] == 0 || protocol != 0 && protocol != inetProtocols[kind]),
-		!inet && protocol != 0 && protocol != abi.AF_UNIX:
-		return nil, abi.EPROTONOSUPPORT
-	case kind != abi.SOCK_STREAM && kind != abi.SOCK_DGRAM && kind != abi.SOCK_SEQPACKET:
-		return nil, abi.ESOCKTNOSUPPORT
+	if domain == abi.AF_UNIX && kind == abi.SOCK_RAW {
+		kind = abi.SOCK_DGRAM
+	}
+	if err := checkKind(domain, kind, protocol); err != nil {
+		return nil, err
 	}
 	return n.add(domain, &ssiv1.SocketState{Node: n.host.NewInode(), Type: kind, Pid: n.host.Caller().PID()})
+}
+
+func checkKind(domain, kind, protocol int32) error {
+	inet, message := domain == abi.AF_INET || domain == abi.AF_INET6, kind == abi.SOCK_DGRAM || kind == abi.SOCK_RAW
+	switch {
+	case domain < 0 || domain >= abi.AF_MAX:
+		return abi.EAFNOSUPPORT
+	case kind >= abi.SOCK_MAX, inet && (protocol < 0 || protocol >= abi.IPPROTO_MAX):
+		return abi.EINVAL
+	case domain == abi.AF_PACKET, inet && kind == abi.SOCK_RAW && protocol != 0:
+		return abi.EPERM
+	case !inet && domain != abi.AF_UNIX && domain != abi.AF_NETLINK:
+		return abi.EAFNOSUPPORT
+	case domain == abi.AF_UNIX && protocol != 0 && protocol != abi.AF_UNIX:
+		return abi.EPROTONOSUPPORT
+	case !message && (domain == abi.AF_NETLINK || kind != abi.SOCK_STREAM && (inet || kind != abi.SOCK_SEQPACKET)):
+		return abi.ESOCKTNOSUPPORT
+	case domain == abi.AF_NETLINK && protocol != 0, inet && (kind == abi.SOCK_RAW || protocol != 0 && protocol != inetProtocols[kind]):
+		return abi.EPROTONOSUPPORT
+	}
+	return nil
 }
 
 // Pair returns two new sockets that are connected to each other.
@@ -63,7 +88,7 @@ func (n *Network) Pair(domain, kind, protocol int32) (*Socket, *Socket, error) {
 		return nil, nil, err
 	}
 	var second *Socket
-	if err = abi.EOPNOTSUPP; !first.isInet() {
+	if err = abi.EOPNOTSUPP; first.isUnix() {
 		second, err = n.Socket(domain, kind, protocol)
 	}
 	if err != nil {
@@ -81,10 +106,13 @@ func (n *Network) add(domain int32, state *ssiv1.SocketState) (*Socket, error) {
 	for _, m := range state.Queue {
 		s.queued += cost(m)
 	}
-	if err := n.host.Quota.Take(socketCost + s.queued); err != nil {
+	if err := n.host.Quota.Take(socketCost + s.queued + s.heldBack()); err != nil {
 		return nil, err
 	}
 	n.sockets[s.Inode()] = s
+	if n.enterPort(s); state.Client != nil {
+		n.outside.clients[state.Client.Id] = s
+	}
 	if len(state.BoundName) > 0 {
 		n.names[string(state.BoundName)] = s
 	}
@@ -101,13 +129,13 @@ func (n *Network) all() (sockets []*Socket) {
 
 // Save returns a copy of the sockets, or [ErrTCP].
 func (n *Network) Save() (*ssiv1.NetworkState, error) {
-	state := &ssiv1.NetworkState{AutomaticNames: n.automaticNames}
+	state := &ssiv1.NetworkState{AutomaticNames: n.automaticNames, RefuseTcp: n.RefuseTCP}
 	for _, s := range n.all() {
-		if s.IsTCP() {
+		if s.IsTCP() && n.RefuseTCP {
 			return nil, ErrTCP
 		}
 		saved := proto.CloneOf(s.state)
-		if s.isInet() {
+		if !s.isUnix() {
 			saved.InetDomain = s.domain
 		}
 		state.Sockets = append(state.Sockets, saved)
@@ -117,9 +145,13 @@ func (n *Network) Save() (*ssiv1.NetworkState, error) {
 
 // Load fills an empty network with what was saved.
 func (n *Network) Load(state *ssiv1.NetworkState) error {
-	n.automaticNames = state.GetAutomaticNames()
+	n.automaticNames, n.RefuseTCP = state.GetAutomaticNames(), state.GetRefuseTcp()
 	for _, saved := range state.GetSockets() {
-		if _, err := n.add(cmp.Or(saved.GetInetDomain(), abi.AF_UNIX), proto.CloneOf(saved)); err != nil {
+		domain := cmp.Or(saved.GetInetDomain(), abi.AF_UNIX)
+		if checkKind(domain, saved.GetType(), 0) != nil || n.sockets[saved.GetNode().GetInode()] != nil {
+			return fmt.Errorf("socket %d is of no known kind, or is listed twice", saved.GetNode().GetInode())
+		}
+		if _, err := n.add(domain, proto.CloneOf(saved)); err != nil {
 			return fmt.Errorf("restoring sockets: %w", err)
 		}
 	}

@@ -31,14 +31,22 @@ type Paths interface {
 }
 
 // IsTCP reports whether this is a TCP socket.
-func (s *Socket) IsTCP() bool { return s.isInet() && s.IsStream() }
+func (s *Socket) IsTCP() bool { return s.IsInet() && s.IsStream() }
 
-func (s *Socket) isInet() bool { return s.domain != abi.AF_UNIX }
+// IsInet reports whether this is a TCP or a UDP socket.
+func (s *Socket) IsInet() bool { return s.domain == abi.AF_INET || s.domain == abi.AF_INET6 }
+
+func (s *Socket) isUnix() bool { return s.domain == abi.AF_UNIX }
+
+// IsNetlink reports whether this is a netlink socket.
+func (s *Socket) IsNetlink() bool { return s.domain == abi.AF_NETLINK }
 
 // IsStream reports whether the socket carries bytes and not messages.
 func (s *Socket) IsStream() bool { return s.state.Type == abi.SOCK_STREAM }
 
-func (s *Socket) isDatagram() bool { return s.state.Type == abi.SOCK_DGRAM }
+func (s *Socket) isDatagram() bool {
+	return s.state.Type == abi.SOCK_DGRAM || s.state.Type == abi.SOCK_RAW
+}
 
 func (s *Socket) connected() bool { return s.state.Peer != 0 || s.isUDP() && len(s.state.Remote) > 0 }
 
@@ -48,6 +56,13 @@ func (s *Socket) peer() *Socket { return s.network.sockets[s.state.Peer] }
 func (s *Socket) link(peer *Socket) {
 	s.state.Peer, s.state.PeerPid, s.state.Remote = peer.Inode(), peer.state.Pid, peer.Local()
 	s.Notify(vfs.Writable)
+}
+
+// Notify is that of the node, and also tells the relay if the socket stands for a client.
+func (s *Socket) Notify(events vfs.Events) {
+	if s.Node.Notify(events); s.state.Client != nil {
+		s.network.outside.changed[s.state.Client.Id] = true
+	}
 }
 
 // Watch has the caller wait for the socket and for its peer, whose queue decides whether it can write.
@@ -69,18 +84,22 @@ func (s *Socket) Local() Address {
 	switch {
 	case len(s.state.Local) > 0:
 		return s.state.Local
-	case s.isInet():
+	case s.IsInet():
 		return inetAddress(s.domain, s.endpoint())
+	case s.IsNetlink():
+		return netlinkAddress(0, 0)
 	}
 	return unixAddress("")
 }
 
 // Remote is getpeername.
 func (s *Socket) Remote() (Address, error) {
-	if !s.connected() {
+	switch peer := s.peer(); {
+	case s.IsNetlink():
+		return netlinkAddress(0, 0), nil
+	case !s.connected(), s.IsTCP() && s.tcpState() == abi.TCP_CLOSE:
 		return nil, abi.ENOTCONN
-	}
-	if peer := s.peer(); peer != nil && !s.IsTCP() {
+	case peer != nil && s.isUnix():
 		return peer.Local(), nil
 	}
 	return s.state.Remote, nil
@@ -88,13 +107,17 @@ func (s *Socket) Remote() (Address, error) {
 
 // Bind gives the socket its address.
 func (s *Socket) Bind(a Address, paths Paths) error {
-	if s.isInet() {
+	switch {
+	case s.IsInet():
 		return s.bindInet(a)
+	case s.IsNetlink():
+		return s.bindNetlink(a)
 	}
 	return s.bindUnix(a, paths)
 }
 
-// Connect connects the socket. It is EAGAIN while the listener's backlog is full.
+// Connect connects the socket. While the listener's backlog is full it is EAGAIN, or for a TCP socket that
+// cannot wait EINPROGRESS.
 func (s *Socket) Connect(a Address, paths Paths, nonBlocking bool) error {
 	err := s.connect(a, paths, nonBlocking)
 	if !errors.Is(err, abi.EAGAIN) {
@@ -109,6 +132,8 @@ func (s *Socket) connect(a Address, paths Paths, nonBlocking bool) error {
 		return s.connectTCP(a, nonBlocking)
 	case s.isUDP():
 		return s.connectUDP(a)
+	case s.IsNetlink():
+		return s.connectNetlink(a)
 	}
 	return s.connectUnix(a, paths)
 }
@@ -118,16 +143,17 @@ func (s *Socket) Listen(backlog uint32) error {
 	switch {
 	case s.isDatagram():
 		return abi.EOPNOTSUPP
-	case s.connected(), !s.IsTCP() && len(s.state.Local) == 0:
+	case s.connected(), s.state.ConnectUnreported, s.isUnix() && len(s.state.Local) == 0:
 		return abi.EINVAL
 	case s.IsTCP() && !s.state.Listening:
 		if err := s.takePort(s.endpoint()); err != nil {
 			return err
 		}
+		s.state.ReadShut, s.state.WriteShut = false, false
 	}
 	s.state.Listening, s.state.Backlog, s.state.Pid = true, min(backlog, abi.SOMAXCONN), s.Host.Caller().PID()
-	s.state.ReadShut, s.state.WriteShut = false, false
 	s.Wake()
+	s.retryConnects()
 	return nil
 }
 
@@ -141,11 +167,10 @@ func (s *Socket) admit(client *Socket, local Address) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	client.state.Pid = s.Host.Caller().PID()
 	client.link(server)
 	server.link(client)
 	s.state.Pending = append(s.state.Pending, server.Inode())
-	s.Notify(vfs.Readable)
+	s.NotifyReaders()
 	return server, nil
 }
 
@@ -162,6 +187,7 @@ func (s *Socket) Accept() (*Socket, error) {
 	server := s.network.sockets[s.state.Pending[0]]
 	s.state.Pending = s.state.Pending[1:]
 	s.Wake()
+	s.retryConnects()
 	return server, nil
 }
 
@@ -171,17 +197,17 @@ func (s *Socket) Shutdown(how int32) error {
 	switch {
 	case how < abi.SHUT_RD || how > abi.SHUT_RDWR:
 		return abi.EINVAL
-	case s.IsTCP() && s.state.Listening:
-		if reading {
-			s.stopListening()
-		}
-		return nil
-	case s.isInet() && !s.connected():
-		return abi.ENOTCONN
+	case s.IsNetlink():
+		return abi.EOPNOTSUPP
+	case s.IsTCP():
+		return s.shutdownTCP(reading, writing)
 	}
 	s.shut(reading, writing)
 	if peer := s.peer(); peer != nil && !s.isDatagram() {
-		peer.shut(writing, reading && !s.IsTCP())
+		peer.shut(writing, reading)
+	}
+	if s.isUDP() && !s.connected() {
+		return abi.ENOTCONN
 	}
 	return nil
 }
@@ -189,12 +215,16 @@ func (s *Socket) Shutdown(how int32) error {
 func (s *Socket) shut(reading, writing bool) {
 	s.state.ReadShut = s.state.ReadShut || reading
 	s.state.WriteShut = s.state.WriteShut || writing
-	s.Notify(vfs.Readable | vfs.Writable)
+	if s.Notify(vfs.Readable | vfs.Writable); s.state.ReadShut && s.state.WriteShut {
+		s.Signal(abi.POLL_HUP)
+	} else if reading {
+		s.Signal(abi.POLL_IN)
+	}
 }
 
 // abort ends a connection with an error, which is reported once.
 func (s *Socket) abort(errno abi.Errno) {
-	s.state.Error = uint32(errno)
+	s.state.Error, s.state.PeerFinished = uint32(errno), s.IsTCP()
 	s.shut(true, true)
 }
 
@@ -207,6 +237,9 @@ func (s *Socket) takeError() error {
 }
 
 func (s *Socket) stopListening() {
+	if !s.state.Listening {
+		return
+	}
 	pending := s.state.Pending
 	s.state.Listening, s.state.Pending = false, nil
 	s.Notify(vfs.Readable | vfs.Writable)
@@ -215,6 +248,7 @@ func (s *Socket) stopListening() {
 			server.end(true)
 		}
 	}
+	s.retryConnects()
 }
 
 // Close implements [vfs.File]. Closing with data unread resets the connection.
@@ -225,49 +259,50 @@ func (s *Socket) Close() {
 
 func (s *Socket) end(reset bool) {
 	delete(s.network.sockets, s.Inode())
+	s.network.leavePort(s)
 	if name := string(s.state.BoundName); s.network.names[name] == s {
 		delete(s.network.names, name)
 	}
 	s.stopListening()
 	switch peer := s.peer(); {
 	case peer == nil || s.isDatagram():
+	case s.IsTCP():
+		peer.hearEnd(reset)
 	case reset:
 		peer.abort(abi.ECONNRESET)
 	default:
-		peer.shut(true, !s.IsTCP())
+		peer.shut(true, true)
 	}
-	s.Host.Quota.Return(socketCost)
+	s.Host.Quota.Return(socketCost + s.heldBack())
 	s.discardQueue()
 }
 
 // Poll implements [vfs.File].
 func (s *Socket) Poll() (events vfs.Events) {
 	state := s.state
-	if len(state.Queue) > 0 || len(state.Pending) > 0 {
+	if s.hasEnoughToRead() || len(state.Pending) > 0 {
 		events |= vfs.Readable
+	}
+	if s.urgent() != nil && !state.UrgentTaken {
+		events |= vfs.Priority
 	}
 	if state.ReadShut {
 		events |= vfs.Readable | vfs.PeerShut
 	}
-	if state.ReadShut && state.WriteShut || !s.connected() && !s.isDatagram() && !state.Listening {
+	if state.ReadShut && state.WriteShut || !s.connected() && !s.isDatagram() && !state.Listening && !state.Connecting {
 		events |= vfs.HungUp
 	}
-	if state.Error != 0 {
+	if state.Error != 0 || len(state.Undelivered) > 0 {
 		events |= vfs.Failed
 	}
-	if peer := s.peer(); !state.Listening && (peer == nil || state.WriteShut || s.hasAmpleRoomAt(peer)) {
+	if peer := s.peer(); !state.Listening && !state.Connecting && (peer == nil || state.WriteShut || s.hasAmpleRoomAt(peer)) {
 		events |= vfs.Writable
 	}
 	return events
 }
 
 // Save implements [vfs.Foreign].
-func (s *Socket) Save() (proto.Message, error) {
-	if s.IsTCP() {
-		return nil, ErrTCP
-	}
-	return &ssiv1.SocketFile{Socket: s.Inode()}, nil
-}
+func (s *Socket) Save() (proto.Message, error) { return &ssiv1.SocketFile{Socket: s.Inode()}, nil }
 
 // Describe says what a TCP socket is doing, for a person.
 func (s *Socket) Describe() string {
@@ -275,8 +310,18 @@ func (s *Socket) Describe() string {
 	case s.state.Listening:
 		return fmt.Sprintf("listening on %v", s.endpoint())
 	case s.connected():
-		remote, _ := Address(s.state.Remote).inet(s.domain)
-		return fmt.Sprintf("connected to %v", remote)
+		return fmt.Sprintf("connected to %v", s.remoteEndpoint())
 	}
 	return "not connected"
 }
+
+// PeerAtAccept returns the address that accept gives, even of a peer that has reset the connection since.
+func (s *Socket) PeerAtAccept() Address {
+	if remote, err := s.Remote(); err == nil {
+		return remote
+	}
+	return s.state.Remote
+}
+
+// Asynchronous implements [vfs.Signalling].
+func (s *Socket) Asynchronous() bool { return true }

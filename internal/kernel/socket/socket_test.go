@@ -44,7 +44,7 @@ func expect(t *testing.T, got, want error) {
 
 func expectData(t *testing.T, s *Socket, size int, want string) Message {
 	t.Helper()
-	m, err := s.Receive(size, false)
+	m, err := s.Receive(size, 0)
 	if err != nil || string(m.Data) != want {
 		t.Fatalf("received %q, %v; want %q", m.Data, err, want)
 	}
@@ -57,7 +57,7 @@ func TestAStreamJoinsWritesAndEndsAtShutdown(t *testing.T) {
 	must(a.Write([]byte("cd")))
 	expectData(t, b, 3, "abc")
 	expectData(t, b, 3, "d")
-	_, err := b.Receive(1, false)
+	_, err := b.Receive(1, 0)
 	expect(t, err, abi.EAGAIN)
 	expect(t, a.Shutdown(abi.SHUT_WR), nil)
 	expectData(t, b, 1, "")
@@ -79,7 +79,7 @@ func TestClosingWithUnreadDataResetsThePeer(t *testing.T) {
 	a, b := pair(t, newNetwork(), abi.SOCK_STREAM)
 	must(a.Write([]byte("unread")))
 	b.Close()
-	_, err := a.Receive(1, false)
+	_, err := a.Receive(1, 0)
 	expect(t, err, abi.ECONNRESET)
 }
 

@@ -30,13 +30,30 @@ type Message struct {
 	Length int
 	// PID is the process that sent what was received.
 	PID int32
+	// Flags are those of send, or those that recvmsg returns.
+	Flags uint32
+	// Control is the control messages other than rights and credentials.
+	Control []Control
 }
 
 func (s *Socket) sendBuffer() int {
-	if _, chosen := s.state.Options[uint32(abi.SO_SNDBUF)]; s.IsTCP() && !chosen {
+	_, chosen := s.state.Options[uint32(abi.SO_SNDBUF)]
+	switch peer := s.peer(); {
+	case s.state.Client != nil, peer != nil && peer.state.Client != nil:
+		return ClientWindow
+	case s.IsTCP() && !chosen:
 		return tcpWindow
 	}
 	return int(s.option(abi.SO_SNDBUF))
+}
+
+// Unsent is SIOCOUTQ: what a Unix socket has sent and its peer has not read, with the cost of the messages.
+// All that TCP has sent has arrived.
+func (s *Socket) Unsent() int {
+	if peer := s.peer(); peer != nil && s.isUnix() {
+		return peer.queued
+	}
+	return 0
 }
 
 // roomAt returns how many more bytes the socket may send to receiver.
@@ -54,8 +71,13 @@ func (s *Socket) hasAmpleRoomAt(receiver *Socket) bool {
 
 // Send returns how many bytes it sent: of a stream, perhaps not all.
 func (s *Socket) Send(m Message, paths Paths) (int, error) {
-	if s.isUDP() {
+	switch {
+	case m.Flags&abi.MSG_OOB != 0 && !s.IsStream():
+		return 0, abi.EOPNOTSUPP
+	case s.isUDP():
 		return s.sendUDP(m)
+	case s.IsNetlink():
+		return s.sendNetlink(m)
 	}
 	receiver, err := s.receiverOf(m, paths)
 	switch {
@@ -66,24 +88,43 @@ func (s *Socket) Send(m Message, paths Paths) (int, error) {
 	case receiver == nil: // The TCP peer has closed, and answers these bytes with a reset.
 		s.abort(abi.EPIPE)
 		return len(m.Data), nil
+	case s.IsTCP() && receiver.state.ReadShut && receiver.state.WriteShut:
+		s.abort(abi.EPIPE)
+		receiver.abort(abi.ECONNRESET)
+		return len(m.Data), nil
 	case !s.IsStream() && len(m.Data) > s.sendBuffer()-32:
 		return 0, abi.EMSGSIZE
 	case s.roomAt(receiver) <= 0:
+		s.state.LackedRoom = true
 		return 0, receiver.busy()
-	case s.IsStream():
-		m.Data = m.Data[:min(len(m.Data), max(s.roomAt(receiver), s.sendBuffer()/8))]
 	}
-	queued := &ssiv1.SocketMessage{Data: bytes.Clone(m.Data), Pid: s.Host.Caller().PID()}
-	if !s.IsTCP() {
-		queued.Sender = s.state.Local
+	return s.deliver(m, receiver)
+}
+
+// deliver puts as much of a message in the receiver's queue as there is room for, which is not nothing.
+func (s *Socket) deliver(m Message, receiver *Socket) (int, error) {
+	data, enqueue := m.Data, receiver.enqueue
+	if m.Flags&abi.MSG_OOB != 0 && len(data) == 1 {
+		enqueue = receiver.enqueueUrgent
+	} else if m.Flags&abi.MSG_OOB != 0 {
+		data = data[:len(data)-1] // The caller comes again with the last byte.
+	}
+	if s.IsStream() {
+		data = data[:min(len(data), max(s.roomAt(receiver), s.sendBuffer()/8))]
+	}
+	queued := &ssiv1.SocketMessage{Data: bytes.Clone(data)}
+	if s.isUnix() {
+		s.nameForCredentials()
+		queued.Sender, queued.Pid = s.state.Local, s.Host.Caller().PID()
 		for _, d := range m.Rights {
 			queued.Rights = append(queued.Rights, uint64(d.ID()))
 		}
 	}
-	if err := receiver.enqueue(queued); err != nil {
+	if err := enqueue(queued); err != nil {
 		return 0, err
 	}
-	return len(m.Data), nil
+	s.state.SentBytes += uint64(len(data))
+	return len(data), nil
 }
 
 func (s *Socket) receiverOf(m Message, paths Paths) (receiver *Socket, err error) {
@@ -93,11 +134,15 @@ func (s *Socket) receiverOf(m Message, paths Paths) (receiver *Socket, err error
 	switch {
 	case s.state.Error != 0 && (s.IsTCP() || !s.IsStream()):
 		return nil, s.takeError()
-	case len(m.Address) > 0 && s.IsStream() && !s.IsTCP() && s.connected():
+	case s.state.Connecting:
+		return nil, abi.EAGAIN
+	case len(m.Address) > 0 && s.IsStream() && s.isUnix() && s.connected():
 		return nil, abi.EISCONN
+	case len(m.Address) > 0 && s.IsStream() && s.isUnix():
+		return nil, abi.EOPNOTSUPP
 	case !s.connected() && !s.IsTCP():
 		return nil, abi.ENOTCONN
-	case !s.connected() || s.state.WriteShut:
+	case !s.connected() || s.state.WriteShut, s.isUnix() && (s.peer() == nil || s.peer().state.ReadShut):
 		return nil, abi.EPIPE
 	}
 	return s.peer(), nil
@@ -127,9 +172,11 @@ func (s *Socket) receiverOfDatagram(m Message, paths Paths) (receiver *Socket, e
 }
 
 func (s *Socket) enqueue(m *ssiv1.SocketMessage) error {
-	queue := s.state.Queue
-	joins := s.IsStream() && len(queue) > 0 && len(m.Rights) == 0 &&
-		len(queue[len(queue)-1].Rights) == 0 && queue[len(queue)-1].Pid == m.Pid
+	var last *ssiv1.SocketMessage
+	if queue := s.state.Queue; len(queue) > 0 {
+		last = queue[len(queue)-1]
+	}
+	joins := s.IsStream() && last != nil && len(m.Rights)+len(last.Rights) == 0 && last.Pid == m.Pid && !m.Urgent && !last.Urgent
 	size := cost(m)
 	if joins {
 		size = len(m.Data)
@@ -138,124 +185,20 @@ func (s *Socket) enqueue(m *ssiv1.SocketMessage) error {
 		return err
 	}
 	if s.queued += size; joins {
-		last := queue[len(queue)-1]
 		last.Data = append(last.Data, m.Data...)
 	} else {
-		s.state.Queue = append(queue, m)
+		s.state.Queue = append(s.state.Queue, m)
+	}
+	if !s.IsStream() {
+		m.Arrived = s.Host.Date().UnixNano()
 	}
 	for _, d := range s.network.rightsOf(m) {
 		d.Hold()
 	}
+	s.state.ReceivedBytes += uint64(len(m.Data))
 	s.Notify(vfs.Readable)
+	s.Signal(abi.POLL_IN)
 	return nil
-}
-
-// Receive returns at most size bytes, and none at the end. A stream stops after bytes that carry
-// open files. With peek it leaves everything in the queue.
-func (s *Socket) Receive(size int, peek bool) (Message, error) {
-	queue := s.state.Queue
-	if len(queue) == 0 || s.state.Error != 0 && !s.IsStream() {
-		return Message{}, s.whyNothing()
-	}
-	got := Message{Address: queue[0].Sender, Length: len(queue[0].Data), PID: queue[0].Pid}
-	for _, m := range queue {
-		n := min(len(m.Data), size-len(got.Data))
-		got.Data, got.Rights = append(got.Data, m.Data[:n]...), s.network.rightsOf(m)
-		if peek {
-			for _, d := range got.Rights {
-				d.Hold()
-			}
-		} else {
-			s.consume(n)
-		}
-		if !s.IsStream() || len(got.Data) == size || len(got.Rights) > 0 || s.isSet(abi.SO_PASSCRED) {
-			break
-		}
-	}
-	if s.IsStream() {
-		got.Length = len(got.Data)
-	}
-	return got, nil
-}
-
-func (s *Socket) whyNothing() error {
-	switch {
-	case s.state.Error != 0:
-		return s.takeError()
-	case s.state.ReadShut && !s.isDatagram():
-		return nil
-	case s.connected() || s.isDatagram():
-		return abi.EAGAIN
-	case s.IsStream() && !s.IsTCP():
-		return abi.EINVAL
-	}
-	return abi.ENOTCONN
-}
-
-// HasEnded reports whether a caller that would wait for a message gets the end of the file instead.
-func (s *Socket) HasEnded() bool { return s.state.ReadShut }
-
-// discardQueue closes the open files in it, which may close other sockets.
-func (s *Socket) discardQueue() {
-	queue := s.state.Queue
-	s.Host.Quota.Return(s.queued)
-	s.state.Queue, s.queued = nil, 0
-	s.Wake()
-	for _, m := range queue {
-		for _, d := range s.network.rightsOf(m) {
-			d.Release()
-		}
-	}
-}
-
-// consume removes n bytes and the rights of the first message, or the whole of a datagram.
-func (s *Socket) consume(n int) {
-	m := s.state.Queue[0]
-	freed := cost(m)
-	if m.Data, m.Rights = m.Data[n:], nil; s.IsStream() && len(m.Data) > 0 {
-		freed -= cost(m)
-	} else {
-		s.state.Queue[0], s.state.Queue = nil, s.state.Queue[1:]
-	}
-	s.queued -= freed
-	s.Host.Quota.Return(freed)
-	s.Wake()
-	if s.isDatagram() {
-		for _, sender := range s.network.sockets {
-			if sender.state.Peer == s.Inode() {
-				sender.Notify(vfs.Writable)
-			}
-		}
-	} else if peer := s.peer(); peer != nil && peer.hasAmpleRoomAt(s) {
-		peer.Notify(vfs.Writable)
-	}
-}
-
-// Unread returns the length of the next datagram, or else of all that is queued.
-func (s *Socket) Unread() (n int) {
-	for _, m := range s.state.Queue {
-		if n += len(m.Data); s.isDatagram() {
-			break
-		}
-	}
-	return n
-}
-
-// Read closes the open files that come with the bytes.
-func (s *Socket) Read(p []byte) (int, error) { return s.read(p, false) }
-
-// Peek is Read, but leaves everything in the queue.
-func (s *Socket) Peek(p []byte) (int, error) { return s.read(p, true) }
-
-func (s *Socket) read(p []byte, peek bool) (int, error) {
-	if len(p) == 0 {
-		return 0, nil
-	}
-	got, err := s.Receive(len(p), peek)
-	for _, d := range got.Rights {
-		d.Release()
-	}
-	return copy(p, got.Data), err
 }
 
 func (s *Socket) Write(p []byte) (int, error) { return s.Send(Message{Data: p}, nil) }

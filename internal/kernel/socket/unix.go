@@ -14,8 +14,10 @@ func nameOfFile(id vfs.ID) string { return fmt.Sprintf("%d:%d", id.Dev, id.Ino) 
 func (s *Socket) bindUnix(a Address, paths Paths) error {
 	n := s.network
 	name, err := a.unixName()
-	if err != nil || len(s.state.Local) > 0 {
+	if err != nil || len(s.state.Local) > 0 && name != "" {
 		return abi.EINVAL
+	} else if len(s.state.Local) > 0 {
+		return nil
 	}
 	for taken := name == ""; taken; taken = n.names[name] != nil {
 		n.automaticNames++
@@ -86,6 +88,15 @@ func (s *Socket) connectUnix(a Address, paths Paths) error {
 	case target.backlogFull():
 		return target.busy()
 	}
+	s.state.Pid = s.Host.Caller().PID()
+	s.nameForCredentials()
 	_, err = target.admit(s, target.Local())
 	return err
+}
+
+// nameForCredentials gives a socket with SO_PASSCRED an abstract name, if it has no other.
+func (s *Socket) nameForCredentials() {
+	if s.PassesCredentials() {
+		_ = s.bindUnix(unixAddress(""), nil) // an automatic name is always to be had
+	}
 }

@@ -61,7 +61,23 @@ func sysCopyFileRange(t *kernel.Task, a args) (uint64, error) {
 			return 0, abi.EINVAL
 		}
 	}
+	if identify(from).id == identify(to).id && a[4] > 0 && from.overlaps(to, a[4]) {
+		return 0, abi.EINVAL
+	}
 	return copyFile(t, from, to, a[4])
+}
+
+// overlaps reports whether a copy within one file would write where it reads.
+func (from copyEnd) overlaps(to copyEnd, length uint64) bool {
+	position := func(end copyEnd) int64 {
+		if end.offset == currentPosition {
+			end.offset, _ = end.Seek(0, abi.SEEK_CUR) // cannot fail in a regular file
+		}
+		return end.offset
+	}
+	stat, _ := from.File.Stat() // it has just worked
+	source, target := position(from), position(to)
+	return uint64(max(source, target)-min(source, target)) < min(length, uint64(max(stat.Size-source, 0)))
 }
 
 // maxCopy bounds one copy, for which the application's other tasks wait.
@@ -94,7 +110,7 @@ func copySeekable(t *kernel.Task, from, to copyEnd, length uint64) (uint64, erro
 			_, _ = from.Seek(int64(written-read), abi.SEEK_CUR) // it was there a moment ago
 		}
 	}
-	if t.Progress() == 0 {
+	if t.Progress() == 0 && err != nil {
 		return transferred(t, to.Description, vfs.Writable, err)
 	}
 	for _, end := range []copyEnd{from, to} {

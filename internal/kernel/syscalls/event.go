@@ -1,7 +1,9 @@
 package syscalls
 
 import (
+	"encoding/binary"
 	"errors"
+	"math"
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
@@ -35,6 +37,9 @@ func sysEpollCtl(t *kernel.Task, a args) (uint64, error) {
 			return 0, err
 		}
 	}
+	if _, err := t.File(a.int(0)); err != nil {
+		return 0, err
+	}
 	d, err := t.File(a.int(2))
 	if err != nil {
 		return 0, err
@@ -59,7 +64,7 @@ func sysEpollPwait2(t *kernel.Task, a args) (uint64, error) {
 	if err := errors.Join(loadTimeout(t, a.addr(3)), loadMask(t, a.addr(4), a[5])); err != nil {
 		return 0, err
 	}
-	if a.int(2) <= 0 {
+	if a.int(2) <= 0 || a.int(2) > math.MaxInt32/int32(binary.Size(abi.EpollEvent{})) {
 		return 0, abi.EINVAL
 	}
 	epoll, _, err := fileAs[*anon.Epoll](t, a.int(0), abi.EINVAL)

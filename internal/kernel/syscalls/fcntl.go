@@ -34,9 +34,7 @@ func sysFcntl(t *kernel.Task, a args) (uint64, error) {
 	}
 	switch command {
 	case abi.F_SETFL:
-		if uint32(a[2])&^d.Flags()&abi.O_ASYNC != 0 {
-			t.System().Notice(fmt.Sprintf("%v has asked for SIGIO, which is never sent", t.Process()))
-		}
+		_ = setAsynchronous(t, d, a.int(0), a[2]&abi.O_ASYNC != 0) // Unlike FIOASYNC, this ignores a file that cannot.
 		if file, relayed := d.File.(*stdio.File); relayed && d.CanWrite() {
 			file.SetAppend(a[2]&abi.O_APPEND != 0)
 		}
@@ -44,8 +42,24 @@ func sysFcntl(t *kernel.Task, a args) (uint64, error) {
 		return 0, nil
 	case abi.F_GETLK, abi.F_SETLK, abi.F_SETLKW, abi.F_OFD_GETLK, abi.F_OFD_SETLK, abi.F_OFD_SETLKW:
 		return 0, recordLock(t, d, command, a.addr(2))
+	case abi.F_GETOWN, abi.F_SETOWN, abi.F_GETOWN_EX, abi.F_SETOWN_EX, abi.F_GETSIG, abi.F_SETSIG:
+		return fcntlOwner(t, d, command, a)
+	case abi.F_GETLEASE:
+		return uint64(d.Lease()), nil
+	case abi.F_SETLEASE:
+		return 0, setLease(t, d, a.int(0), a.int(2))
+	case abi.F_GET_SEALS:
+		seals, err := d.Seals()
+		return uint64(seals), err
+	case abi.F_ADD_SEALS:
+		return 0, d.AddSeals(uint32(a[2]))
+	case abi.F_GETPIPE_SZ, abi.F_SETPIPE_SZ:
+		return fcntlPipe(d, command, a[2])
 	}
-	return fcntlPipe(t, d, command, a[2])
+	if command >= abi.F_NOTIFY && command <= abi.F_SET_RW_HINT {
+		t.System().Lacks(fmt.Sprint("fcntl ", command))
+	}
+	return 0, abi.EINVAL
 }
 
 func duplicate(t *kernel.Task, d *vfs.Description, lowest int32, closeOnExec bool) (uint64, error) {

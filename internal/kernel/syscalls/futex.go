@@ -1,6 +1,8 @@
 package syscalls
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 
 	"github.com/ssisim/ssisim/internal/kernel"
@@ -12,6 +14,9 @@ func sysFutex(t *kernel.Task, a args) (uint64, error) {
 	op := a.int(1) &^ (abi.FUTEX_PRIVATE_FLAG | abi.FUTEX_CLOCK_REALTIME)
 	if waiting, err := t.ResumeFutexWait(); waiting {
 		return 0, err
+	}
+	if a[1]&abi.FUTEX_CLOCK_REALTIME != 0 && op != abi.FUTEX_WAIT_BITSET && op != abi.FUTEX_LOCK_PI2 {
+		return 0, abi.ENOSYS
 	}
 	key, err := t.FutexAt(a.addr(0), a[1]&abi.FUTEX_PRIVATE_FLAG != 0)
 	if err != nil {
@@ -37,6 +42,8 @@ func sysFutex(t *kernel.Task, a args) (uint64, error) {
 		return 0, futexLock(t, op, a)
 	case abi.FUTEX_UNLOCK_PI:
 		return 0, t.UnlockFutex(a.addr(0))
+	case abi.FUTEX_WAIT_REQUEUE_PI, abi.FUTEX_CMP_REQUEUE_PI:
+		t.System().Lacks(fmt.Sprint("futex ", op))
 	}
 	return 0, abi.ENOSYS
 }
@@ -132,4 +139,37 @@ func futexLock(t *kernel.Task, op int32, a args) error {
 		}
 	}
 	return t.LockFutex(a.addr(0), op != abi.FUTEX_TRYLOCK_PI)
+}
+
+func sysFutexWaitv(t *kernel.Task, a args) (uint64, error) {
+	if t.Resumed() {
+		return t.WaitFutexes(nil)
+	}
+	count, clock := uint32(a[1]), a.int(4)
+	if a.int(2) != 0 || count == 0 || count > abi.FUTEX_WAITV_MAX || a.addr(0) == 0 {
+		return 0, abi.EINVAL
+	}
+	if a.addr(3) != 0 {
+		deadline, err := loadDuration(t, a.addr(3))
+		if err != nil || clock != abi.CLOCK_REALTIME && clock != abi.CLOCK_MONOTONIC {
+			return 0, cmp.Or[error](err, abi.EINVAL)
+		}
+		t.SetDeadline(clock, deadline)
+	}
+	waiters, keys := make([]abi.FutexWaiter, count), make([]kernel.FutexKey, count)
+	err := t.Load(a.addr(0), waiters)
+	for i, w := range waiters {
+		if err == nil && (w.Flags&^abi.FUTEX_PRIVATE_FLAG != abi.FUTEX_32 || w.Reserved != 0) {
+			err = abi.EINVAL
+		} else if err == nil {
+			keys[i], err = t.FutexAt(vmm.Addr(w.Addr), w.Flags&abi.FUTEX_PRIVATE_FLAG != 0)
+		}
+	}
+	for i := 0; i < len(waiters) && err == nil; i++ {
+		err = expectWord(t, vmm.Addr(waiters[i].Addr), uint32(waiters[i].Value))
+	}
+	if err != nil {
+		return 0, err
+	}
+	return t.WaitFutexes(keys)
 }

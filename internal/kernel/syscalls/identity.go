@@ -2,7 +2,6 @@ package syscalls
 
 import (
 	"math"
-	"math/bits"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
@@ -58,22 +57,6 @@ func sysGetgroups(t *kernel.Task, a args) (uint64, error) {
 	return uint64(len(groups)), t.Store(a.addr(1), groups)
 }
 
-func sysCapget(t *kernel.Task, a args) (uint64, error) {
-	const version3 = 0x20080522
-	version, err := t.LoadWord(a.addr(0))
-	if err != nil {
-		return 0, err
-	}
-	if version == version3 {
-		var none [6]uint32
-		return 0, storeIfWanted(t, a.addr(1), none)
-	}
-	if err := t.Store(a.addr(0), uint32(version3)); err != nil || a.addr(1) == 0 {
-		return 0, err
-	}
-	return 0, abi.EINVAL
-}
-
 func sysUname(t *kernel.Task, a args) (uint64, error) {
 	var fields [6][65]byte
 	for i, text := range []string{"Linux", abi.Hostname, abi.KernelRelease, abi.KernelVersion, "x86_64", "(none)"} {
@@ -93,8 +76,8 @@ func sysSysinfo(t *kernel.Task, a args) (uint64, error) {
 }
 
 func sysGetrandom(t *kernel.Task, a args) (uint64, error) {
-	const knownFlags, most = 7, 32<<20 - 1
-	if uint32(a[2])&^knownFlags != 0 {
+	const knownFlags, randomAndInsecure, most = 7, 6, 32<<20 - 1
+	if uint32(a[2])&^knownFlags != 0 || a[2]&randomAndInsecure == randomAndInsecure {
 		return 0, abi.EINVAL
 	}
 	random := make([]byte, min(a[1], most))
@@ -108,7 +91,7 @@ func sysGetrandom(t *kernel.Task, a args) (uint64, error) {
 
 // sysGetcpu names the lowest core that the task may use, on NUMA node 0.
 func sysGetcpu(t *kernel.Task, a args) (uint64, error) {
-	if err := storeIfWanted(t, a.addr(0), uint32(bits.TrailingZeros64(t.Affinity()))); err != nil {
+	if err := storeIfWanted(t, a.addr(0), uint32(t.Hints().Affinity.Lowest())); err != nil {
 		return 0, err
 	}
 	return 0, storeIfWanted(t, a.addr(1), uint32(0))

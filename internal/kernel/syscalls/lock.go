@@ -26,6 +26,8 @@ func recordLock(t *kernel.Task, d *vfs.Description, command int, addr vmm.Addr) 
 		return abi.EINVAL
 	}
 	switch {
+	case command == abi.F_GETLK && request.Type == abi.F_UNLCK:
+		return abi.EINVAL
 	case command == abi.F_GETLK || command == abi.F_OFD_GETLK:
 		return t.Store(addr, describeConflict(d, request, flock))
 	case (request.Type == abi.F_RDLCK && !d.CanRead()) || (request.Type == abi.F_WRLCK && !d.CanWrite()):
@@ -79,13 +81,17 @@ func takeLock(t *kernel.Task, d *vfs.Description, request vfs.Lock, wait bool) e
 	if wait && errors.Is(err, vfs.ErrLockedOutside) {
 		return t.AwaitHost()
 	} else if wait && errors.Is(err, abi.EAGAIN) {
-		return t.Block(kernel.Restartable)
+		var holder vfs.Lock
+		if request.Table != 0 {
+			holder, _ = d.Conflict(request)
+		}
+		return t.AwaitRecordLock(holder.Table)
 	}
 	return err
 }
 
 func sysFlock(t *kernel.Task, d *vfs.Description, a args) (uint64, error) {
-	request := vfs.Lock{Last: vfs.EndOfFile, Whole: true}
+	request := vfs.Lock{Last: vfs.EndOfFile, Whole: true, PID: int32(t.Process().PID())}
 	switch a.int(1) &^ abi.LOCK_NB {
 	case abi.LOCK_SH:
 		request.Type = abi.F_RDLCK

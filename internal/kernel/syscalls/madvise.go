@@ -23,7 +23,8 @@ func sysMadvise(t *kernel.Task, a args) (uint64, error) {
 	advice := a.int(2)
 	change, known := flagAdvice[advice]
 	discards := advice == abi.MADV_DONTNEED || advice == abi.MADV_FREE
-	if !known && !discards {
+	populates := advice == abi.MADV_POPULATE_READ || advice == abi.MADV_POPULATE_WRITE
+	if !known && !discards && !populates && advice != abi.MADV_REMOVE {
 		return 0, abi.EINVAL
 	}
 	r, err := pageRange(a.addr(0), a[1])
@@ -35,10 +36,63 @@ func sysMadvise(t *kernel.Task, a args) (uint64, error) {
 			return 0, abi.EINVAL
 		}
 	}
-	if discards {
+	switch {
+	case discards:
 		return 0, t.Space().Discard(r)
+	case populates:
+		return 0, checkPopulate(t, r, advice == abi.MADV_POPULATE_WRITE)
+	case advice == abi.MADV_REMOVE:
+		return 0, removePages(t, r)
 	}
 	return 0, t.Space().SetFlags(r, change.set, change.unset)
+}
+
+// checkPopulate leaves the pages to be faulted in when they are used.
+func checkPopulate(t *kernel.Task, r vmm.Range, write bool) error {
+	if slices.ContainsFunc(t.Space().RegionsIn(r), func(region vmm.Region) bool { return region.Prot == 0 || write && region.Prot&vmm.Write == 0 }) {
+		return abi.EINVAL
+	}
+	_, err := mappedRange(t, r.Start, r.Len())
+	return err
+}
+
+// removePages is MADV_REMOVE. It writes zeros where Linux would punch a hole.
+func removePages(t *kernel.Task, r vmm.Range) error {
+	zeros := make([]byte, vmm.PageSize)
+	for _, region := range t.Space().RegionsIn(r) {
+		switch {
+		case region.Object == 0:
+			return abi.EINVAL
+		case region.Flags&(vmm.MapShared|vmm.NeverWrite) != vmm.MapShared:
+			return abi.EACCES
+		}
+		object := t.System().Memory().Object(region.Object)
+		end := min(int64(region.Offset+region.Len()), object.Size())
+		for at := object.NextData(int64(region.Offset)); at < end; at = object.NextData(at + vmm.PageSize) {
+			if _, err := object.WriteAt(zeros[:min(end-at, vmm.PageSize)], at); err != nil {
+				return err
+			}
+		}
+	}
+	_, err := mappedRange(t, r.Start, r.Len())
+	return err
+}
+
+// sysMlockall only checks its flags.
+func sysMlockall(_ *kernel.Task, a args) (uint64, error) {
+	const currentOrFuture, onFault = 3, 4
+	if flags := a.int(0); flags&currentOrFuture == 0 || flags&^(currentOrFuture|onFault) != 0 {
+		return 0, abi.EINVAL
+	}
+	return 0, nil
+}
+
+func sysMlock2(t *kernel.Task, a args) (uint64, error) {
+	const onFault = 1
+	if a.int(2)&^onFault != 0 {
+		return 0, abi.EINVAL
+	}
+	return sysMlock(t, a)
 }
 
 // mappedRange is pageRange for calls that fail with ENOMEM if there is a hole.

@@ -26,11 +26,16 @@ func pageRange(start vmm.Addr, length uint64) (vmm.Range, error) {
 func sysMmap(t *kernel.Task, a args) (uint64, error) {
 	flags, offset := uint32(a[3]), a[5]
 	kind := flags & abi.MAP_TYPE
+	if flags&abi.MAP_ANONYMOUS == 0 && offset%vmm.PageSize == 0 {
+		if _, err := t.File(a.int(4)); err != nil {
+			return 0, err
+		}
+	}
 	if a[1] == 0 || offset%vmm.PageSize != 0 || kind == 0 || kind > abi.MAP_SHARED_VALIDATE {
 		return 0, abi.EINVAL
 	}
-	if kind == abi.MAP_SHARED_VALIDATE && flags&abi.MAP_SYNC != 0 {
-		return 0, abi.EOPNOTSUPP
+	if kind == abi.MAP_SHARED_VALIDATE && flags&abi.MAP_ANONYMOUS != 0 {
+		return 0, abi.EINVAL
 	}
 	var file mappable
 	var err error
@@ -41,6 +46,15 @@ func sysMmap(t *kernel.Task, a args) (uint64, error) {
 	}
 	if file.object != nil {
 		defer file.object.Release()
+	}
+	const oldFlags = 0xfc07f973 // those that Linux had before it could validate
+	switch {
+	case kind == abi.MAP_SHARED_VALIDATE && flags&^oldFlags != 0:
+		return 0, abi.EOPNOTSUPP
+	case kind != abi.MAP_PRIVATE && file.sealed && vmm.Prot(a[2])&vmm.Write != 0:
+		return 0, abi.EPERM
+	case flags&abi.MAP_GROWSDOWN != 0 && (file.object != nil || kind != abi.MAP_PRIVATE):
+		return 0, abi.EINVAL
 	}
 	region := vmm.Region{Prot: vmm.Prot(a[2]) & allProt}
 	if region.Range, err = placeMapping(t.Process().MemoryMap(), a.addr(0), a[1], flags); err != nil {
@@ -134,6 +148,7 @@ type mappable struct {
 	path   string      // absolute, with symbolic links resolved
 	// readOnly says that a shared mapping of it can never be written.
 	readOnly bool
+	sealed   bool // that is because of a seal
 }
 
 // openMappable returns the file of a descriptor for mmap: EBADF if there is none, EACCES if it is
@@ -144,5 +159,5 @@ func openMappable(t *kernel.Task, fd int32, shared bool) (mappable, error) {
 		return mappable{}, err
 	}
 	object, err := d.Object(shared && d.CanWrite())
-	return mappable{object: object, path: d.File.Name(), readOnly: !d.CanWrite()}, err
+	return mappable{object: object, path: d.File.Name(), readOnly: !d.CanWrite() || d.WriteSealed(), sealed: d.WriteSealed()}, err
 }

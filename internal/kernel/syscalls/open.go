@@ -13,16 +13,18 @@ func sysCreat(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 }
 
 func sysOpen(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
-	if t.Resumed() {
-		return t.ResumeOpen()
+	if fd, ok := t.OpenInProgress(); ok {
+		return t.FinishOpen(fd)
 	}
 	fd, err := freeDescriptor(t, 0)
 	if err != nil {
 		return 0, err
 	}
-	flags := uint32(a[0])
+	flags := uint32(a[0]) & openFlags
 	d, err := t.FS().Open(p, flags, masked(t, a[1]))
-	if err != nil {
+	if leased, ok := errors.AsType[vfs.LeasedError](err); ok && flags&abi.O_NONBLOCK == 0 {
+		return 0, t.AwaitLease(leased)
+	} else if err != nil {
 		return 0, err
 	}
 	t.Descriptors().Set(fd, d, flags&abi.O_CLOEXEC != 0)
@@ -30,6 +32,36 @@ func sysOpen(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 		return uint64(fd), nil
 	}
 	return t.FinishOpen(fd)
+}
+
+// openFlags are all the flags of open. It ignores others, and openat2 refuses them.
+const openFlags = 0x7fffc3
+
+func sysOpenat2(t *kernel.Task, a args) (uint64, error) {
+	const (
+		pathOnlyFlags = abi.O_PATH | abi.O_DIRECTORY | abi.O_NOFOLLOW | abi.O_CLOEXEC
+		creating      = abi.O_CREAT | abi.O_TMPFILE&^abi.O_DIRECTORY
+		bothTops      = abi.RESOLVE_BENEATH | abi.RESOLVE_IN_ROOT
+	)
+	var how abi.OpenHow
+	switch err := loadExtensible(t, a.addr(2), a[3], &how); {
+	case err != nil:
+		return 0, err
+	case how.Flags&^openFlags != 0, how.Resolve >= 2*abi.RESOLVE_CACHED, how.Resolve&bothTops == bothTops,
+		how.Mode&^abi.S_IALL != 0, how.Mode != 0 && how.Flags&creating == 0, how.Flags&abi.O_PATH != 0 && how.Flags&^pathOnlyFlags != 0:
+		return 0, abi.EINVAL
+	case how.Resolve&abi.RESOLVE_CACHED != 0 && how.Flags&(creating|abi.O_TRUNC) != 0:
+		return 0, abi.EAGAIN
+	}
+	p, err := loadPath(t, a.int(0), a.addr(1), 0)
+	if err == nil && how.Resolve&abi.RESOLVE_IN_ROOT != 0 && p.Dir == nil {
+		p.Dir, err = t.Descriptors().GetAny(int(a.int(0)))
+	}
+	if err != nil {
+		return 0, err
+	}
+	p.Restrictions = how.Resolve
+	return sysOpen(t, p, args{how.Flags, how.Mode})
 }
 
 // masked returns the permissions of a new file.
@@ -52,7 +84,7 @@ func sysMemfdCreate(t *kernel.Task, a args) (uint64, error) {
 	} else if err != nil {
 		return 0, err
 	}
-	d, err := t.FS().OpenMemory(name)
+	d, err := t.FS().OpenMemory(name, a[1]&abi.MFD_ALLOW_SEALING != 0)
 	if err != nil {
 		return 0, err
 	}
@@ -60,7 +92,12 @@ func sysMemfdCreate(t *kernel.Task, a args) (uint64, error) {
 	return uint64(fd), err
 }
 
-func sysClose(t *kernel.Task, a args) (uint64, error) { return 0, t.Descriptors().Close(int(a.int(0))) }
+func sysClose(t *kernel.Task, a args) (uint64, error) {
+	if file, _, err := fileAs[vfs.Flusher](t, a.int(0), abi.EBADF); err == nil {
+		file.Flush(int32(t.Process().PID()))
+	}
+	return 0, t.Descriptors().Close(int(a.int(0)))
+}
 
 func sysCloseRange(t *kernel.Task, a args) (uint64, error) {
 	first, last, flags := int(uint32(a[0])), int(uint32(a[1])), a.int(2)
@@ -76,7 +113,7 @@ func sysCloseRange(t *kernel.Task, a args) (uint64, error) {
 		case flags&abi.CLOSE_RANGE_CLOEXEC != 0:
 			t.Descriptors().SetCloseOnExec(fd, true)
 		default:
-			_ = t.Descriptors().Close(fd) // it is open
+			_, _ = sysClose(t, args{uint64(fd)}) // it is open
 		}
 	}
 	return 0, nil

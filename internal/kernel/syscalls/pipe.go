@@ -11,18 +11,15 @@ func sysPipe(t *kernel.Task, a args) (uint64, error) { return sysPipe2(t, args{a
 
 func sysPipe2(t *kernel.Task, a args) (uint64, error) {
 	flags := uint32(a[1])
-	if flags&^descriptorFlags != 0 {
+	if flags&^(descriptorFlags|abi.O_DIRECT) != 0 {
 		return 0, abi.EINVAL
 	}
 	reader, writer := t.System().Pipes().New()
-	return 0, installPair(t, a.addr(0), [2]vfs.File{reader, writer}, [2]uint32{flags | abi.O_RDONLY, flags | abi.O_WRONLY})
+	return 0, installPair(t, a.addr(0), [2]vfs.File{reader, writer}, [2]uint32{flags&^abi.O_DIRECT | abi.O_RDONLY, flags | abi.O_WRONLY})
 }
 
 // fcntlPipe carries out the commands of fcntl that are for pipes.
-func fcntlPipe(t *kernel.Task, d *vfs.Description, command int, arg uint64) (uint64, error) {
-	if command != abi.F_GETPIPE_SZ && command != abi.F_SETPIPE_SZ {
-		return 0, abi.EINVAL
-	}
+func fcntlPipe(d *vfs.Description, command int, arg uint64) (uint64, error) {
 	end, isPipe := d.File.(*pipe.End)
 	if !isPipe {
 		if stat, err := d.File.Stat(); err == nil && stat.Type() == abi.S_IFIFO {

@@ -1,12 +1,8 @@
 package syscalls
 
 import (
-	"encoding/binary"
-	"slices"
-
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
-	"github.com/ssisim/ssisim/vmm"
 )
 
 func sysFork(t *kernel.Task, _ args) (uint64, error) {
@@ -18,9 +14,12 @@ func sysVfork(t *kernel.Task, _ args) (uint64, error) {
 }
 
 func sysClone(t *kernel.Task, a args) (uint64, error) {
+	if both := uint64(abi.CLONE_PIDFD | abi.CLONE_PARENT_SETTID); a[0]&both == both { // They share an argument.
+		return 0, abi.EINVAL
+	}
 	return t.Clone(abi.CloneArgs{
 		Flags: uint64(uint32(a[0])) &^ abi.CSIGNAL, ExitSignal: a[0] & abi.CSIGNAL,
-		Stack: a[1], ParentTID: a[2], ChildTID: a[3], TLS: a[4],
+		Stack: a[1], ParentTID: a[2], PidFD: a[2], ChildTID: a[3], TLS: a[4],
 	})
 }
 
@@ -29,32 +28,16 @@ func sysClone3(t *kernel.Task, a args) (uint64, error) {
 		return t.Clone(abi.CloneArgs{}) // a child of vfork may have overwritten the arguments
 	}
 	var request abi.CloneArgs
-	known := binary.Size(request)
-	switch {
-	case a[1] < uint64(known):
-		return 0, abi.EINVAL
-	case a[1] > vmm.PageSize:
-		return 0, abi.E2BIG
-	}
-	encoded := make([]byte, a[1])
-	if err := t.CopyIn(a.addr(0), encoded); err != nil {
+	if err := loadExtensible(t, a.addr(0), a[1], &request); err != nil {
 		return 0, err
 	}
-	if slices.ContainsFunc(encoded[known:], func(b byte) bool { return b != 0 }) {
-		return 0, abi.E2BIG
-	}
-	if _, err := binary.Decode(encoded, order, &request); err != nil || (request.Stack == 0) != (request.StackSize == 0) {
+	if (request.Stack == 0) != (request.StackSize == 0) || request.Flags&abi.CLONE_DETACHED != 0 ||
+		request.Flags&(abi.CLONE_THREAD|abi.CLONE_PARENT) != 0 && request.ExitSignal != 0 {
 		return 0, abi.EINVAL
 	}
 	return t.Clone(request)
 }
 
-func sysExit(t *kernel.Task, a args) (uint64, error) {
-	t.Exit(uint8(a[0]))
-	return 0, kernel.ErrNoResult
-}
+func sysExit(t *kernel.Task, a args) (uint64, error) { return 0, t.Exit(uint8(a[0]), false) }
 
-func sysExitGroup(t *kernel.Task, a args) (uint64, error) {
-	t.Process().Exit(uint8(a[0]))
-	return 0, kernel.ErrNoResult
-}
+func sysExitGroup(t *kernel.Task, a args) (uint64, error) { return 0, t.Exit(uint8(a[0]), true) }

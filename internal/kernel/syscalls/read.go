@@ -41,11 +41,22 @@ func transferCall(move mover, form int) handler {
 		switch {
 		case offset < currentPosition || (offset < 0 && form&withOffset != 0):
 			return 0, abi.EINVAL
-		case form&withFlags != 0 && a.int(5) != 0:
-			return 0, abi.EOPNOTSUPP
+		case form&withFlags != 0:
+			return moveWithFlags(d, a.int(5), func() (uint64, error) { return move(t, d, v, offset) })
 		}
 		return move(t, d, v, offset)
 	})
+}
+
+// moveWithFlags applies the RWF_ flags of one call.
+func moveWithFlags(d *vfs.Description, flags int32, move func() (uint64, error)) (n uint64, err error) {
+	if flags&^(abi.RWF_HIPRI|abi.RWF_DSYNC|abi.RWF_SYNC|abi.RWF_NOWAIT|abi.RWF_APPEND) != 0 {
+		return 0, abi.EOPNOTSUPP
+	}
+	more := number(flags&(abi.RWF_DSYNC|abi.RWF_SYNC) != 0)*abi.O_DSYNC | number(flags&abi.RWF_NOWAIT != 0)*abi.O_NONBLOCK |
+		number(flags&abi.RWF_APPEND != 0)*abi.O_APPEND
+	d.WithFlags(more, func() { n, err = move() })
+	return n, err
 }
 
 func readChunk(d *vfs.Description, p []byte, offset int64, done uint64) (int, error) {
@@ -65,6 +76,11 @@ func writeChunk(d *vfs.Description, p []byte, offset int64, done uint64) (int, e
 // read fills the buffers from a file that has a position, and takes what there is from any other.
 func read(t *kernel.Task, d *vfs.Description, v ioVector, offset int64) (uint64, error) {
 	stream := !d.Seekable()
+	if s, ok := d.File.(*socket.Socket); ok && s.LowWater() > 1 && offset == currentPosition {
+		m, n, err := receiveMessage(t, s, d, v, 0)
+		releaseAll(m.Rights)
+		return n, err
+	}
 	// A stream cannot take bytes back, so find out first whether they have somewhere to go.
 	if _, err := gather(t, v, 0, t.Chunk(min(v.size(), 1))); stream && err != nil {
 		return 0, err
@@ -90,6 +106,9 @@ func write(t *kernel.Task, d *vfs.Description, v ioVector, offset int64) (uint64
 	size, err := withinFileLimit(t, d, offset, v.size())
 	if err != nil {
 		return 0, err
+	}
+	if s, ok := d.File.(*socket.Socket); ok && !s.IsStream() && offset == currentPosition {
+		return sendMessage(t, s, d, v, socket.Message{}) // which keeps a datagram whole
 	}
 	for {
 		if t.Resumed() && d.File.Poll()&(vfs.Writable|vfs.Failed|vfs.HungUp) == 0 {

@@ -36,12 +36,15 @@ func sysRecvmsg(t *kernel.Task, s *socket.Socket, d *vfs.Description, a args) (u
 		releaseAll(m.Rights)
 		return 0, err
 	}
-	control := controlBuffer{room: int(min(header.ControlLength, maxControl))}
+	control := controlBuffer{room: int(min(header.ControlLength, maxControl) * uint64(number(header.Control != 0)))}
 	if s.PassesCredentials() && m.PID != 0 {
 		control.add(abi.SCM_CREDENTIALS, abi.Encode(abi.Ucred{PID: m.PID, UID: t.System().UID(), GID: t.System().GID()}))
 	}
+	for _, c := range m.Control {
+		control.add(c.Kind, c.Body)
+	}
 	installRights(t, &control, m.Rights, flags&abi.MSG_CMSG_CLOEXEC != 0)
-	header.ControlLength, header.Flags = uint64(len(control.bytes)), flags&abi.MSG_CMSG_CLOEXEC
+	header.ControlLength, header.Flags = uint64(len(control.bytes)), flags&abi.MSG_CMSG_CLOEXEC|m.Flags
 	if control.truncated {
 		header.Flags |= abi.MSG_CTRUNC
 	}
@@ -56,22 +59,30 @@ func sysRecvmsg(t *kernel.Task, s *socket.Socket, d *vfs.Description, a args) (u
 }
 
 func sysRecvmmsg(t *kernel.Task, s *socket.Socket, d *vfs.Description, a args) (uint64, error) {
-	return eachMessage(t, a, func(a args) (uint64, error) { return sysRecvmsg(t, s, d, a) })
+	limited := a.addr(4) != 0
+	if limited {
+		if _, err := loadDuration(t, a.addr(4)); err != nil {
+			return 0, err
+		}
+	}
+	waitsForAll := a[3]&abi.MSG_WAITFORONE == 0 && !limited && !s.IsStream()
+	return eachMessage(t, a, waitsForAll, func(a args) (uint64, error) { return sysRecvmsg(t, s, d, a) })
 }
 
 // receiveMessage fills v from the call's progress on. It returns the last thing that it received,
 // whose rights are the caller's, and the result of the call.
 func receiveMessage(t *kernel.Task, s *socket.Socket, d *vfs.Description, v ioVector, flags uint32) (m socket.Message, n uint64, err error) {
-	if flags&abi.MSG_OOB != 0 {
-		return m, 0, abi.EINVAL
-	}
 	size, peek := v.size(), flags&abi.MSG_PEEK != 0
+	wanted := min(s.LowWater(), size)
+	if flags&abi.MSG_WAITALL != 0 {
+		wanted = size
+	}
 	for {
-		if m, err = s.Receive(int(size-min(size, t.Progress())), peek); err == nil {
+		if m, err = s.Receive(int(size-min(size, t.Progress())), flags); err == nil && (flags&abi.MSG_TRUNC == 0 || !s.IsTCP()) {
 			_, err = scatter(t, v, t.Progress(), m.Data)
 		}
 		switch {
-		case errors.Is(err, abi.EAGAIN) && mayWait(t, d) && flags&abi.MSG_DONTWAIT == 0:
+		case errors.Is(err, abi.EAGAIN) && mayWait(t, d) && flags&abi.MSG_DONTWAIT == 0 && (flags&abi.MSG_ERRQUEUE == 0 || !s.IsInet()):
 			n, err = awaitFile(t, d, vfs.Readable)
 			return m, n, err
 		case err != nil:
@@ -81,7 +92,7 @@ func receiveMessage(t *kernel.Task, s *socket.Socket, d *vfs.Description, v ioVe
 			return m, uint64(m.Length), nil
 		}
 		t.AddProgress(uint64(len(m.Data)))
-		wantsMore := flags&abi.MSG_WAITALL != 0 && s.IsStream() && !peek && t.Progress() < size
+		wantsMore := s.IsStream() && !peek && m.Flags == 0 && t.Progress() < wanted && !s.AtMark()
 		if !wantsMore || len(m.Data) == 0 || len(m.Rights) > 0 {
 			return m, t.Progress(), nil
 		}
@@ -98,13 +109,13 @@ type controlBuffer struct {
 // roomForBody returns how long the body of the next message can be.
 func (c *controlBuffer) roomForBody() int { return c.room - len(c.bytes) - abi.CmsghdrSize }
 
-func (c *controlBuffer) add(kind int32, body []byte) {
+func (c *controlBuffer) add(kind abi.SocketOption, body []byte) {
 	room := c.roomForBody()
 	if c.truncated = c.truncated || len(body) > room; room < 0 {
 		return
 	}
 	body = body[:min(len(body), room)]
-	head := abi.Cmsghdr{Length: uint64(abi.CmsghdrSize + len(body)), Level: abi.SOL_SOCKET, Type: kind}
+	head := abi.Cmsghdr{Length: uint64(abi.CmsghdrSize + len(body)), Level: kind.Level(), Type: kind.Name()}
 	c.bytes = append(append(c.bytes, abi.Encode(head)...), body...)
 	c.bytes = append(c.bytes, make([]byte, min(alignControl(len(c.bytes)), c.room)-len(c.bytes))...)
 }

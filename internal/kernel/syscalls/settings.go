@@ -1,6 +1,7 @@
 package syscalls
 
 import (
+	"cmp"
 	"errors"
 	"math"
 
@@ -28,6 +29,9 @@ func sysPrctl(t *kernel.Task, a args) (uint64, error) {
 	case abi.PR_GET_PDEATHSIG:
 		return 0, t.Store(a.addr(1), settings.ParentDeathSignal)
 	case abi.PR_SET_DUMPABLE:
+		if a[1] > 1 {
+			return 0, abi.EINVAL
+		}
 		settings.Undumpable = a[1] == 0
 	case abi.PR_GET_DUMPABLE:
 		return uint64(number(!settings.Undumpable)), nil
@@ -45,10 +49,41 @@ func sysPrctl(t *kernel.Task, a args) (uint64, error) {
 		settings.Subreaper = a[1] != 0
 	case abi.PR_GET_CHILD_SUBREAPER:
 		return 0, t.Store(a.addr(1), number(settings.Subreaper))
-	case abi.PR_SET_NO_NEW_PRIVS:
+	case abi.PR_SET_TIMERSLACK:
+		t.Hints().TimerSlack = uint64(max(int64(a[1]), 0))
+	case abi.PR_GET_TIMERSLACK:
+		return cmp.Or(t.Hints().TimerSlack, kernel.DefaultTimerSlack), nil
+	case abi.PR_GET_TID_ADDRESS:
+		return 0, t.Store(a.addr(1), t.ClearTID())
+	default:
+		return prctlPrivileges(settings, a)
+	}
+	return 0, nil
+}
+
+// prctlPrivileges carries out the operations of prctl that insist on zeros for their unused arguments, and those
+// on capabilities, of which no process has any.
+func prctlPrivileges(settings *kernel.Settings, a args) (uint64, error) {
+	operation, unused := a.int(0), a[2]|a[3]|a[4] == 0
+	switch {
+	case operation == abi.PR_SET_NO_NEW_PRIVS && a[1] == 1 && unused:
 		settings.NoNewPrivileges = true
-	case abi.PR_GET_NO_NEW_PRIVS:
+	case operation == abi.PR_GET_NO_NEW_PRIVS && a[1] == 0 && unused:
 		return uint64(number(settings.NoNewPrivileges)), nil
+	case operation == abi.PR_SET_THP_DISABLE && unused:
+		settings.NoHugePages = a[1] != 0
+	case operation == abi.PR_GET_THP_DISABLE && a[1] == 0 && unused:
+		return uint64(number(settings.NoHugePages)), nil
+	case operation == abi.PR_SET_KEEPCAPS && a[1] <= 1:
+		settings.KeepCapabilities = a[1] != 0
+	case operation == abi.PR_GET_KEEPCAPS:
+		return uint64(number(settings.KeepCapabilities)), nil
+	case operation == abi.PR_CAPBSET_READ && a[1] <= abi.CAP_LAST_CAP:
+		return 1, nil
+	case operation == abi.PR_GET_SECUREBITS:
+		return uint64(number(settings.KeepCapabilities)) << 4, nil
+	case operation == abi.PR_CAPBSET_DROP, operation == abi.PR_SET_SECUREBITS:
+		return 0, abi.EPERM
 	default:
 		return 0, abi.EINVAL
 	}
@@ -81,35 +116,48 @@ func sysPersonality(t *kernel.Task, a args) (uint64, error) {
 	return uint64(old), nil
 }
 
-// priorityTarget returns the process that getpriority or setpriority is about.
-func priorityTarget(t *kernel.Task, a args) (*kernel.Process, error) {
-	const process, user = 0, 2
-	switch which := a.int(0); {
-	case which == process:
-		return t.ProcessOrSelf(a.pid(1))
-	case which < process, which > user:
-		return nil, abi.EINVAL
-	}
-	return t.Process(), nil
-}
-
-func sysGetpriority(t *kernel.Task, a args) (uint64, error) {
-	p, err := priorityTarget(t, a)
+func sysGetpriority(t *kernel.Task, a args) (highest uint64, err error) {
+	targets, err := priorityTargets(t, a)
 	if err != nil {
 		return 0, err
 	}
-	return uint64(20 - p.Settings().Nice), nil
+	for _, p := range targets {
+		highest = max(highest, uint64(20-p.Settings().Nice))
+	}
+	return highest, nil
 }
 
 func sysSetpriority(t *kernel.Task, a args) (uint64, error) {
-	p, err := priorityTarget(t, a)
+	targets, err := priorityTargets(t, a)
 	if err != nil {
 		return 0, err
 	}
-	nice := min(a.int(2), 19)
-	if nice < p.Settings().Nice {
-		return 0, abi.EACCES
+	for _, p := range targets {
+		if nice := min(a.int(2), 19); nice < p.Settings().Nice {
+			err = abi.EACCES
+		} else {
+			p.Settings().Nice = nice
+		}
 	}
-	p.Settings().Nice = nice
-	return 0, nil
+	return 0, err
+}
+
+// priorityTargets returns the processes that getpriority or setpriority is about.
+func priorityTargets(t *kernel.Task, a args) (targets []*kernel.Process, err error) {
+	const process, group, user = 0, 1, 2
+	switch which, who := a.int(0), a.pid(1); {
+	case which == process:
+		p, err := t.ProcessOrSelf(who)
+		return []*kernel.Process{p}, err
+	case which == group:
+		targets = t.System().Processes(cmp.Or(who, t.Process().Group()))
+	case which != user:
+		return nil, abi.EINVAL
+	case who == 0 || uint32(who) == t.System().UID():
+		targets = t.System().Processes(0)
+	}
+	if len(targets) == 0 {
+		return nil, abi.ESRCH
+	}
+	return targets, nil
 }

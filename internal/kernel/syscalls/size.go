@@ -1,6 +1,7 @@
 package syscalls
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -15,12 +16,35 @@ func sysTruncate(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 	if int64(a[0]) < 0 {
 		return 0, abi.EINVAL
 	}
-	d, err := t.FS().Open(p, abi.O_WRONLY|abi.O_NONBLOCK, 0)
-	if err != nil {
-		return 0, err
+	if stat, err := t.FS().Stat(p); err == nil && stat.Type() != abi.S_IFREG && stat.Type() != abi.S_IFDIR {
+		return 0, abi.EINVAL
 	}
-	defer d.Release()
-	return 0, truncate(t, d, int64(a[0]))
+	err := t.FS().OpenToTruncate(p, func(d *vfs.Description) error { return truncate(t, d, int64(a[0])) })
+	if leased, ok := errors.AsType[vfs.LeasedError](err); ok {
+		return 0, t.AwaitLease(leased)
+	}
+	return 0, err
+}
+
+// sysFadvise checks a hint about a file, and does without it.
+func sysFadvise(_ *kernel.Task, d *vfs.Description, a args) (uint64, error) {
+	const lastAdvice = 5
+	if stat, err := d.File.Stat(); err == nil && stat.Type() == abi.S_IFIFO {
+		return 0, abi.ESPIPE
+	} else if int64(a[2]) < 0 || uint32(a[3]) > lastAdvice {
+		return 0, abi.EINVAL
+	}
+	return 0, nil
+}
+
+// sysReadahead does likewise.
+func sysReadahead(_ *kernel.Task, d *vfs.Description, _ args) (uint64, error) {
+	if !d.CanRead() {
+		return 0, abi.EBADF
+	} else if stat, err := d.File.Stat(); err != nil || stat.Type() != abi.S_IFREG {
+		return 0, abi.EINVAL
+	}
+	return 0, nil
 }
 
 func sysFtruncate(t *kernel.Task, d *vfs.Description, a args) (uint64, error) {
@@ -120,6 +144,3 @@ func sysSyncFileRange(t *kernel.Task, d *vfs.Description, a args) (uint64, error
 	}
 	return 0, nil
 }
-
-// takeAdvice accepts a hint about a file, and does without it.
-func takeAdvice(*kernel.Task, *vfs.Description, args) (uint64, error) { return 0, nil }

@@ -71,7 +71,9 @@ func sysConnect(t *kernel.Task, s *socket.Socket, d *vfs.Description, a args) (u
 		err = s.Connect(address, socketPaths{t}, !mayWait(t, d))
 	}
 	if errors.Is(err, abi.EAGAIN) && mayWait(t, d) {
-		return awaitFile(t, d, vfs.Writable)
+		if _, err = awaitFile(t, d, vfs.Writable); errors.Is(err, abi.EAGAIN) && s.IsTCP() {
+			err = abi.EINPROGRESS // SO_SNDTIMEO has run out, and the attempt goes on.
+		}
 	}
 	return 0, err
 }
@@ -95,7 +97,7 @@ func sysAccept4(t *kernel.Task, s *socket.Socket, d *vfs.Description, a args) (u
 		return 0, err
 	}
 	if a[1] != 0 {
-		if _, err := sysGetpeername(t, server, nil, a); err != nil {
+		if err := storeAddress(t, a.addr(1), a.addr(2), server.PeerAtAccept()); err != nil {
 			server.Close()
 			return 0, err
 		}
@@ -119,13 +121,8 @@ func sysGetpeername(t *kernel.Task, s *socket.Socket, _ *vfs.Description, a args
 	return 0, storeAddress(t, a.addr(1), a.addr(2), remote)
 }
 
-// socketOption returns the option that the level and name in a call's arguments stand for.
-func socketOption(a args) abi.SocketOption {
-	return abi.SocketOption(min(uint32(a[1]), 0xffff)<<16 | min(uint32(a[2]), 0xffff))
-}
-
 func sysGetsockopt(t *kernel.Task, s *socket.Socket, _ *vfs.Description, a args) (uint64, error) {
-	value, err := s.Option(socketOption(a))
+	value, err := s.Option(abi.OptionOf(a.int(1), a.int(2)))
 	if err != nil {
 		return 0, err
 	}
@@ -137,5 +134,5 @@ func sysSetsockopt(t *kernel.Task, s *socket.Socket, _ *vfs.Description, a args)
 	if err != nil {
 		return 0, err
 	}
-	return 0, s.SetOption(socketOption(a), value)
+	return 0, s.SetOption(abi.OptionOf(a.int(1), a.int(2)), value)
 }

@@ -18,6 +18,10 @@ func sysStat(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 }
 
 func sysStatx(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
+	const reserved = 1 << 31
+	if uint32(a[1])&reserved != 0 || a[0]&abi.AT_STATX_SYNC_TYPE == abi.AT_STATX_SYNC_TYPE {
+		return 0, abi.EINVAL
+	}
 	s, err := t.FS().Stat(p)
 	if err != nil {
 		return 0, err
@@ -54,19 +58,6 @@ func sysChown(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 	return 0, t.FS().Chown(p, uint32(a[0]), uint32(a[1]))
 }
 
-// noAttributes answers a call on extended attributes as a file system without them does.
-func noAttributes(t *kernel.Task, p vfs.Path, _ args) (uint64, error) {
-	if _, err := t.FS().Stat(p); err != nil {
-		return 0, err
-	}
-	return 0, abi.EOPNOTSUPP
-}
-
-func sysListxattr(t *kernel.Task, p vfs.Path, _ args) (uint64, error) {
-	_, err := t.FS().Stat(p)
-	return 0, err
-}
-
 func sysUtime(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 	var seconds [2]int64
 	return 0, setTimes(t, p, a.addr(0), &seconds, func(i int) (abi.FileTime, bool) {
@@ -83,7 +74,13 @@ func sysUtimes(t *kernel.Task, p vfs.Path, a args) (uint64, error) {
 
 // sysUtimensat takes a null path for the descriptor itself.
 func sysUtimensat(t *kernel.Task, a args) (uint64, error) {
-	if a[1] == 0 {
+	switch {
+	case a[1] != 0:
+	case a.int(0) == abi.AT_FDCWD:
+		return 0, abi.EFAULT
+	case a.int(3) != 0:
+		return 0, abi.EINVAL
+	default:
 		return onDescriptor(utimens, (*vfs.Table).Get)(t, args{a[0], a[2]})
 	}
 	return onPathWithFlags(utimens, 3, abi.AT_SYMLINK_NOFOLLOW|abi.AT_EMPTY_PATH)(t, a)

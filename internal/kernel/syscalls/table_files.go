@@ -13,14 +13,15 @@ const (
 
 func fileCalls() []syscallRow {
 	const (
-		noFlags  = "No flags."
+		noWait   = "A regular file is always ready, whatever RWF_NOWAIT says."
 		noEffect = "A hint, which has no effect."
 	)
 	return []syscallRow{
 		{"open", onPath(sysOpen, follow), "The host's devices and sockets never open. A FIFO connects only the application's own processes."},
 		{"openat", onPathAt(sysOpen), "As open."},
+		{"openat2", sysOpenat2, "As open."},
 		{"creat", onPath(sysCreat, follow), "As open."},
-		{"memfd_create", sysMemfdCreate, "No seals or huge pages."},
+		{"memfd_create", sysMemfdCreate, "No huge pages."},
 		{"close", sysClose, ""},
 		{"close_range", sysCloseRange, ""},
 		{"dup", sysDup, ""},
@@ -30,12 +31,12 @@ func fileCalls() []syscallRow {
 		{"readv", transferCall(read, withVector), ""},
 		{"pread64", transferCall(read, withOffset), ""},
 		{"preadv", transferCall(read, withVector|withOffset), ""},
-		{"preadv2", transferCall(read, withVector|withFlags), noFlags},
+		{"preadv2", transferCall(read, withVector|withFlags), noWait},
 		{"write", transferCall(write, 0), ""},
 		{"writev", transferCall(write, withVector), ""},
 		{"pwrite64", transferCall(write, withOffset), ""},
 		{"pwritev", transferCall(write, withVector|withOffset), ""},
-		{"pwritev2", transferCall(write, withVector|withFlags), noFlags},
+		{"pwritev2", transferCall(write, withVector|withFlags), noWait},
 		{"lseek", onFile(sysLseek), ""},
 		{"sendfile", sysSendfile, ""},
 		{"copy_file_range", sysCopyFileRange, ""},
@@ -50,12 +51,15 @@ func fileCalls() []syscallRow {
 		{"sync", sysSync, ""},
 		{"syncfs", onFile(sysSyncfs), ""},
 		{"sync_file_range", onFile(sysSyncFileRange), "Syncs the whole file with SYNC_FILE_RANGE_WAIT_AFTER, and otherwise does nothing."},
-		{"fadvise64", onFile(takeAdvice), noEffect},
-		{"readahead", onFile(takeAdvice), noEffect},
-		{"fcntl", sysFcntl, "Deadlock is not detected. No leases, seals or signals."},
+		{"fadvise64", onFile(sysFadvise), noEffect},
+		{"readahead", onFile(sysReadahead), noEffect},
+		{"fcntl", sysFcntl, "No F_NOTIFY or write hints. Only the application's own opens break a lease."},
 		{"flock", onFile(sysFlock), ""},
-		{"ioctl", onFile(sysIoctl), "Only FIONREAD, FIONBIO, FIOCLEX, FIONCLEX, the requests for terminals, and TIOCOUTQ on a socket, which gives 0."},
-		{"openat2", always(abi.ENOSYS), "ENOSYS, as before Linux 5.6."},
+		{"ioctl", onFile(sysIoctl), "The general requests, and those for terminals, sockets and reading about network interfaces."},
+		{"inotify_init", sysInotifyInit, ""},
+		{"inotify_init1", sysInotifyInit1, ""},
+		{"inotify_add_watch", sysInotifyAddWatch, "What programs of the host do is [reported in part](files.md#watching-files)."},
+		{"inotify_rm_watch", sysInotifyRmWatch, ""},
 	}
 }
 
@@ -121,10 +125,10 @@ func metadataCalls() []syscallRow {
 		handler pathHandler
 		note    string
 	}{
-		{"listxattr", sysListxattr, "No file has extended attributes."},
-		{"getxattr", noAttributes, "EOPNOTSUPP."},
-		{"setxattr", noAttributes, "EOPNOTSUPP."},
-		{"removexattr", noAttributes, "EOPNOTSUPP."},
+		{"listxattr", sysListxattr, "Only names that begin with `user.`."},
+		{"getxattr", sysGetxattr, "As listxattr."},
+		{"setxattr", sysSetxattr, "As listxattr."},
+		{"removexattr", sysRemovexattr, "As listxattr."},
 	} {
 		rows = append(rows,
 			syscallRow{row.name, onPath(row.handler, follow), row.note},

@@ -3,6 +3,7 @@ package syscalls
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
@@ -46,6 +47,8 @@ func sysClockNanosleep(t *kernel.Task, a args) (uint64, error) {
 	if !t.Resumed() {
 		if _, err := t.System().ClockOffset(a.int(0)); err != nil {
 			return 0, err
+		} else if slices.Contains([]int32{abi.CLOCK_MONOTONIC_RAW, abi.CLOCK_REALTIME_COARSE, abi.CLOCK_MONOTONIC_COARSE}, a.int(0)) {
+			return 0, abi.EOPNOTSUPP
 		}
 		d, err := loadDuration(t, a.addr(2))
 		if err != nil {

@@ -3,6 +3,7 @@ package syscalls
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/ssisim/ssisim/internal/kernel"
@@ -65,5 +66,25 @@ func apply[T any](t *kernel.Task, addr vmm.Addr, set func(T)) error {
 	if err == nil {
 		set(value)
 	}
+	return err
+}
+
+// loadExtensible reads a structure whose size the guest gives. What it has beyond the known fields must be zero.
+func loadExtensible(t *kernel.Task, addr vmm.Addr, size uint64, value any) error {
+	known := binary.Size(value)
+	switch {
+	case size < uint64(known):
+		return abi.EINVAL
+	case size > vmm.PageSize:
+		return abi.E2BIG
+	}
+	encoded := make([]byte, size)
+	if err := t.CopyIn(addr, encoded); err != nil {
+		return err
+	}
+	if slices.Max(append(encoded[known:], 0)) != 0 {
+		return abi.E2BIG
+	}
+	_, err := binary.Decode(encoded, order, value)
 	return err
 }

@@ -1,6 +1,10 @@
 package syscalls
 
 import (
+	"cmp"
+	"errors"
+	"math"
+
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 )
@@ -14,6 +18,8 @@ func sysWait4(t *kernel.Task, a args) (uint64, error) {
 	}
 	if id == 0 {
 		id = -t.Process().Group()
+	} else if id == math.MinInt32 {
+		return 0, abi.ESRCH
 	}
 	child, err := t.AwaitChild(id, options|abi.WEXITED)
 	if child == nil {
@@ -39,10 +45,17 @@ func sysWaitid(t *kernel.Task, a args) (uint64, error) {
 		return 0, abi.ECHILD
 	case kind == abi.P_PGID && id > 0:
 		id = -id
+	case kind == abi.P_PIDFD && id >= 0:
 	case kind != abi.P_PID || id <= 0:
 		return 0, abi.EINVAL
 	}
-	child, err := t.AwaitChild(id, options)
+	await := t.AwaitChild
+	if a.int(0) == abi.P_PIDFD {
+		await = func(fd kernel.PID, options uint32) (*kernel.ChildChange, error) {
+			return awaitPidfd(t, int32(fd), options)
+		}
+	}
+	child, err := await(id, options)
 	if err != nil {
 		return 0, err
 	}
@@ -54,4 +67,21 @@ func sysWaitid(t *kernel.Task, a args) (uint64, error) {
 		}
 	}
 	return 0, storeIfWanted(t, a.addr(2), &info)
+}
+
+func awaitPidfd(t *kernel.Task, fd int32, options uint32) (*kernel.ChildChange, error) {
+	p, d, err := processOfDescriptor(t, fd)
+	switch {
+	case errors.Is(err, abi.ESRCH):
+		return nil, abi.ECHILD
+	case err != nil:
+		return nil, err
+	case !d.NonBlocking() || options&abi.WNOHANG != 0:
+		return t.AwaitChild(p.PID(), options)
+	}
+	child, err := t.AwaitChild(p.PID(), options|abi.WNOHANG)
+	if child == nil {
+		return nil, cmp.Or[error](err, abi.EAGAIN)
+	}
+	return child, nil
 }

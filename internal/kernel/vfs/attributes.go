@@ -7,17 +7,20 @@ const Unchanged = ^uint32(0)
 
 // changeAttributes runs a change on the file at a path. The attributes of a pipe, a socket or a
 // device cannot change, but programs expect the attempt to work.
-func (fs *FS) changeAttributes(p Path, change func(*place) error) error {
+func (fs *FS) changeAttributes(p Path, event uint32, change func(*place) error) error {
 	at, err := fs.find(p)
 	if err != nil || at.foreign != nil || (at.entry != nil && at.kind() == abi.S_IFCHR) {
 		return err
 	}
-	return change(at)
+	if err = change(at); err == nil {
+		fs.reportAt(at, event)
+	}
+	return err
 }
 
 // Chmod sets a file's permissions.
 func (fs *FS) Chmod(p Path, permissions uint32) error {
-	return fs.changeAttributes(p, func(at *place) error { return fs.chmod(at, permissions) })
+	return fs.changeAttributes(p, abi.IN_ATTRIB, func(at *place) error { return fs.chmod(at, permissions) })
 }
 
 func (fs *FS) chmod(at *place, permissions uint32) error {
@@ -32,7 +35,7 @@ func (fs *FS) chmod(at *place, permissions uint32) error {
 
 // Chown sets a file's owner and group, each of which may be [Unchanged].
 func (fs *FS) Chown(p Path, uid, gid uint32) error {
-	return fs.changeAttributes(p, func(at *place) error { return fs.chown(at, uid, gid) })
+	return fs.changeAttributes(p, abi.IN_ATTRIB, func(at *place) error { return fs.chown(at, uid, gid) })
 }
 
 func (fs *FS) chown(at *place, uid, gid uint32) error {
@@ -77,7 +80,13 @@ func (n *node) setOwner(uid, gid uint32) {
 // SetTimes sets a file's access and modification times. Each may be [abi.UTIME_NOW], which the
 // guest and the host each take from their own clock, or [abi.UTIME_OMIT].
 func (fs *FS) SetTimes(p Path, access, modify abi.FileTime) error {
-	return fs.changeAttributes(p, func(at *place) error { return fs.setTimes(at, access, modify) })
+	event := uint32(abi.IN_ATTRIB)
+	if access.Nsec == abi.UTIME_OMIT {
+		event = abi.IN_MODIFY
+	} else if modify.Nsec == abi.UTIME_OMIT {
+		event = abi.IN_ACCESS
+	}
+	return fs.changeAttributes(p, event, func(at *place) error { return fs.setTimes(at, access, modify) })
 }
 
 func (fs *FS) setTimes(at *place, access, modify abi.FileTime) error {

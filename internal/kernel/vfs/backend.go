@@ -58,6 +58,10 @@ type mutableFilesystem interface {
 	// chmod and chown also set the change time.
 	chmod(at *place, permissions uint32) error
 	chown(at *place, uid, gid uint32) error
+	// xattrs returns the extended attributes of a regular file or a directory, which the caller must not change.
+	xattrs(at *place) (xattrs, error)
+	// setXattr also sets the change time. A nil value removes the attribute.
+	setXattr(at *place, name string, value []byte) error
 	// setTimes stores times wherever they are kept besides the node. The caller then sets the node's.
 	setTimes(at *place, access, modify abi.FileTime) error
 }

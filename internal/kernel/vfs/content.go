@@ -40,6 +40,7 @@ func (f *nodeFile) Close() {
 		f.node.writers--
 	}
 	f.node.inode.collect()
+	f.node.reportIfGone()
 }
 
 func (f *nodeFile) Size() (int64, error) {
@@ -98,7 +99,10 @@ func (d *Description) Truncate(size int64) error {
 	if err != nil || size < 0 {
 		return abi.EINVAL
 	}
-	return n.resize(size)
+	if err = n.resize(size); err == nil {
+		d.report(abi.IN_MODIFY)
+	}
+	return err
 }
 
 // Object returns the memory that a mapping of the file shows, with one hold for the caller, or nil

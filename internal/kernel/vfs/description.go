@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
 
 // DescriptionID names a description within its application, also across a restart. It is never 0
@@ -27,6 +28,9 @@ type Description struct {
 	stream *uint32
 	// listing is the names in a directory as they were when reading it began. Only setListing sets it.
 	listing []string
+
+	signals Signals
+	lease   *ssiv1.FileLease // nil without one
 }
 
 const (
@@ -60,7 +64,14 @@ func (d *Description) Release() {
 		return
 	}
 	delete(d.fs.descriptions, d.id)
+	delete(d.fs.owned, d.id)
 	d.fs.locks.releaseDescription(d)
+	d.dropLease()
+	if d.CanWrite() {
+		d.report(abi.IN_CLOSE_WRITE)
+	} else {
+		d.report(abi.IN_CLOSE_NOWRITE)
+	}
 	d.fs.copiedBytes -= d.copiedBytes()
 	d.shared.close()
 	d.File.Close()
@@ -71,11 +82,21 @@ func (d *Description) Flags() uint32 { return d.flags }
 
 // SetFlags sets those status flags that may change after open, and ignores the rest.
 func (d *Description) SetFlags(flags uint32) {
+	if !d.CanSignal() {
+		flags = flags&^abi.O_ASYNC | d.flags&abi.O_ASYNC
+	}
 	d.flags = d.flags&^changeableFlags | flags&changeableFlags
 }
 
 // NonBlocking reports whether calls fail with EAGAIN instead of waiting.
 func (d *Description) NonBlocking() bool { return d.flags&abi.O_NONBLOCK != 0 }
+
+// WithFlags runs a transfer as if the description had some more status flags.
+func (d *Description) WithFlags(more uint32, transfer func()) {
+	defer func(flags uint32) { d.flags = flags }(d.flags)
+	d.flags |= more
+	transfer()
+}
 
 // PathOnly reports whether the description only names a file, as O_PATH asks.
 func (d *Description) PathOnly() bool { return d.flags&abi.O_PATH != 0 }
@@ -105,7 +126,8 @@ func (d *Description) Read(p []byte) (int, error) {
 		return d.File.Read(p)
 	}
 	if d.shared != nil && d.node().object == nil {
-		return d.shared.read(p)
+		n, err := d.shared.read(p)
+		return d.reportTransfer(abi.IN_ACCESS, n), err
 	}
 	offset := d.position()
 	n, err := d.ReadAt(p, offset)
@@ -116,6 +138,9 @@ func (d *Description) Read(p []byte) (int, error) {
 func (d *Description) Write(p []byte) (int, error) {
 	if !d.CanWrite() {
 		return 0, abi.EBADF
+	}
+	if file, ok := d.File.(PacketWriter); ok && d.flags&abi.O_DIRECT != 0 {
+		return file.WritePacket(p)
 	}
 	if _, ok := d.File.(RandomAccess); !ok {
 		return d.File.Write(p)
@@ -129,7 +154,8 @@ func (d *Description) ReadAt(p []byte, offset int64) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return file.ReadAt(p, offset)
+	n, err := file.ReadAt(p, offset)
+	return d.reportTransfer(abi.IN_ACCESS, n), err
 }
 
 // WriteAt writes at an offset and leaves the position alone. As on Linux, O_APPEND overrides the
@@ -151,12 +177,11 @@ func (d *Description) writeAt(p []byte, offset int64, advances bool) (n int, err
 		return 0, err
 	}
 	if shared := d.sharedInode(); shared != nil {
-		return shared.write(d, p, offset, appends, advances)
-	}
-	if n, err = file.WriteAt(p, offset); advances && n > 0 {
+		n, err = shared.write(d, p, offset, appends, advances)
+	} else if n, err = file.WriteAt(p, offset); advances && n > 0 {
 		d.offset = offset + int64(n)
 	}
-	return n, err
+	return d.reportTransfer(abi.IN_MODIFY, n), err
 }
 
 func (d *Description) position() int64 {

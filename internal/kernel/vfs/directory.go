@@ -35,6 +35,7 @@ func (d *Description) ReadDir(proc Proc, take func(DirEntry) bool) error {
 			return err
 		}
 	}
+	d.report(abi.IN_ACCESS)
 	for ; d.offset < int64(len(d.listing)); d.offset++ {
 		if entry, ok := d.fs.dirEntry(dir, d.listing[d.offset], proc); ok {
 			if entry.Next = d.offset + 1; !take(entry) {

@@ -62,6 +62,30 @@ type Rendezvous interface {
 	Connected() bool
 }
 
+// Signalling is implemented by a File that can send its owner SIGIO.
+type Signalling interface {
+	// Asynchronous reports whether O_ASYNC has any effect.
+	Asynchronous() bool
+	// Inode returns the number under which it sends.
+	Inode() uint64
+}
+
+// Reopener is implemented by a File that can be opened anew through its link in /proc.
+type Reopener interface {
+	Reopen(flags uint32) (File, error)
+}
+
+// PacketWriter is implemented by a File on which O_DIRECT makes each write a packet.
+type PacketWriter interface {
+	WritePacket(p []byte) (int, error)
+}
+
+// Flusher is implemented by a File that must know when a process closes any descriptor for it.
+type Flusher interface{ Flush(pid int32) }
+
+// Informative is implemented by a File that has lines of its own in /proc's fdinfo.
+type Informative interface{ Info() string }
+
 // inert supplies the methods of File for the kinds that have no use for them.
 type inert struct{}
 

@@ -62,6 +62,10 @@ type Config struct {
 	Notice func(string)
 	// Executes, if it is set, reports whether a process is running the program in an object.
 	Executes func(vmm.ID) bool
+	// MapsWritably reports whether a process has a shared mapping of an object that is or can be made writable.
+	MapsWritably func(vmm.ID) bool
+	// Signal tells the owner of a description that its lease is being broken.
+	Signal func(*Description, abi.PollReason)
 	// Queues, if they are set, have the calls that wait for a lock.
 	Queues waitq.Queues
 
@@ -73,6 +77,8 @@ type Config struct {
 	// OpenTerminal opens /dev/tty, /dev/ptmx, or one of the names in /dev/pts that Terminals lists.
 	OpenTerminal func(path string, flags uint32) (File, error)
 	Terminals    func() []string
+	// Proc, if it is set, is /proc as the process sees it whose call is being carried out.
+	Proc Proc
 	// Sys is to /sys what a [Proc] is to /proc.
 	Sys Proc
 	// LoadForeign is the inverse of [Foreign.Save]. All descriptions exist when it is called, but
@@ -103,8 +109,13 @@ type FS struct {
 	contexts        map[ContextID]*Context
 	lastContext     ContextID
 
-	copiedBytes int       // the sum of [Description.copiedBytes]
-	locks       lockTable // the advisory locks that the application holds
+	copiedBytes int                            // the sum of [Description.copiedBytes]
+	locks       lockTable                      // the advisory locks that the application holds
+	owned       map[DescriptionID]*Description // those that have an owner
+	leased      []*Description                 // those that have a lease
+
+	watchers   map[ID][]Watcher // by the file that they watch, oldest first
+	lastCookie uint32           // of a rename
 }
 
 // New returns the files of an application at its beginning. If the journal shows that it has run
@@ -115,7 +126,7 @@ func New(config Config) (*FS, error) {
 
 func start(config Config, fill func(*FS) error) (*FS, error) {
 	fs := &FS{
-		config: config, nodes: map[ID]*node{}, locks: lockTable{},
+		config: config, nodes: map[ID]*node{}, locks: lockTable{}, owned: map[DescriptionID]*Description{}, watchers: map[ID][]Watcher{},
 		descriptions: map[DescriptionID]*Description{}, tables: map[TableID]*Table{}, contexts: map[ContextID]*Context{},
 	}
 	fs.host, fs.memory = newHostFS(fs), newMemoryFS(fs)

@@ -59,11 +59,12 @@ func (h *hostFS) intend(e edit, nodes []*hostNode) error {
 	}
 	var records []journal.Record
 	if e.doomed != nil {
-		r, err := h.nodeAt(e.doomed).prepareRemoval(e.doomed)
+		n := h.nodeAt(e.doomed)
+		r, err := n.prepareRemoval(e.doomed)
 		if err != nil {
 			return err
 		}
-		records = append(records, r)
+		records = append(n.preserveXattrs(e.doomed), r)
 	}
 	for _, n := range nodes {
 		if err := n.announce(n.seen.Size); err != nil {

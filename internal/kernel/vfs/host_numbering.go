@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
+	"maps"
 	"path"
+	"slices"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
@@ -107,9 +109,17 @@ func (h *hostFS) firstSighting(at *place) *place {
 
 // keepMountRoots gives each mount's directory a node, since another node may have it on another device.
 func (h *hostFS) keepMountRoots() {
-	for guestPath := range h.fs.MountTable {
+	for _, guestPath := range slices.Sorted(maps.Keys(h.fs.mounts)) {
 		if at, err := h.fs.locate(guestPath); err == nil && at.host != nil && at.exists() && h.knownAt(at) == nil {
 			h.nodeAt(at).kept = true
 		}
 	}
+}
+
+// rootNode returns the node that keepMountRoots has made for a mount, or nil.
+func (h *hostFS) rootNode(m *mount) *hostNode {
+	if m.hostMount == nil {
+		return nil
+	}
+	return h.byHost[m.hostID]
 }

@@ -80,6 +80,7 @@ func (n *hostNode) notice(stat *abi.Stat) {
 	n.note(stat)
 	if (before.Modified != now.Modified || before.Size != now.Size) && n.isShared() {
 		n.times, n.stale = nil, n.object != nil
+		n.reportOthersChange()
 	}
 }
 

@@ -65,6 +65,8 @@ func (u *undoer) reverse(r *journal.Record) error {
 		return u.restore(at, r)
 	case journal.Access:
 		return u.restoreAccess(r)
+	case journal.Xattr:
+		return u.restoreXattr(at, r)
 	}
 	return u.takeAway(at)
 }

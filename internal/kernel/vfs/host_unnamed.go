@@ -3,7 +3,9 @@ package vfs
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"path"
+	"slices"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/vfs/host"
@@ -72,6 +74,11 @@ func (n *hostNode) materialize(at *place) error {
 		// The descriptors keep their numbers, because a snapshot may be reading through one.
 		if err = cmp.Or(n.truncateHost(stat.Size), copyBytes(n.writeHost, reader, stat.Size)); err == nil {
 			err = errors.Join(reader.Become(n.reader), writer.Become(n.writer))
+		}
+		for _, name := range slices.Sorted(maps.Keys(n.xattrs)) {
+			if err == nil {
+				err = n.fs.SetXattr(Path{Name: at.path}, name, n.xattrs[name], 0)
+			}
 		}
 		if err != nil {
 			_ = n.fs.Unlink(Path{Name: at.path}) // the first error says it all

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 	"github.com/ssisim/ssisim/vmm"
@@ -18,7 +20,7 @@ var ErrBadState = errors.New("the saved files are inconsistent")
 // group restored from the same instant. A refusal to roll back is a [*RollbackError].
 func Load(config Config, state *ssiv1.FilesState) (*FS, error) {
 	return start(config, func(fs *FS) error {
-		fs.lastInode = state.GetLastInode()
+		fs.lastInode, fs.lastCookie = state.GetLastInode(), state.GetLastCookie()
 		return fs.host.restart(state)
 	})
 }
@@ -83,7 +85,7 @@ func (fs *FS) loadNode(saved *ssiv1.FileNode) error {
 
 // loadAttributes is for a file whose node has its attributes.
 func (n *node) loadAttributes(saved *ssiv1.FileNode) {
-	n.kept, n.linkable = true, saved.GetLinkable()
+	n.kept, n.linkable, n.xattrs = true, saved.GetLinkable(), loadXattrs(saved.GetAttributes())
 	n.mode, n.uid, n.gid = saved.GetMode(), saved.GetUid(), saved.GetGid()
 	n.times, n.lastPath = loadTimes(saved.GetTimes()), string(saved.GetText())
 	if n.kind() == abi.S_IFLNK {
@@ -102,8 +104,12 @@ func (fs *FS) hold(object **vmm.Object, id uint64) error {
 func (fs *FS) loadDescriptions(list []*ssiv1.FileDescription, names map[ID]string, fds inheritedFDs) error {
 	for _, saved := range list {
 		d := &Description{fs: fs, id: DescriptionID(saved.GetId()), flags: saved.GetFlags(), offset: saved.GetOffset(), stream: saved.Stream}
-		if d.id == 0 || d.id > fs.lastDescription || fs.descriptions[d.id] != nil || d.offset < 0 {
+		if d.id == 0 || d.id > fs.lastDescription || fs.descriptions[d.id] != nil || d.offset < 0 || saved.GetSignal() > uint32(abi.SIGRTMAX) {
 			return ErrBadState
+		}
+		d.SetSignals(Signals{abi.Owner{Kind: saved.GetOwnerKind(), ID: saved.GetOwner()}, abi.Signal(saved.GetSignal()), saved.GetSignalDescriptor()})
+		if d.lease = proto.CloneOf(saved.GetLease()); d.lease != nil {
+			fs.leased = append(fs.leased, d)
 		}
 		d.setListing(loadNames(saved.GetListing()))
 		fs.descriptions[d.id] = d

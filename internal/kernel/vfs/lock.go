@@ -116,8 +116,13 @@ func overlay(locks []Lock, request Lock) (result []Lock) {
 
 // storeLocks replaces the file's locks, which may leave room for a call that waits.
 func (n *node) storeLocks(locks []Lock) {
-	if n.fs.locks.store(n.id, locks); n.fs.config.Queues != nil {
-		n.fs.config.Queues.Wake(waitq.Locks)
+	n.fs.locks.store(n.id, locks)
+	n.fs.wakeLockers()
+}
+
+func (fs *FS) wakeLockers() {
+	if fs.config.Queues != nil {
+		fs.config.Queues.Wake(waitq.Locks)
 	}
 }
 

@@ -35,7 +35,7 @@ func (m *memoryFS) makeRoot(guestPath string) {
 }
 
 func (m *memoryFS) newNode(id ID, mode uint32) *memoryNode {
-	n := &memoryNode{}
+	n := &memoryNode{seals: abi.F_SEAL_SEAL}
 	n.node = m.fs.newNode(id, n)
 	n.kept, n.times = true, &fileTimes{}
 	n.mode, n.uid, n.gid = mode, m.fs.config.UID, m.fs.config.GID
@@ -53,12 +53,14 @@ func (m *memoryFS) newFile(mode uint32) *memoryNode {
 }
 
 // OpenMemory returns a new file that lives in memory and has no name, as memfd_create does.
-func (fs *FS) OpenMemory(name string) (*Description, error) {
+func (fs *FS) OpenMemory(name string, sealable bool) (*Description, error) {
 	if err := fs.CheckRoom(); err != nil {
 		return nil, err
 	}
 	n := fs.memory.newFile(abi.S_IFREG | 0o777)
-	n.lastPath = "/memfd:" + name
+	if n.lastPath = "/memfd:" + name; sealable {
+		n.seals = 0
+	}
 	return n.describe(abi.O_RDWR | abi.O_LARGEFILE), nil
 }
 
@@ -152,6 +154,12 @@ func (m *memoryFS) chown(at *place, uid, gid uint32) error {
 	return nil
 }
 
+func (m *memoryFS) xattrs(at *place) (xattrs, error) { return at.node.xattrs, nil }
+
+func (m *memoryFS) setXattr(at *place, name string, value []byte) error {
+	return at.node.setXattr(name, value)
+}
+
 func (m *memoryFS) setTimes(*place, abi.FileTime, abi.FileTime) error { return nil }
 
 // loadNode lets the saved root replace that of makeRoot.
@@ -163,7 +171,9 @@ func (m *memoryFS) loadNode(saved *ssiv1.FileNode) error {
 		}
 	}
 	n := m.newNode(id, 0)
-	n.loadAttributes(saved)
+	if n.loadAttributes(saved); saved.Seals != nil {
+		n.seals = saved.GetSeals()
+	}
 	for _, name := range slices.Backward(saved.GetPaths()) {
 		n.addName(string(name))
 	}

@@ -7,7 +7,10 @@ import (
 )
 
 // memoryNode is the node of a file in memory. That of a regular file has its object from first to last.
-type memoryNode struct{ *node }
+type memoryNode struct {
+	*node
+	seals uint32
+}
 
 // addName is [node.addPath] that also enters the name in its directory.
 func (n *memoryNode) addName(name string) {
@@ -75,7 +78,9 @@ func (n *memoryNode) collect() {
 
 func (n *memoryNode) save() (*ssiv1.FileNode, error) {
 	saved := n.saveCommon()
-	saved.InMemory = true
+	if saved.InMemory = true; n.seals != abi.F_SEAL_SEAL {
+		saved.Seals = new(n.seals)
+	}
 	return saved, nil
 }
 
@@ -90,8 +95,11 @@ func (n *memoryNode) readAt(p []byte, offset int64) (int, error) {
 }
 
 func (n *memoryNode) writeAt(p []byte, offset int64) (int, error) {
-	if n.object == nil {
+	switch {
+	case n.object == nil:
 		return 0, abi.EBADF
+	case n.writeSealed(), n.mayResize(max(offset+int64(len(p)), n.object.Size())) != nil:
+		return 0, abi.EPERM
 	}
 	count, err := n.object.WriteAt(p, offset)
 	return count, objectError(err)
@@ -100,14 +108,21 @@ func (n *memoryNode) writeAt(p []byte, offset int64) (int, error) {
 func (n *memoryNode) truncate(size int64) error {
 	if n.object == nil {
 		return abi.EBADF
+	} else if err := n.mayResize(size); err != nil {
+		return err
 	}
 	return objectError(n.object.Truncate(size))
 }
 
 // allocate reserves nothing: a page is taken when it is first written.
-func (n *memoryNode) allocate(_, _ int64) error { return nil }
+func (n *memoryNode) allocate(_, end int64) error { return n.mayResize(max(end, n.object.Size())) }
 
-func (n *memoryNode) punch(start, end int64) error { return n.clear(start, end) }
+func (n *memoryNode) punch(start, end int64) error {
+	if n.writeSealed() {
+		return abi.EPERM
+	}
+	return n.clear(start, end)
+}
 
 func (n *memoryNode) extents() (sparse, error) { return n.object, nil }
 

@@ -77,15 +77,6 @@ func (fs *FS) mountOf(guestPath string) *mount {
 	return cmp.Or(fs.mounts[guestPath], fs.mounts["/"])
 }
 
-// MountTable yields the mount points in order, and whether each is writable.
-func (fs *FS) MountTable(yield func(guestPath string, writable bool) bool) {
-	for _, guestPath := range slices.Sorted(maps.Keys(fs.mounts)) {
-		if !yield(guestPath, fs.mounts[guestPath].writable) {
-			return
-		}
-	}
-}
-
 // anchors reports whether a mount or a hidden file depends on a place staying where it is.
 func (fs *FS) anchors(at *place) bool {
 	return fs.mounts[at.path] != nil || fs.toward[at.path] != nil || at.pinned
@@ -100,4 +91,30 @@ func (fs *FS) mountBuiltIn() {
 	fs.attach("/sys", fs.scaffold)
 	fs.attach(sharedMemoryPath, &mount{backend: fs.memory, writable: true})
 	fs.memory.makeRoot(sharedMemoryPath)
+}
+
+// MountInfo describes a mount.
+type MountInfo struct {
+	Path     string
+	Type     string // as /proc/filesystems has it
+	Device   uint64
+	Writable bool
+}
+
+// MountTable returns the mounts in the order of their paths.
+func (fs *FS) MountTable() (table []MountInfo) {
+	for _, guestPath := range slices.Sorted(maps.Keys(fs.mounts)) {
+		m := fs.mounts[guestPath]
+		info := MountInfo{guestPath, "ssi", syntheticDevice, m.writable}
+		if m.hostMount == nil {
+			info.Type = cmp.Or(map[string]string{"/proc": "proc", "/sys": "sysfs"}[guestPath], "tmpfs")
+		}
+		if m.backend == filesystem(fs.memory) {
+			info.Device = memoryDevice
+		} else if n := fs.host.rootNode(m); n != nil {
+			info.Device = n.id.Dev
+		}
+		table = append(table, info)
+	}
+	return table
 }

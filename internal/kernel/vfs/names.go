@@ -71,6 +71,7 @@ func (fs *FS) create(at *place, file newFile) (n *node, err error) {
 		return nil, err
 	}
 	nodeAt(at.parent).touchCMtime()
+	fs.tellParent(at, Event{Mask: withKind(abi.IN_CREATE, file.mode)})
 	return n, nil
 }
 
@@ -108,6 +109,8 @@ func (fs *FS) link(source, at *place) error {
 	}
 	n.touchCtime()
 	nodeAt(at.parent).touchCMtime()
+	fs.tell(n.id, Event{Mask: abi.IN_ATTRIB})
+	fs.tellParent(at, Event{Mask: abi.IN_CREATE})
 	return nil
 }
 

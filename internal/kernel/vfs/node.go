@@ -29,6 +29,7 @@ type node struct {
 	mode, uid, gid uint32
 	times          *fileTimes // nil where the host's times count
 	target         string     // of a symbolic link that is in memory or open
+	xattrs         xattrs     // count only in memory and for a file without a name
 
 	object         *vmm.Object // in memory: the content, held; else the page cache, while mapped
 	mappedWritable bool        // a mapping of the object may store to the file

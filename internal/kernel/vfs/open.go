@@ -31,7 +31,7 @@ func (fs *FS) Open(p Path, flags, permissions uint32) (*Description, error) {
 		flags |= abi.O_LARGEFILE
 	}
 	creates, exclusive := flags&abi.O_CREAT != 0, flags&(abi.O_CREAT|abi.O_EXCL) == abi.O_CREAT|abi.O_EXCL
-	if creates && flags&abi.O_DIRECTORY != 0 {
+	if unnamed := flags & abi.O_TMPFILE &^ abi.O_DIRECTORY; creates && flags&abi.O_DIRECTORY != 0 || unnamed != 0 && flags&abi.O_DIRECTORY == 0 {
 		return nil, abi.EINVAL
 	}
 	p.Follow = flags&abi.O_NOFOLLOW == 0 && !exclusive
@@ -70,7 +70,7 @@ func (fs *FS) openNew(at *place, flags, permissions uint32) (*Description, error
 // open opens the file that is at a place.
 func (fs *FS) open(at *place, flags uint32) (*Description, error) {
 	if at.foreign != nil {
-		return at.foreign.Hold(), nil
+		return fs.reopenForeign(at.foreign, flags)
 	}
 	if flags&abi.O_PATH == 0 {
 		if err := fs.mayOpen(at, flags); err != nil {
@@ -92,8 +92,12 @@ func (fs *FS) openNode(at *place, flags uint32) (*Description, error) {
 	case at.kind() == abi.S_IFIFO:
 		return fs.openFIFO(at, flags)
 	}
-	if n := knownAt(at); n != nil && wantedPermissions(flags)&abi.W_OK != 0 && n.isRunning() {
+	if n, writes := knownAt(at), wantedPermissions(flags)&abi.W_OK != 0; n != nil && writes && n.isRunning() {
 		return nil, abi.ETXTBSY
+	} else if n != nil && len(fs.leased) > 0 {
+		if err := n.breakLeases(writes); err != nil {
+			return nil, err
+		}
 	}
 	d := nodeAt(at).describe(flags)
 	if at.link != nil && at.link.CanWrite() == d.CanWrite() {
@@ -101,7 +105,9 @@ func (fs *FS) openNode(at *place, flags uint32) (*Description, error) {
 	}
 	err := d.node().inode.open(at, flags)
 	if err == nil && flags&abi.O_TRUNC != 0 {
-		err = d.node().resize(0)
+		if err = d.node().resize(0); err == nil {
+			d.report(abi.IN_MODIFY)
+		}
 	}
 	if err != nil {
 		d.Release()
@@ -136,7 +142,39 @@ func (fs *FS) mayOpen(at *place, flags uint32) error {
 }
 
 func (n *node) describe(flags uint32) *Description {
-	return n.fs.NewDescription(n.openFile(flags), flags)
+	d := n.fs.NewDescription(n.openFile(flags), flags)
+	d.report(abi.IN_OPEN)
+	return d
+}
+
+// reopenForeign opens a file that is in no back end, through its link in /proc.
+func (fs *FS) reopenForeign(d *Description, flags uint32) (*Description, error) {
+	reopener, ok := d.File.(Reopener)
+	if !ok || flags&abi.O_PATH != 0 {
+		return d.Hold(), nil
+	}
+	file, err := reopener.Reopen(flags)
+	if err != nil {
+		return nil, err
+	}
+	return fs.NewDescription(file, flags), nil
+}
+
+// OpenToTruncate opens a file for the system call truncate, of which watchers see only the change.
+func (fs *FS) OpenToTruncate(p Path, truncate func(*Description) error) error {
+	watchers := fs.watchers
+	quietly := func(do func()) {
+		fs.watchers = nil
+		do()
+		fs.watchers = watchers
+	}
+	var d *Description
+	var err error
+	if quietly(func() { d, err = fs.Open(p, abi.O_WRONLY|abi.O_NONBLOCK, 0) }); err != nil {
+		return err
+	}
+	defer quietly(d.Release)
+	return truncate(d)
 }
 
 func (n *node) openFile(flags uint32) *nodeFile {

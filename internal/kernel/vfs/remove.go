@@ -57,9 +57,13 @@ func (fs *FS) remove(at *place) error {
 	if err := fs.mayTake(at); err != nil {
 		return err
 	}
+	n := knownAt(at) // A watched file has a node.
 	if err := at.mutable().remove(at); err != nil {
 		return err
 	}
-	nodeAt(at.parent).touchCMtime()
+	if nodeAt(at.parent).touchCMtime(); n != nil {
+		n.reportUnlink()
+	}
+	fs.tellParent(at, Event{Mask: withKind(abi.IN_DELETE, at.mode)})
 	return nil
 }

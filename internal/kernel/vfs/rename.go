@@ -78,6 +78,14 @@ func (fs *FS) rename(source, target *place, exchange bool) error {
 	}
 	nodeAt(source.parent).touchCMtime()
 	nodeAt(target.parent).touchCMtime()
+	fs.reportMove(m.moved, source, target)
+	fs.tell(m.moved.id, Event{Mask: abi.IN_MOVE_SELF})
+	if m.replaces() {
+		m.met.reportUnlink()
+	} else if m.exchange {
+		fs.reportMove(m.met, target, source)
+		fs.tell(m.met.id, Event{Mask: abi.IN_MOVE_SELF})
+	}
 	return nil
 }
 

@@ -16,6 +16,8 @@ type Path struct {
 	Follow bool
 	// Proc is the caller's /proc, which without it is empty.
 	Proc Proc
+	// Restrictions are openat2's RESOLVE_ flags.
+	Restrictions uint64
 }
 
 // place is where a path leads, whether or not a file is there: Linux's dentry, but valid for one
@@ -58,34 +60,71 @@ func (fs *FS) find(p Path) (*place, error) {
 
 // resolve resolves a path whose last name may be free.
 func (fs *FS) resolve(p Path) (*place, error) {
+	w := walker{fs: fs, proc: p.Proc, restrictions: p.Restrictions}
 	var from *place
-	if !path.IsAbs(p.Name) {
+	if !path.IsAbs(p.Name) || w.restricted(abi.RESOLVE_IN_ROOT) {
 		var err error
 		if from, err = fs.placeOf(p.Dir, p.Proc); err != nil {
 			return nil, err
 		}
 	}
-	w := walker{fs: fs, proc: p.Proc}
+	if w.restricted(abi.RESOLVE_BENEATH | abi.RESOLVE_IN_ROOT) {
+		w.top = from
+	}
 	return w.walk(from, p.Name, p.Follow)
 }
 
 // walker follows one path, with all the links in it.
 type walker struct {
-	fs    *FS
-	proc  Proc
-	links int
+	fs           *FS
+	proc         Proc
+	links        int
+	restrictions uint64
+	top          *place // the directory that the path must not leave, if there is one
+}
+
+func (w *walker) restricted(flags uint64) bool { return w.restrictions&flags != 0 }
+
+// toRoot begins an absolute path, which a link may have led to from a place.
+func (w *walker) toRoot(from *place) (*place, error) {
+	switch {
+	case w.restricted(abi.RESOLVE_BENEATH):
+		return nil, abi.EXDEV
+	case w.top != nil:
+		return w.top, nil
+	}
+	root, err := w.fs.root()
+	return w.arrive(from, root, err)
+}
+
+// step is [FS.step] within the restrictions.
+func (w *walker) step(dir *place, name string) (*place, error) {
+	if name == ".." && w.top != nil && dir.path == w.top.path {
+		if name = "."; w.restricted(abi.RESOLVE_BENEATH) {
+			return nil, abi.EXDEV
+		}
+	}
+	at, err := w.fs.step(dir, name, w.proc)
+	return w.arrive(dir, at, err)
+}
+
+func (w *walker) arrive(from, to *place, err error) (*place, error) {
+	if err == nil && from != nil && from.mount != to.mount && w.restricted(abi.RESOLVE_NO_XDEV) {
+		return nil, abi.EXDEV
+	}
+	return to, err
 }
 
 func (w *walker) walk(at *place, name string, follow bool) (_ *place, err error) {
 	if path.IsAbs(name) {
-		if at, err = w.fs.root(); err != nil {
+		if at, err = w.toRoot(at); err != nil {
 			return nil, err
 		}
 	}
 	mustBeDir := strings.HasSuffix(name, "/")
 	names := splitPath(name)
 	for i, name := range names {
-		if at, err = w.fs.step(at, name, w.proc); err != nil {
+		if at, err = w.step(at, name); err != nil {
 			return nil, err
 		}
 		if at.kind() == abi.S_IFLNK && (follow || mustBeDir || i < len(names)-1) {
@@ -101,10 +140,13 @@ func (w *walker) walk(at *place, name string, follow bool) (_ *place, err error)
 }
 
 func (w *walker) follow(link *place) (*place, error) {
-	if w.links++; w.links > maxSymlinks {
+	magic := link.entry != nil && (link.entry.Open != nil || link.entry.Magic)
+	if w.links++; w.links > maxSymlinks || w.restricted(abi.RESOLVE_NO_SYMLINKS) || magic && w.restricted(abi.RESOLVE_NO_MAGICLINKS) {
 		return nil, abi.ELOOP
+	} else if magic && w.restricted(abi.RESOLVE_NO_XDEV|abi.RESOLVE_BENEATH|abi.RESOLVE_IN_ROOT) {
+		return nil, abi.EXDEV
 	}
-	if link.entry != nil && link.entry.Open != nil {
+	if magic && link.entry.Open != nil {
 		at, err := w.fs.placeOf(link.entry.Open, w.proc)
 		if err == nil {
 			at.link = link.entry.Open

@@ -8,6 +8,8 @@ import (
 
 	"google.golang.org/protobuf/types/known/anypb"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	ssiv1 "github.com/ssisim/ssisim/proto/ssi/v1"
 )
@@ -27,7 +29,7 @@ func (fs *FS) save() (*ssiv1.FilesState, error) {
 	state := &ssiv1.FilesState{
 		LastInode: fs.lastInode, LastDescription: uint64(fs.lastDescription),
 		LastTable: uint64(fs.lastTable), LastContext: uint64(fs.lastContext),
-		NumberedByPath: fs.host.byPath, LinkedFiles: fs.host.linkedFiles, Client: fs.config.Client.ID,
+		NumberedByPath: fs.host.byPath, LinkedFiles: fs.host.linkedFiles, Client: fs.config.Client.ID, LastCookie: fs.lastCookie,
 	}
 	for _, id := range slices.Sorted(maps.Keys(fs.descriptions)) {
 		saved, err := fs.descriptions[id].save()
@@ -73,6 +75,9 @@ func (n *node) saveCommon() *ssiv1.FileNode {
 	if len(n.paths) == 0 && n.target == "" {
 		saved.Text = []byte(n.lastPath)
 	}
+	if _, inMemory := n.inode.(*memoryNode); inMemory || len(n.paths) == 0 {
+		saved.Attributes = n.xattrs.save()
+	}
 	if t := n.times; t != nil {
 		saved.Times = &ssiv1.FileTimes{
 			AccessSeconds: t.access.Sec, AccessNanos: t.access.Nsec,
@@ -87,7 +92,11 @@ func (n *node) saveCommon() *ssiv1.FileNode {
 }
 
 func (d *Description) save() (*ssiv1.FileDescription, error) {
-	saved := &ssiv1.FileDescription{Id: uint64(d.id), Flags: d.flags, Offset: d.position(), Listing: saveNames(d.listing), Stream: d.stream}
+	saved := &ssiv1.FileDescription{
+		Id: uint64(d.id), Flags: d.flags, Offset: d.position(), Listing: saveNames(d.listing), Stream: d.stream,
+		OwnerKind: d.signals.Owner.Kind, Owner: d.signals.Owner.ID, Signal: uint32(d.signals.Signal), SignalDescriptor: d.signals.Descriptor,
+		Lease: proto.CloneOf(d.lease),
+	}
 	switch file := d.File.(type) {
 	case *nodeFile:
 		saved.File = &ssiv1.FileDescription_Node{Node: saveID(file.node.id)}

@@ -18,6 +18,7 @@ func (d *Description) Allocate(start, end int64, keepSize bool) error {
 	if err := n.inode.allocate(start, end); err != nil {
 		return err
 	}
+	d.report(abi.IN_MODIFY)
 	if stat, err := n.inode.stat(); err != nil || keepSize || stat.Size >= end {
 		return err
 	}
@@ -30,7 +31,10 @@ func (d *Description) Punch(start, end int64) error {
 	if err != nil {
 		return err
 	}
-	return n.inode.punch(start, end)
+	if err = n.inode.punch(start, end); err == nil {
+		d.report(abi.IN_MODIFY)
+	}
+	return err
 }
 
 // clear writes zeros over whatever is not zero from start to end, within the file.

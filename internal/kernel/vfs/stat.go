@@ -75,7 +75,7 @@ func (fs *FS) Access(p Path, permissions uint32) error {
 func (fs *FS) access(at *place, permissions uint32) error {
 	stored := at.kind() == abi.S_IFREG || at.kind() == abi.S_IFDIR || at.kind() == abi.S_IFLNK
 	switch {
-	case permissions&abi.W_OK != 0 && stored && !at.mount.writable && at.foreign == nil:
+	case permissions&abi.W_OK != 0 && stored && !at.mount.writable && at.foreign == nil && (at.entry == nil || at.entry.WriteAt == nil):
 		return cmp.Or[error](at.mount.refusal, abi.EROFS)
 	case permissions == 0 || at.kind() == abi.S_IFLNK:
 		return nil

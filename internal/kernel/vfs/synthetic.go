@@ -2,6 +2,7 @@ package vfs
 
 import (
 	"hash/fnv"
+	"path"
 	"strings"
 
 	"github.com/ssisim/ssisim/internal/kernel/abi"
@@ -16,14 +17,20 @@ type Proc func(path string) (Entry, bool)
 type Entry struct {
 	// Mode has the type and the permissions.
 	Mode uint32
-	// Content returns the text of a regular file. It is called at each open.
+	// Content returns the text of a regular file. It is called at each open, and when the start is read again.
 	Content func() []byte
+	// ReadAt, in place of Content, serves each read of a file that is too large to be made whole.
+	ReadAt func(p []byte, offset int64) (int, error)
+	// WriteAt serves the writes to a file that takes them.
+	WriteAt func(p []byte, offset int64) (int, error)
 	// Names lists a directory.
 	Names func() []string
 	// Target is where a symbolic link leads.
 	Target string
 	// Open, in place of Target, makes a symbolic link lead to an open file, even one without a name.
 	Open *Description
+	// Magic marks a link with a Target that on Linux leads to an open file.
+	Magic bool
 }
 
 // syntheticFS is the back end for files that the kernel makes up. It stores nothing.
@@ -121,7 +128,7 @@ type syntheticFile struct {
 	fs      *FS
 	path    string // the guest's
 	mode    uint32 // the entry's
-	content []byte // as it was at the open; it counts in fs.copiedBytes
+	content []byte // as it was at the open, or when its start was last read; it counts in fs.copiedBytes
 }
 
 func (f *syntheticFile) Name() string { return f.path }
@@ -137,15 +144,38 @@ func (f *syntheticFile) ReadAt(p []byte, offset int64) (int, error) {
 	if f.mode&abi.S_IFMT == abi.S_IFDIR {
 		return 0, abi.EISDIR
 	}
+	if offset == 0 || len(f.content) == 0 {
+		switch entry := f.entry(); {
+		case entry.ReadAt != nil:
+			return entry.ReadAt(p, offset)
+		case entry.Content != nil && offset == 0:
+			content := entry.Content()
+			if err := f.fs.admitCopy(len(content) - len(f.content)); err != nil {
+				return 0, err
+			}
+			f.fs.copiedBytes, f.content = f.fs.copiedBytes+len(content)-len(f.content), content
+		}
+	}
 	return copy(p, f.content[min(offset, int64(len(f.content))):]), nil
 }
 
-func (f *syntheticFile) WriteAt(p []byte, _ int64) (int, error) {
+// entry returns what is at the file's path in /proc now, if anything.
+func (f *syntheticFile) entry() (entry Entry) {
+	if within(f.path, "/proc") {
+		entry, _ = procEntry(f.path, path.Base(f.path), f.fs.config.Proc)
+	}
+	return entry
+}
+
+func (f *syntheticFile) WriteAt(p []byte, offset int64) (int, error) {
 	switch device, ok := devices[f.path]; {
-	case !ok:
-		return 0, abi.EINVAL
 	case device.full:
 		return 0, abi.ENOSPC
+	case ok:
+		return len(p), nil
 	}
-	return len(p), nil
+	if write := f.entry().WriteAt; write != nil {
+		return write(p, offset)
+	}
+	return 0, abi.ESRCH // It was writable, so its process has gone.
 }

@@ -143,6 +143,15 @@ func (t *Table) vacate(fd int) {
 	}
 }
 
+// Flush tells the files that need to know that a process is about to close the descriptors that match.
+func (t *Table) Flush(pid int32, matches func(fd int) bool) {
+	for fd, d := range t.All() {
+		if file, ok := d.File.(Flusher); ok && matches(fd) {
+			file.Flush(pid)
+		}
+	}
+}
+
 // CloseOnExec returns the flag of an open descriptor.
 func (t *Table) CloseOnExec(fd int) bool { return t.slots[fd].closeOnExec }
 

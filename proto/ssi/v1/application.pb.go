@@ -642,6 +642,70 @@ func (x *PlacementSpec) GetBalancer() string {
 	return ""
 }
 
+// PublishedPort lets TCP clients reach a port of the guest. The grid service listens on its own host, and
+// relays to wherever the application is.
+type PublishedPort struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The IP address to listen on. Empty means 127.0.0.1.
+	Address string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	// With 0 the service chooses one.
+	Port          uint32 `protobuf:"varint,2,opt,name=port,proto3" json:"port,omitempty"`
+	GuestPort     uint32 `protobuf:"varint,3,opt,name=guest_port,json=guestPort,proto3" json:"guest_port,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PublishedPort) Reset() {
+	*x = PublishedPort{}
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PublishedPort) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PublishedPort) ProtoMessage() {}
+
+func (x *PublishedPort) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PublishedPort.ProtoReflect.Descriptor instead.
+func (*PublishedPort) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *PublishedPort) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *PublishedPort) GetPort() uint32 {
+	if x != nil {
+		return x.Port
+	}
+	return 0
+}
+
+func (x *PublishedPort) GetGuestPort() uint32 {
+	if x != nil {
+		return x.GuestPort
+	}
+	return 0
+}
+
 // ApplicationControl is what a client tells a running application.
 type ApplicationControl struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -657,7 +721,7 @@ type ApplicationControl struct {
 
 func (x *ApplicationControl) Reset() {
 	*x = ApplicationControl{}
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -669,7 +733,7 @@ func (x *ApplicationControl) String() string {
 func (*ApplicationControl) ProtoMessage() {}
 
 func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[6]
+	mi := &file_ssi_v1_application_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -682,7 +746,7 @@ func (x *ApplicationControl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplicationControl.ProtoReflect.Descriptor instead.
 func (*ApplicationControl) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ApplicationControl) GetControl() isApplicationControl_Control {
@@ -762,7 +826,7 @@ type OutsideSignal struct {
 
 func (x *OutsideSignal) Reset() {
 	*x = OutsideSignal{}
-	mi := &file_ssi_v1_application_proto_msgTypes[7]
+	mi := &file_ssi_v1_application_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -774,7 +838,7 @@ func (x *OutsideSignal) String() string {
 func (*OutsideSignal) ProtoMessage() {}
 
 func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_application_proto_msgTypes[7]
+	mi := &file_ssi_v1_application_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -787,7 +851,7 @@ func (x *OutsideSignal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutsideSignal.ProtoReflect.Descriptor instead.
 func (*OutsideSignal) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_application_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_application_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *OutsideSignal) GetNumber() uint32 {
@@ -890,7 +954,12 @@ const file_ssi_v1_application_proto_rawDesc = "" +
 	"\rPlacementSpec\x12.\n" +
 	"\x13migrate_every_nanos\x18\x01 \x01(\x03R\x11migrateEveryNanos\x12!\n" +
 	"\fdistant_fork\x18\x02 \x01(\bR\vdistantFork\x12\x1a\n" +
-	"\bbalancer\x18\x03 \x01(\tR\bbalancer\"\xa1\x01\n" +
+	"\bbalancer\x18\x03 \x01(\tR\bbalancer\"\\\n" +
+	"\rPublishedPort\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
+	"\x04port\x18\x02 \x01(\rR\x04port\x12\x1d\n" +
+	"\n" +
+	"guest_port\x18\x03 \x01(\rR\tguestPort\"\xa1\x01\n" +
 	"\x12ApplicationControl\x12*\n" +
 	"\x05input\x18\x02 \x01(\v2\x12.ssi.v1.InputReplyH\x00R\x05input\x12#\n" +
 	"\fclose_output\x18\x03 \x01(\rH\x00R\vcloseOutput\x12/\n" +
@@ -922,7 +991,7 @@ func file_ssi_v1_application_proto_rawDescGZIP() []byte {
 }
 
 var file_ssi_v1_application_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_ssi_v1_application_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_ssi_v1_application_proto_goTypes = []any{
 	(CheckpointPolicy)(0),      // 0: ssi.v1.CheckpointPolicy
 	(*InputFile)(nil),          // 1: ssi.v1.InputFile
@@ -931,24 +1000,25 @@ var file_ssi_v1_application_proto_goTypes = []any{
 	(*RestartSpec)(nil),        // 4: ssi.v1.RestartSpec
 	(*StressSpec)(nil),         // 5: ssi.v1.StressSpec
 	(*PlacementSpec)(nil),      // 6: ssi.v1.PlacementSpec
-	(*ApplicationControl)(nil), // 7: ssi.v1.ApplicationControl
-	(*OutsideSignal)(nil),      // 8: ssi.v1.OutsideSignal
-	(*Launch)(nil),             // 9: ssi.v1.Launch
-	(*Mount)(nil),              // 10: ssi.v1.Mount
-	(*StreamLayout)(nil),       // 11: ssi.v1.StreamLayout
-	(*InputReply)(nil),         // 12: ssi.v1.InputReply
+	(*PublishedPort)(nil),      // 7: ssi.v1.PublishedPort
+	(*ApplicationControl)(nil), // 8: ssi.v1.ApplicationControl
+	(*OutsideSignal)(nil),      // 9: ssi.v1.OutsideSignal
+	(*Launch)(nil),             // 10: ssi.v1.Launch
+	(*Mount)(nil),              // 11: ssi.v1.Mount
+	(*StreamLayout)(nil),       // 12: ssi.v1.StreamLayout
+	(*InputReply)(nil),         // 13: ssi.v1.InputReply
 }
 var file_ssi_v1_application_proto_depIdxs = []int32{
 	0,  // 0: ssi.v1.CheckpointSettings.policy:type_name -> ssi.v1.CheckpointPolicy
-	9,  // 1: ssi.v1.ApplicationSpec.launch:type_name -> ssi.v1.Launch
+	10, // 1: ssi.v1.ApplicationSpec.launch:type_name -> ssi.v1.Launch
 	2,  // 2: ssi.v1.ApplicationSpec.settings:type_name -> ssi.v1.CheckpointSettings
-	10, // 3: ssi.v1.ApplicationSpec.mounts:type_name -> ssi.v1.Mount
+	11, // 3: ssi.v1.ApplicationSpec.mounts:type_name -> ssi.v1.Mount
 	1,  // 4: ssi.v1.ApplicationSpec.input_file:type_name -> ssi.v1.InputFile
 	2,  // 5: ssi.v1.RestartSpec.overrides:type_name -> ssi.v1.CheckpointSettings
-	10, // 6: ssi.v1.RestartSpec.mounts:type_name -> ssi.v1.Mount
-	11, // 7: ssi.v1.RestartSpec.streams:type_name -> ssi.v1.StreamLayout
-	12, // 8: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
-	8,  // 9: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
+	11, // 6: ssi.v1.RestartSpec.mounts:type_name -> ssi.v1.Mount
+	12, // 7: ssi.v1.RestartSpec.streams:type_name -> ssi.v1.StreamLayout
+	13, // 8: ssi.v1.ApplicationControl.input:type_name -> ssi.v1.InputReply
+	9,  // 9: ssi.v1.ApplicationControl.signal:type_name -> ssi.v1.OutsideSignal
 	10, // [10:10] is the sub-list for method output_type
 	10, // [10:10] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
@@ -972,7 +1042,7 @@ func file_ssi_v1_application_proto_init() {
 		(*StressSpec_EverySystemCall)(nil),
 		(*StressSpec_MeanInstructions)(nil),
 	}
-	file_ssi_v1_application_proto_msgTypes[6].OneofWrappers = []any{
+	file_ssi_v1_application_proto_msgTypes[7].OneofWrappers = []any{
 		(*ApplicationControl_Input)(nil),
 		(*ApplicationControl_CloseOutput)(nil),
 		(*ApplicationControl_Signal)(nil),
@@ -983,7 +1053,7 @@ func file_ssi_v1_application_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_application_proto_rawDesc), len(file_ssi_v1_application_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -121,7 +121,9 @@ type FilesState struct {
 	// The regular files that it got from its client as open descriptors.
 	Inherited []*InheritedFile `protobuf:"bytes,15,rep,name=inherited,proto3" json:"inherited,omitempty"`
 	// As in StreamLayout.
-	Client        uint64 `protobuf:"fixed64,16,opt,name=client,proto3" json:"client,omitempty"`
+	Client uint64 `protobuf:"fixed64,16,opt,name=client,proto3" json:"client,omitempty"`
+	// The last cookie that tied the two inotify events of a rename together.
+	LastCookie    uint32 `protobuf:"varint,17,opt,name=last_cookie,json=lastCookie,proto3" json:"last_cookie,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -264,6 +266,13 @@ func (x *FilesState) GetInherited() []*InheritedFile {
 func (x *FilesState) GetClient() uint64 {
 	if x != nil {
 		return x.Client
+	}
+	return 0
+}
+
+func (x *FilesState) GetLastCookie() uint32 {
+	if x != nil {
+		return x.LastCookie
 	}
 	return 0
 }
@@ -479,7 +488,11 @@ type FileNode struct {
 	ClockSkew int64       `protobuf:"varint,19,opt,name=clock_skew,json=clockSkew,proto3" json:"clock_skew,omitempty"`
 	Repeat    *FileRepeat `protobuf:"bytes,20,opt,name=repeat,proto3" json:"repeat,omitempty"`
 	// Of a deleted file that is only named, by O_PATH, and could not be read.
-	Size          int64 `protobuf:"varint,21,opt,name=size,proto3" json:"size,omitempty"`
+	Size int64 `protobuf:"varint,21,opt,name=size,proto3" json:"size,omitempty"`
+	// Of a file from memfd_create: its seals. Absent in a file that cannot be sealed.
+	Seals *uint32 `protobuf:"varint,22,opt,name=seals,proto3,oneof" json:"seals,omitempty"`
+	// Of a file that is in memory or has no name.
+	Attributes    []*ExtendedAttribute `protobuf:"bytes,23,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -661,6 +674,73 @@ func (x *FileNode) GetSize() int64 {
 	return 0
 }
 
+func (x *FileNode) GetSeals() uint32 {
+	if x != nil && x.Seals != nil {
+		return *x.Seals
+	}
+	return 0
+}
+
+func (x *FileNode) GetAttributes() []*ExtendedAttribute {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+// ExtendedAttribute is a name and value that setxattr has given a file.
+type ExtendedAttribute struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          []byte                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExtendedAttribute) Reset() {
+	*x = ExtendedAttribute{}
+	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExtendedAttribute) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExtendedAttribute) ProtoMessage() {}
+
+func (x *ExtendedAttribute) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExtendedAttribute.ProtoReflect.Descriptor instead.
+func (*ExtendedAttribute) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ExtendedAttribute) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *ExtendedAttribute) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 // FileTouch is what the journal's open segment has of one file.
 type FileTouch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -682,7 +762,7 @@ type FileTouch struct {
 
 func (x *FileTouch) Reset() {
 	*x = FileTouch{}
-	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	mi := &file_ssi_v1_files_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +774,7 @@ func (x *FileTouch) String() string {
 func (*FileTouch) ProtoMessage() {}
 
 func (x *FileTouch) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[6]
+	mi := &file_ssi_v1_files_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +787,7 @@ func (x *FileTouch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileTouch.ProtoReflect.Descriptor instead.
 func (*FileTouch) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *FileTouch) GetSlot() int64 {
@@ -767,7 +847,7 @@ type FileTimes struct {
 
 func (x *FileTimes) Reset() {
 	*x = FileTimes{}
-	mi := &file_ssi_v1_files_proto_msgTypes[7]
+	mi := &file_ssi_v1_files_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -779,7 +859,7 @@ func (x *FileTimes) String() string {
 func (*FileTimes) ProtoMessage() {}
 
 func (x *FileTimes) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[7]
+	mi := &file_ssi_v1_files_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -792,7 +872,7 @@ func (x *FileTimes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileTimes.ProtoReflect.Descriptor instead.
 func (*FileTimes) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *FileTimes) GetAccessSeconds() int64 {
@@ -853,7 +933,7 @@ type FileStamp struct {
 
 func (x *FileStamp) Reset() {
 	*x = FileStamp{}
-	mi := &file_ssi_v1_files_proto_msgTypes[8]
+	mi := &file_ssi_v1_files_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -865,7 +945,7 @@ func (x *FileStamp) String() string {
 func (*FileStamp) ProtoMessage() {}
 
 func (x *FileStamp) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[8]
+	mi := &file_ssi_v1_files_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -878,7 +958,7 @@ func (x *FileStamp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileStamp.ProtoReflect.Descriptor instead.
 func (*FileStamp) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *FileStamp) GetInode() uint64 {
@@ -928,6 +1008,14 @@ type FileDescription struct {
 	Listing [][]byte `protobuf:"bytes,4,rep,name=listing,proto3" json:"listing,omitempty"`
 	// The inherited descriptor that it is, or was opened through, as by /dev/stdout.
 	Stream *uint32 `protobuf:"varint,8,opt,name=stream,proto3,oneof" json:"stream,omitempty"`
+	// Who gets its signals: a kind such as F_OWNER_PID, and an id, which is 0 for nobody.
+	OwnerKind int32 `protobuf:"varint,9,opt,name=owner_kind,json=ownerKind,proto3" json:"owner_kind,omitempty"`
+	Owner     int32 `protobuf:"varint,10,opt,name=owner,proto3" json:"owner,omitempty"`
+	// What F_SETSIG set.
+	Signal uint32 `protobuf:"varint,11,opt,name=signal,proto3" json:"signal,omitempty"`
+	// The descriptor through which O_ASYNC or the lease was set.
+	SignalDescriptor int32      `protobuf:"varint,12,opt,name=signal_descriptor,json=signalDescriptor,proto3" json:"signal_descriptor,omitempty"`
+	Lease            *FileLease `protobuf:"bytes,13,opt,name=lease,proto3" json:"lease,omitempty"`
 	// What is open.
 	//
 	// Types that are valid to be assigned to File:
@@ -942,7 +1030,7 @@ type FileDescription struct {
 
 func (x *FileDescription) Reset() {
 	*x = FileDescription{}
-	mi := &file_ssi_v1_files_proto_msgTypes[9]
+	mi := &file_ssi_v1_files_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -954,7 +1042,7 @@ func (x *FileDescription) String() string {
 func (*FileDescription) ProtoMessage() {}
 
 func (x *FileDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[9]
+	mi := &file_ssi_v1_files_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -967,7 +1055,7 @@ func (x *FileDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileDescription.ProtoReflect.Descriptor instead.
 func (*FileDescription) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *FileDescription) GetId() uint64 {
@@ -1003,6 +1091,41 @@ func (x *FileDescription) GetStream() uint32 {
 		return *x.Stream
 	}
 	return 0
+}
+
+func (x *FileDescription) GetOwnerKind() int32 {
+	if x != nil {
+		return x.OwnerKind
+	}
+	return 0
+}
+
+func (x *FileDescription) GetOwner() int32 {
+	if x != nil {
+		return x.Owner
+	}
+	return 0
+}
+
+func (x *FileDescription) GetSignal() uint32 {
+	if x != nil {
+		return x.Signal
+	}
+	return 0
+}
+
+func (x *FileDescription) GetSignalDescriptor() int32 {
+	if x != nil {
+		return x.SignalDescriptor
+	}
+	return 0
+}
+
+func (x *FileDescription) GetLease() *FileLease {
+	if x != nil {
+		return x.Lease
+	}
+	return nil
 }
 
 func (x *FileDescription) GetFile() isFileDescription_File {
@@ -1064,6 +1187,70 @@ func (*FileDescription_Synthetic) isFileDescription_File() {}
 
 func (*FileDescription_Foreign) isFileDescription_File() {}
 
+// FileLease is what F_SETLEASE has given an open file.
+type FileLease struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// F_RDLCK or F_WRLCK.
+	Type int32 `protobuf:"varint,1,opt,name=type,proto3" json:"type,omitempty"`
+	// What another open needs it to become. It equals type while there is none.
+	Target int32 `protobuf:"varint,2,opt,name=target,proto3" json:"target,omitempty"`
+	// The date at which it becomes that in any case, in nanoseconds since 1970.
+	Deadline      int64 `protobuf:"varint,3,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FileLease) Reset() {
+	*x = FileLease{}
+	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FileLease) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FileLease) ProtoMessage() {}
+
+func (x *FileLease) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FileLease.ProtoReflect.Descriptor instead.
+func (*FileLease) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *FileLease) GetType() int32 {
+	if x != nil {
+		return x.Type
+	}
+	return 0
+}
+
+func (x *FileLease) GetTarget() int32 {
+	if x != nil {
+		return x.Target
+	}
+	return 0
+}
+
+func (x *FileLease) GetDeadline() int64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
 // FileSynthetic is an open file under /dev or /proc.
 type FileSynthetic struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1078,7 +1265,7 @@ type FileSynthetic struct {
 
 func (x *FileSynthetic) Reset() {
 	*x = FileSynthetic{}
-	mi := &file_ssi_v1_files_proto_msgTypes[10]
+	mi := &file_ssi_v1_files_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1277,7 @@ func (x *FileSynthetic) String() string {
 func (*FileSynthetic) ProtoMessage() {}
 
 func (x *FileSynthetic) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[10]
+	mi := &file_ssi_v1_files_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1290,7 @@ func (x *FileSynthetic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileSynthetic.ProtoReflect.Descriptor instead.
 func (*FileSynthetic) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FileSynthetic) GetPath() []byte {
@@ -1138,7 +1325,7 @@ type FileTable struct {
 
 func (x *FileTable) Reset() {
 	*x = FileTable{}
-	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	mi := &file_ssi_v1_files_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1150,7 +1337,7 @@ func (x *FileTable) String() string {
 func (*FileTable) ProtoMessage() {}
 
 func (x *FileTable) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[11]
+	mi := &file_ssi_v1_files_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1163,7 +1350,7 @@ func (x *FileTable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileTable.ProtoReflect.Descriptor instead.
 func (*FileTable) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FileTable) GetId() uint64 {
@@ -1192,7 +1379,7 @@ type FileSlot struct {
 
 func (x *FileSlot) Reset() {
 	*x = FileSlot{}
-	mi := &file_ssi_v1_files_proto_msgTypes[12]
+	mi := &file_ssi_v1_files_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1204,7 +1391,7 @@ func (x *FileSlot) String() string {
 func (*FileSlot) ProtoMessage() {}
 
 func (x *FileSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[12]
+	mi := &file_ssi_v1_files_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1217,7 +1404,7 @@ func (x *FileSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileSlot.ProtoReflect.Descriptor instead.
 func (*FileSlot) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{12}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *FileSlot) GetDescriptor_() uint32 {
@@ -1254,7 +1441,7 @@ type FileContext struct {
 
 func (x *FileContext) Reset() {
 	*x = FileContext{}
-	mi := &file_ssi_v1_files_proto_msgTypes[13]
+	mi := &file_ssi_v1_files_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1266,7 +1453,7 @@ func (x *FileContext) String() string {
 func (*FileContext) ProtoMessage() {}
 
 func (x *FileContext) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[13]
+	mi := &file_ssi_v1_files_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1279,7 +1466,7 @@ func (x *FileContext) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileContext.ProtoReflect.Descriptor instead.
 func (*FileContext) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{13}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *FileContext) GetId() uint64 {
@@ -1324,7 +1511,7 @@ type FileLock struct {
 
 func (x *FileLock) Reset() {
 	*x = FileLock{}
-	mi := &file_ssi_v1_files_proto_msgTypes[14]
+	mi := &file_ssi_v1_files_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1336,7 +1523,7 @@ func (x *FileLock) String() string {
 func (*FileLock) ProtoMessage() {}
 
 func (x *FileLock) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[14]
+	mi := &file_ssi_v1_files_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1349,7 +1536,7 @@ func (x *FileLock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileLock.ProtoReflect.Descriptor instead.
 func (*FileLock) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{14}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *FileLock) GetFile() *FileIdentity {
@@ -1419,7 +1606,7 @@ type ProcessFiles struct {
 
 func (x *ProcessFiles) Reset() {
 	*x = ProcessFiles{}
-	mi := &file_ssi_v1_files_proto_msgTypes[15]
+	mi := &file_ssi_v1_files_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1431,7 +1618,7 @@ func (x *ProcessFiles) String() string {
 func (*ProcessFiles) ProtoMessage() {}
 
 func (x *ProcessFiles) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_files_proto_msgTypes[15]
+	mi := &file_ssi_v1_files_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1444,7 +1631,7 @@ func (x *ProcessFiles) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProcessFiles.ProtoReflect.Descriptor instead.
 func (*ProcessFiles) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_files_proto_rawDescGZIP(), []int{15}
+	return file_ssi_v1_files_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ProcessFiles) GetTable() uint64 {
@@ -1469,7 +1656,7 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x05Mount\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\fR\x04host\x12\x14\n" +
 	"\x05guest\x18\x02 \x01(\fR\x05guest\x12\x1a\n" +
-	"\bwritable\x18\x03 \x01(\bR\bwritable\"\xfe\x04\n" +
+	"\bwritable\x18\x03 \x01(\bR\bwritable\"\x9f\x05\n" +
 	"\n" +
 	"FilesState\x12!\n" +
 	"\fjournal_mark\x18\x01 \x01(\x04R\vjournalMark\x12\x1b\n" +
@@ -1490,7 +1677,9 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x10numbered_by_path\x18\r \x01(\bR\x0enumberedByPath\x12!\n" +
 	"\flinked_files\x18\x0e \x01(\rR\vlinkedFiles\x123\n" +
 	"\tinherited\x18\x0f \x03(\v2\x15.ssi.v1.InheritedFileR\tinherited\x12\x16\n" +
-	"\x06client\x18\x10 \x01(\x06R\x06client\"b\n" +
+	"\x06client\x18\x10 \x01(\x06R\x06client\x12\x1f\n" +
+	"\vlast_cookie\x18\x11 \x01(\rR\n" +
+	"lastCookie\"b\n" +
 	"\rInheritedFile\x12\x16\n" +
 	"\x06stream\x18\x01 \x01(\rR\x06stream\x12 \n" +
 	"\vdescription\x18\x02 \x01(\x04R\vdescription\x12\x17\n" +
@@ -1501,7 +1690,7 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x05bytes\x18\x02 \x01(\x03R\x05bytes\"<\n" +
 	"\fFileIdentity\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\x04R\x06device\x12\x14\n" +
-	"\x05inode\x18\x02 \x01(\x04R\x05inode\"\xe4\x04\n" +
+	"\x05inode\x18\x02 \x01(\x04R\x05inode\"\xc4\x05\n" +
 	"\bFileNode\x12$\n" +
 	"\x02id\x18\x01 \x01(\v2\x14.ssi.v1.FileIdentityR\x02id\x12\x14\n" +
 	"\x05paths\x18\x02 \x03(\fR\x05paths\x12\x12\n" +
@@ -1527,7 +1716,15 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\n" +
 	"clock_skew\x18\x13 \x01(\x03R\tclockSkew\x12*\n" +
 	"\x06repeat\x18\x14 \x01(\v2\x12.ssi.v1.FileRepeatR\x06repeat\x12\x12\n" +
-	"\x04size\x18\x15 \x01(\x03R\x04size\"\xfe\x01\n" +
+	"\x04size\x18\x15 \x01(\x03R\x04size\x12\x19\n" +
+	"\x05seals\x18\x16 \x01(\rH\x00R\x05seals\x88\x01\x01\x129\n" +
+	"\n" +
+	"attributes\x18\x17 \x03(\v2\x19.ssi.v1.ExtendedAttributeR\n" +
+	"attributesB\b\n" +
+	"\x06_seals\"=\n" +
+	"\x11ExtendedAttribute\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\fR\x04name\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xfe\x01\n" +
 	"\tFileTouch\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12'\n" +
 	"\x05stamp\x18\x02 \x01(\v2\x11.ssi.v1.FileStampR\x05stamp\x12\x1c\n" +
@@ -1551,18 +1748,29 @@ const file_ssi_v1_files_proto_rawDesc = "" +
 	"\x04size\x18\x02 \x01(\x03R\x04size\x12\x1a\n" +
 	"\bmodified\x18\x03 \x01(\x03R\bmodified\x12\x18\n" +
 	"\achanged\x18\x04 \x01(\x03R\achanged\x12\x12\n" +
-	"\x04mode\x18\x05 \x01(\rR\x04mode\"\xae\x02\n" +
+	"\x04mode\x18\x05 \x01(\rR\x04mode\"\xd1\x03\n" +
 	"\x0fFileDescription\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05flags\x18\x02 \x01(\rR\x05flags\x12\x16\n" +
 	"\x06offset\x18\x03 \x01(\x03R\x06offset\x12\x18\n" +
 	"\alisting\x18\x04 \x03(\fR\alisting\x12\x1b\n" +
-	"\x06stream\x18\b \x01(\rH\x01R\x06stream\x88\x01\x01\x12*\n" +
+	"\x06stream\x18\b \x01(\rH\x01R\x06stream\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"owner_kind\x18\t \x01(\x05R\townerKind\x12\x14\n" +
+	"\x05owner\x18\n" +
+	" \x01(\x05R\x05owner\x12\x16\n" +
+	"\x06signal\x18\v \x01(\rR\x06signal\x12+\n" +
+	"\x11signal_descriptor\x18\f \x01(\x05R\x10signalDescriptor\x12'\n" +
+	"\x05lease\x18\r \x01(\v2\x11.ssi.v1.FileLeaseR\x05lease\x12*\n" +
 	"\x04node\x18\x05 \x01(\v2\x14.ssi.v1.FileIdentityH\x00R\x04node\x125\n" +
 	"\tsynthetic\x18\x06 \x01(\v2\x15.ssi.v1.FileSyntheticH\x00R\tsynthetic\x120\n" +
 	"\aforeign\x18\a \x01(\v2\x14.google.protobuf.AnyH\x00R\aforeignB\x06\n" +
 	"\x04fileB\t\n" +
-	"\a_stream\"Q\n" +
+	"\a_stream\"S\n" +
+	"\tFileLease\x12\x12\n" +
+	"\x04type\x18\x01 \x01(\x05R\x04type\x12\x16\n" +
+	"\x06target\x18\x02 \x01(\x05R\x06target\x12\x1a\n" +
+	"\bdeadline\x18\x03 \x01(\x03R\bdeadline\"Q\n" +
 	"\rFileSynthetic\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x12\n" +
 	"\x04mode\x18\x02 \x01(\rR\x04mode\x12\x18\n" +
@@ -1606,51 +1814,55 @@ func file_ssi_v1_files_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_files_proto_rawDescData
 }
 
-var file_ssi_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_ssi_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_ssi_v1_files_proto_goTypes = []any{
-	(*Mount)(nil),           // 0: ssi.v1.Mount
-	(*FilesState)(nil),      // 1: ssi.v1.FilesState
-	(*InheritedFile)(nil),   // 2: ssi.v1.InheritedFile
-	(*FileRepeat)(nil),      // 3: ssi.v1.FileRepeat
-	(*FileIdentity)(nil),    // 4: ssi.v1.FileIdentity
-	(*FileNode)(nil),        // 5: ssi.v1.FileNode
-	(*FileTouch)(nil),       // 6: ssi.v1.FileTouch
-	(*FileTimes)(nil),       // 7: ssi.v1.FileTimes
-	(*FileStamp)(nil),       // 8: ssi.v1.FileStamp
-	(*FileDescription)(nil), // 9: ssi.v1.FileDescription
-	(*FileSynthetic)(nil),   // 10: ssi.v1.FileSynthetic
-	(*FileTable)(nil),       // 11: ssi.v1.FileTable
-	(*FileSlot)(nil),        // 12: ssi.v1.FileSlot
-	(*FileContext)(nil),     // 13: ssi.v1.FileContext
-	(*FileLock)(nil),        // 14: ssi.v1.FileLock
-	(*ProcessFiles)(nil),    // 15: ssi.v1.ProcessFiles
-	nil,                     // 16: ssi.v1.FileTouch.SavedEntry
-	(*anypb.Any)(nil),       // 17: google.protobuf.Any
+	(*Mount)(nil),             // 0: ssi.v1.Mount
+	(*FilesState)(nil),        // 1: ssi.v1.FilesState
+	(*InheritedFile)(nil),     // 2: ssi.v1.InheritedFile
+	(*FileRepeat)(nil),        // 3: ssi.v1.FileRepeat
+	(*FileIdentity)(nil),      // 4: ssi.v1.FileIdentity
+	(*FileNode)(nil),          // 5: ssi.v1.FileNode
+	(*ExtendedAttribute)(nil), // 6: ssi.v1.ExtendedAttribute
+	(*FileTouch)(nil),         // 7: ssi.v1.FileTouch
+	(*FileTimes)(nil),         // 8: ssi.v1.FileTimes
+	(*FileStamp)(nil),         // 9: ssi.v1.FileStamp
+	(*FileDescription)(nil),   // 10: ssi.v1.FileDescription
+	(*FileLease)(nil),         // 11: ssi.v1.FileLease
+	(*FileSynthetic)(nil),     // 12: ssi.v1.FileSynthetic
+	(*FileTable)(nil),         // 13: ssi.v1.FileTable
+	(*FileSlot)(nil),          // 14: ssi.v1.FileSlot
+	(*FileContext)(nil),       // 15: ssi.v1.FileContext
+	(*FileLock)(nil),          // 16: ssi.v1.FileLock
+	(*ProcessFiles)(nil),      // 17: ssi.v1.ProcessFiles
+	nil,                       // 18: ssi.v1.FileTouch.SavedEntry
+	(*anypb.Any)(nil),         // 19: google.protobuf.Any
 }
 var file_ssi_v1_files_proto_depIdxs = []int32{
 	5,  // 0: ssi.v1.FilesState.nodes:type_name -> ssi.v1.FileNode
-	9,  // 1: ssi.v1.FilesState.descriptions:type_name -> ssi.v1.FileDescription
-	11, // 2: ssi.v1.FilesState.tables:type_name -> ssi.v1.FileTable
-	13, // 3: ssi.v1.FilesState.contexts:type_name -> ssi.v1.FileContext
-	14, // 4: ssi.v1.FilesState.locks:type_name -> ssi.v1.FileLock
+	10, // 1: ssi.v1.FilesState.descriptions:type_name -> ssi.v1.FileDescription
+	13, // 2: ssi.v1.FilesState.tables:type_name -> ssi.v1.FileTable
+	15, // 3: ssi.v1.FilesState.contexts:type_name -> ssi.v1.FileContext
+	16, // 4: ssi.v1.FilesState.locks:type_name -> ssi.v1.FileLock
 	2,  // 5: ssi.v1.FilesState.inherited:type_name -> ssi.v1.InheritedFile
 	4,  // 6: ssi.v1.FileNode.id:type_name -> ssi.v1.FileIdentity
-	7,  // 7: ssi.v1.FileNode.times:type_name -> ssi.v1.FileTimes
-	8,  // 8: ssi.v1.FileNode.stamp:type_name -> ssi.v1.FileStamp
-	6,  // 9: ssi.v1.FileNode.touch:type_name -> ssi.v1.FileTouch
+	8,  // 7: ssi.v1.FileNode.times:type_name -> ssi.v1.FileTimes
+	9,  // 8: ssi.v1.FileNode.stamp:type_name -> ssi.v1.FileStamp
+	7,  // 9: ssi.v1.FileNode.touch:type_name -> ssi.v1.FileTouch
 	3,  // 10: ssi.v1.FileNode.repeat:type_name -> ssi.v1.FileRepeat
-	8,  // 11: ssi.v1.FileTouch.stamp:type_name -> ssi.v1.FileStamp
-	16, // 12: ssi.v1.FileTouch.saved:type_name -> ssi.v1.FileTouch.SavedEntry
-	4,  // 13: ssi.v1.FileDescription.node:type_name -> ssi.v1.FileIdentity
-	10, // 14: ssi.v1.FileDescription.synthetic:type_name -> ssi.v1.FileSynthetic
-	17, // 15: ssi.v1.FileDescription.foreign:type_name -> google.protobuf.Any
-	12, // 16: ssi.v1.FileTable.slots:type_name -> ssi.v1.FileSlot
-	4,  // 17: ssi.v1.FileLock.file:type_name -> ssi.v1.FileIdentity
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	6,  // 11: ssi.v1.FileNode.attributes:type_name -> ssi.v1.ExtendedAttribute
+	9,  // 12: ssi.v1.FileTouch.stamp:type_name -> ssi.v1.FileStamp
+	18, // 13: ssi.v1.FileTouch.saved:type_name -> ssi.v1.FileTouch.SavedEntry
+	11, // 14: ssi.v1.FileDescription.lease:type_name -> ssi.v1.FileLease
+	4,  // 15: ssi.v1.FileDescription.node:type_name -> ssi.v1.FileIdentity
+	12, // 16: ssi.v1.FileDescription.synthetic:type_name -> ssi.v1.FileSynthetic
+	19, // 17: ssi.v1.FileDescription.foreign:type_name -> google.protobuf.Any
+	14, // 18: ssi.v1.FileTable.slots:type_name -> ssi.v1.FileSlot
+	4,  // 19: ssi.v1.FileLock.file:type_name -> ssi.v1.FileIdentity
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_files_proto_init() }
@@ -1658,7 +1870,8 @@ func file_ssi_v1_files_proto_init() {
 	if File_ssi_v1_files_proto != nil {
 		return
 	}
-	file_ssi_v1_files_proto_msgTypes[9].OneofWrappers = []any{
+	file_ssi_v1_files_proto_msgTypes[5].OneofWrappers = []any{}
+	file_ssi_v1_files_proto_msgTypes[10].OneofWrappers = []any{
 		(*FileDescription_Node)(nil),
 		(*FileDescription_Synthetic)(nil),
 		(*FileDescription_Foreign)(nil),
@@ -1669,7 +1882,7 @@ func file_ssi_v1_files_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_files_proto_rawDesc), len(file_ssi_v1_files_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -223,7 +223,9 @@ type JobSpec struct {
 	// A name that the client makes up, at random, in order to attach again.
 	Key string `protobuf:"bytes,9,opt,name=key,proto3" json:"key,omitempty"`
 	// Files and directories, by the guest's paths, that are not rolled back after a crash.
-	LeavePaths    [][]byte `protobuf:"bytes,10,rep,name=leave_paths,json=leavePaths,proto3" json:"leave_paths,omitempty"`
+	LeavePaths [][]byte `protobuf:"bytes,10,rep,name=leave_paths,json=leavePaths,proto3" json:"leave_paths,omitempty"`
+	// They are open for as long as the job runs. The guest then keeps pace with the wall clock.
+	Publish       []*PublishedPort `protobuf:"bytes,11,rep,name=publish,proto3" json:"publish,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +337,13 @@ func (x *JobSpec) GetKey() string {
 func (x *JobSpec) GetLeavePaths() [][]byte {
 	if x != nil {
 		return x.LeavePaths
+	}
+	return nil
+}
+
+func (x *JobSpec) GetPublish() []*PublishedPort {
+	if x != nil {
+		return x.Publish
 	}
 	return nil
 }
@@ -798,7 +807,7 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\n" +
 	"Attachment\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05after\x18\x02 \x01(\x04R\x05after\"\x87\x03\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"\xb8\x03\n" +
 	"\aJobSpec\x12/\n" +
 	"\x05start\x18\x01 \x01(\v2\x17.ssi.v1.ApplicationSpecH\x00R\x05start\x12/\n" +
 	"\arestart\x18\x02 \x01(\v2\x13.ssi.v1.RestartSpecH\x00R\arestart\x12$\n" +
@@ -813,7 +822,8 @@ const file_ssi_v1_grid_proto_rawDesc = "" +
 	"\x03key\x18\t \x01(\tR\x03key\x12\x1f\n" +
 	"\vleave_paths\x18\n" +
 	" \x03(\fR\n" +
-	"leavePathsB\b\n" +
+	"leavePaths\x12/\n" +
+	"\apublish\x18\v \x03(\v2\x15.ssi.v1.PublishedPortR\apublishB\b\n" +
 	"\x06origin\"\x92\x05\n" +
 	"\vRunResponse\x12+\n" +
 	"\astarted\x18\x01 \x01(\v2\x0f.ssi.v1.StartedH\x00R\astarted\x12.\n" +
@@ -897,56 +907,57 @@ var file_ssi_v1_grid_proto_goTypes = []any{
 	(*RestartSpec)(nil),              // 9: ssi.v1.RestartSpec
 	(*StressSpec)(nil),               // 10: ssi.v1.StressSpec
 	(*PlacementSpec)(nil),            // 11: ssi.v1.PlacementSpec
-	(*Started)(nil),                  // 12: ssi.v1.Started
-	(*StreamOutput)(nil),             // 13: ssi.v1.StreamOutput
-	(*InputRequest)(nil),             // 14: ssi.v1.InputRequest
-	(*Progress)(nil),                 // 15: ssi.v1.Progress
-	(*CheckpointOutcome)(nil),        // 16: ssi.v1.CheckpointOutcome
-	(*Ended)(nil),                    // 17: ssi.v1.Ended
-	(*Failure)(nil),                  // 18: ssi.v1.Failure
-	(*CallbackFailure)(nil),          // 19: ssi.v1.CallbackFailure
-	(*Migration)(nil),                // 20: ssi.v1.Migration
-	(*ApplicationInfo)(nil),          // 21: ssi.v1.ApplicationInfo
-	(*LogsRequest)(nil),              // 22: ssi.v1.LogsRequest
-	(*WaitRequest)(nil),              // 23: ssi.v1.WaitRequest
-	(*KillRequest)(nil),              // 24: ssi.v1.KillRequest
-	(*ListApplicationsRequest)(nil),  // 25: ssi.v1.ListApplicationsRequest
-	(*ListNodesRequest)(nil),         // 26: ssi.v1.ListNodesRequest
-	(*CheckpointRequest)(nil),        // 27: ssi.v1.CheckpointRequest
-	(*FreezeRequest)(nil),            // 28: ssi.v1.FreezeRequest
-	(*UnfreezeRequest)(nil),          // 29: ssi.v1.UnfreezeRequest
-	(*ImagesRequest)(nil),            // 30: ssi.v1.ImagesRequest
-	(*MigrateRequest)(nil),           // 31: ssi.v1.MigrateRequest
-	(*DrainRequest)(nil),             // 32: ssi.v1.DrainRequest
-	(*UndrainRequest)(nil),           // 33: ssi.v1.UndrainRequest
-	(*MapsRequest)(nil),              // 34: ssi.v1.MapsRequest
-	(*MapMemoryRequest)(nil),         // 35: ssi.v1.MapMemoryRequest
-	(*UnmapMemoryRequest)(nil),       // 36: ssi.v1.UnmapMemoryRequest
-	(*ProtectMemoryRequest)(nil),     // 37: ssi.v1.ProtectMemoryRequest
-	(*ReadMemoryRequest)(nil),        // 38: ssi.v1.ReadMemoryRequest
-	(*WriteMemoryRequest)(nil),       // 39: ssi.v1.WriteMemoryRequest
-	(*WatchFaultsRequest)(nil),       // 40: ssi.v1.WatchFaultsRequest
-	(*WatchDecisionsRequest)(nil),    // 41: ssi.v1.WatchDecisionsRequest
-	(*LogsResponse)(nil),             // 42: ssi.v1.LogsResponse
-	(*WaitResponse)(nil),             // 43: ssi.v1.WaitResponse
-	(*KillResponse)(nil),             // 44: ssi.v1.KillResponse
-	(*ListApplicationsResponse)(nil), // 45: ssi.v1.ListApplicationsResponse
-	(*ListNodesResponse)(nil),        // 46: ssi.v1.ListNodesResponse
-	(*CheckpointResponse)(nil),       // 47: ssi.v1.CheckpointResponse
-	(*FreezeResponse)(nil),           // 48: ssi.v1.FreezeResponse
-	(*UnfreezeResponse)(nil),         // 49: ssi.v1.UnfreezeResponse
-	(*ImagesResponse)(nil),           // 50: ssi.v1.ImagesResponse
-	(*MigrateResponse)(nil),          // 51: ssi.v1.MigrateResponse
-	(*DrainResponse)(nil),            // 52: ssi.v1.DrainResponse
-	(*UndrainResponse)(nil),          // 53: ssi.v1.UndrainResponse
-	(*MapsResponse)(nil),             // 54: ssi.v1.MapsResponse
-	(*MapMemoryResponse)(nil),        // 55: ssi.v1.MapMemoryResponse
-	(*UnmapMemoryResponse)(nil),      // 56: ssi.v1.UnmapMemoryResponse
-	(*ProtectMemoryResponse)(nil),    // 57: ssi.v1.ProtectMemoryResponse
-	(*ReadMemoryResponse)(nil),       // 58: ssi.v1.ReadMemoryResponse
-	(*WriteMemoryResponse)(nil),      // 59: ssi.v1.WriteMemoryResponse
-	(*WatchFaultsResponse)(nil),      // 60: ssi.v1.WatchFaultsResponse
-	(*WatchDecisionsResponse)(nil),   // 61: ssi.v1.WatchDecisionsResponse
+	(*PublishedPort)(nil),            // 12: ssi.v1.PublishedPort
+	(*Started)(nil),                  // 13: ssi.v1.Started
+	(*StreamOutput)(nil),             // 14: ssi.v1.StreamOutput
+	(*InputRequest)(nil),             // 15: ssi.v1.InputRequest
+	(*Progress)(nil),                 // 16: ssi.v1.Progress
+	(*CheckpointOutcome)(nil),        // 17: ssi.v1.CheckpointOutcome
+	(*Ended)(nil),                    // 18: ssi.v1.Ended
+	(*Failure)(nil),                  // 19: ssi.v1.Failure
+	(*CallbackFailure)(nil),          // 20: ssi.v1.CallbackFailure
+	(*Migration)(nil),                // 21: ssi.v1.Migration
+	(*ApplicationInfo)(nil),          // 22: ssi.v1.ApplicationInfo
+	(*LogsRequest)(nil),              // 23: ssi.v1.LogsRequest
+	(*WaitRequest)(nil),              // 24: ssi.v1.WaitRequest
+	(*KillRequest)(nil),              // 25: ssi.v1.KillRequest
+	(*ListApplicationsRequest)(nil),  // 26: ssi.v1.ListApplicationsRequest
+	(*ListNodesRequest)(nil),         // 27: ssi.v1.ListNodesRequest
+	(*CheckpointRequest)(nil),        // 28: ssi.v1.CheckpointRequest
+	(*FreezeRequest)(nil),            // 29: ssi.v1.FreezeRequest
+	(*UnfreezeRequest)(nil),          // 30: ssi.v1.UnfreezeRequest
+	(*ImagesRequest)(nil),            // 31: ssi.v1.ImagesRequest
+	(*MigrateRequest)(nil),           // 32: ssi.v1.MigrateRequest
+	(*DrainRequest)(nil),             // 33: ssi.v1.DrainRequest
+	(*UndrainRequest)(nil),           // 34: ssi.v1.UndrainRequest
+	(*MapsRequest)(nil),              // 35: ssi.v1.MapsRequest
+	(*MapMemoryRequest)(nil),         // 36: ssi.v1.MapMemoryRequest
+	(*UnmapMemoryRequest)(nil),       // 37: ssi.v1.UnmapMemoryRequest
+	(*ProtectMemoryRequest)(nil),     // 38: ssi.v1.ProtectMemoryRequest
+	(*ReadMemoryRequest)(nil),        // 39: ssi.v1.ReadMemoryRequest
+	(*WriteMemoryRequest)(nil),       // 40: ssi.v1.WriteMemoryRequest
+	(*WatchFaultsRequest)(nil),       // 41: ssi.v1.WatchFaultsRequest
+	(*WatchDecisionsRequest)(nil),    // 42: ssi.v1.WatchDecisionsRequest
+	(*LogsResponse)(nil),             // 43: ssi.v1.LogsResponse
+	(*WaitResponse)(nil),             // 44: ssi.v1.WaitResponse
+	(*KillResponse)(nil),             // 45: ssi.v1.KillResponse
+	(*ListApplicationsResponse)(nil), // 46: ssi.v1.ListApplicationsResponse
+	(*ListNodesResponse)(nil),        // 47: ssi.v1.ListNodesResponse
+	(*CheckpointResponse)(nil),       // 48: ssi.v1.CheckpointResponse
+	(*FreezeResponse)(nil),           // 49: ssi.v1.FreezeResponse
+	(*UnfreezeResponse)(nil),         // 50: ssi.v1.UnfreezeResponse
+	(*ImagesResponse)(nil),           // 51: ssi.v1.ImagesResponse
+	(*MigrateResponse)(nil),          // 52: ssi.v1.MigrateResponse
+	(*DrainResponse)(nil),            // 53: ssi.v1.DrainResponse
+	(*UndrainResponse)(nil),          // 54: ssi.v1.UndrainResponse
+	(*MapsResponse)(nil),             // 55: ssi.v1.MapsResponse
+	(*MapMemoryResponse)(nil),        // 56: ssi.v1.MapMemoryResponse
+	(*UnmapMemoryResponse)(nil),      // 57: ssi.v1.UnmapMemoryResponse
+	(*ProtectMemoryResponse)(nil),    // 58: ssi.v1.ProtectMemoryResponse
+	(*ReadMemoryResponse)(nil),       // 59: ssi.v1.ReadMemoryResponse
+	(*WriteMemoryResponse)(nil),      // 60: ssi.v1.WriteMemoryResponse
+	(*WatchFaultsResponse)(nil),      // 61: ssi.v1.WatchFaultsResponse
+	(*WatchDecisionsResponse)(nil),   // 62: ssi.v1.WatchDecisionsResponse
 }
 var file_ssi_v1_grid_proto_depIdxs = []int32{
 	2,  // 0: ssi.v1.RunRequest.job:type_name -> ssi.v1.JobSpec
@@ -956,67 +967,68 @@ var file_ssi_v1_grid_proto_depIdxs = []int32{
 	9,  // 4: ssi.v1.JobSpec.restart:type_name -> ssi.v1.RestartSpec
 	10, // 5: ssi.v1.JobSpec.stress:type_name -> ssi.v1.StressSpec
 	11, // 6: ssi.v1.JobSpec.placement:type_name -> ssi.v1.PlacementSpec
-	12, // 7: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
-	13, // 8: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
-	14, // 9: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
-	15, // 10: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
-	16, // 11: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
-	4,  // 12: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
-	17, // 13: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
-	18, // 14: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
-	19, // 15: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
-	20, // 16: ssi.v1.RunResponse.migration:type_name -> ssi.v1.Migration
-	2,  // 17: ssi.v1.SubmitRequest.applications:type_name -> ssi.v1.JobSpec
-	21, // 18: ssi.v1.SubmitResponse.applications:type_name -> ssi.v1.ApplicationInfo
-	0,  // 19: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
-	5,  // 20: ssi.v1.GridService.Submit:input_type -> ssi.v1.SubmitRequest
-	22, // 21: ssi.v1.GridService.Logs:input_type -> ssi.v1.LogsRequest
-	23, // 22: ssi.v1.GridService.Wait:input_type -> ssi.v1.WaitRequest
-	24, // 23: ssi.v1.GridService.Kill:input_type -> ssi.v1.KillRequest
-	25, // 24: ssi.v1.GridService.ListApplications:input_type -> ssi.v1.ListApplicationsRequest
-	26, // 25: ssi.v1.GridService.ListNodes:input_type -> ssi.v1.ListNodesRequest
-	27, // 26: ssi.v1.GridService.Checkpoint:input_type -> ssi.v1.CheckpointRequest
-	28, // 27: ssi.v1.GridService.Freeze:input_type -> ssi.v1.FreezeRequest
-	29, // 28: ssi.v1.GridService.Unfreeze:input_type -> ssi.v1.UnfreezeRequest
-	30, // 29: ssi.v1.GridService.Images:input_type -> ssi.v1.ImagesRequest
-	31, // 30: ssi.v1.GridService.Migrate:input_type -> ssi.v1.MigrateRequest
-	32, // 31: ssi.v1.GridService.Drain:input_type -> ssi.v1.DrainRequest
-	33, // 32: ssi.v1.GridService.Undrain:input_type -> ssi.v1.UndrainRequest
-	34, // 33: ssi.v1.GridService.Maps:input_type -> ssi.v1.MapsRequest
-	35, // 34: ssi.v1.GridService.MapMemory:input_type -> ssi.v1.MapMemoryRequest
-	36, // 35: ssi.v1.GridService.UnmapMemory:input_type -> ssi.v1.UnmapMemoryRequest
-	37, // 36: ssi.v1.GridService.ProtectMemory:input_type -> ssi.v1.ProtectMemoryRequest
-	38, // 37: ssi.v1.GridService.ReadMemory:input_type -> ssi.v1.ReadMemoryRequest
-	39, // 38: ssi.v1.GridService.WriteMemory:input_type -> ssi.v1.WriteMemoryRequest
-	40, // 39: ssi.v1.GridService.WatchFaults:input_type -> ssi.v1.WatchFaultsRequest
-	41, // 40: ssi.v1.GridService.WatchDecisions:input_type -> ssi.v1.WatchDecisionsRequest
-	3,  // 41: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
-	6,  // 42: ssi.v1.GridService.Submit:output_type -> ssi.v1.SubmitResponse
-	42, // 43: ssi.v1.GridService.Logs:output_type -> ssi.v1.LogsResponse
-	43, // 44: ssi.v1.GridService.Wait:output_type -> ssi.v1.WaitResponse
-	44, // 45: ssi.v1.GridService.Kill:output_type -> ssi.v1.KillResponse
-	45, // 46: ssi.v1.GridService.ListApplications:output_type -> ssi.v1.ListApplicationsResponse
-	46, // 47: ssi.v1.GridService.ListNodes:output_type -> ssi.v1.ListNodesResponse
-	47, // 48: ssi.v1.GridService.Checkpoint:output_type -> ssi.v1.CheckpointResponse
-	48, // 49: ssi.v1.GridService.Freeze:output_type -> ssi.v1.FreezeResponse
-	49, // 50: ssi.v1.GridService.Unfreeze:output_type -> ssi.v1.UnfreezeResponse
-	50, // 51: ssi.v1.GridService.Images:output_type -> ssi.v1.ImagesResponse
-	51, // 52: ssi.v1.GridService.Migrate:output_type -> ssi.v1.MigrateResponse
-	52, // 53: ssi.v1.GridService.Drain:output_type -> ssi.v1.DrainResponse
-	53, // 54: ssi.v1.GridService.Undrain:output_type -> ssi.v1.UndrainResponse
-	54, // 55: ssi.v1.GridService.Maps:output_type -> ssi.v1.MapsResponse
-	55, // 56: ssi.v1.GridService.MapMemory:output_type -> ssi.v1.MapMemoryResponse
-	56, // 57: ssi.v1.GridService.UnmapMemory:output_type -> ssi.v1.UnmapMemoryResponse
-	57, // 58: ssi.v1.GridService.ProtectMemory:output_type -> ssi.v1.ProtectMemoryResponse
-	58, // 59: ssi.v1.GridService.ReadMemory:output_type -> ssi.v1.ReadMemoryResponse
-	59, // 60: ssi.v1.GridService.WriteMemory:output_type -> ssi.v1.WriteMemoryResponse
-	60, // 61: ssi.v1.GridService.WatchFaults:output_type -> ssi.v1.WatchFaultsResponse
-	61, // 62: ssi.v1.GridService.WatchDecisions:output_type -> ssi.v1.WatchDecisionsResponse
-	41, // [41:63] is the sub-list for method output_type
-	19, // [19:41] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	12, // 7: ssi.v1.JobSpec.publish:type_name -> ssi.v1.PublishedPort
+	13, // 8: ssi.v1.RunResponse.started:type_name -> ssi.v1.Started
+	14, // 9: ssi.v1.RunResponse.output:type_name -> ssi.v1.StreamOutput
+	15, // 10: ssi.v1.RunResponse.input_request:type_name -> ssi.v1.InputRequest
+	16, // 11: ssi.v1.RunResponse.progress:type_name -> ssi.v1.Progress
+	17, // 12: ssi.v1.RunResponse.checkpoint:type_name -> ssi.v1.CheckpointOutcome
+	4,  // 13: ssi.v1.RunResponse.interrupted:type_name -> ssi.v1.Interrupted
+	18, // 14: ssi.v1.RunResponse.ended:type_name -> ssi.v1.Ended
+	19, // 15: ssi.v1.RunResponse.failure:type_name -> ssi.v1.Failure
+	20, // 16: ssi.v1.RunResponse.callback_failure:type_name -> ssi.v1.CallbackFailure
+	21, // 17: ssi.v1.RunResponse.migration:type_name -> ssi.v1.Migration
+	2,  // 18: ssi.v1.SubmitRequest.applications:type_name -> ssi.v1.JobSpec
+	22, // 19: ssi.v1.SubmitResponse.applications:type_name -> ssi.v1.ApplicationInfo
+	0,  // 20: ssi.v1.GridService.Run:input_type -> ssi.v1.RunRequest
+	5,  // 21: ssi.v1.GridService.Submit:input_type -> ssi.v1.SubmitRequest
+	23, // 22: ssi.v1.GridService.Logs:input_type -> ssi.v1.LogsRequest
+	24, // 23: ssi.v1.GridService.Wait:input_type -> ssi.v1.WaitRequest
+	25, // 24: ssi.v1.GridService.Kill:input_type -> ssi.v1.KillRequest
+	26, // 25: ssi.v1.GridService.ListApplications:input_type -> ssi.v1.ListApplicationsRequest
+	27, // 26: ssi.v1.GridService.ListNodes:input_type -> ssi.v1.ListNodesRequest
+	28, // 27: ssi.v1.GridService.Checkpoint:input_type -> ssi.v1.CheckpointRequest
+	29, // 28: ssi.v1.GridService.Freeze:input_type -> ssi.v1.FreezeRequest
+	30, // 29: ssi.v1.GridService.Unfreeze:input_type -> ssi.v1.UnfreezeRequest
+	31, // 30: ssi.v1.GridService.Images:input_type -> ssi.v1.ImagesRequest
+	32, // 31: ssi.v1.GridService.Migrate:input_type -> ssi.v1.MigrateRequest
+	33, // 32: ssi.v1.GridService.Drain:input_type -> ssi.v1.DrainRequest
+	34, // 33: ssi.v1.GridService.Undrain:input_type -> ssi.v1.UndrainRequest
+	35, // 34: ssi.v1.GridService.Maps:input_type -> ssi.v1.MapsRequest
+	36, // 35: ssi.v1.GridService.MapMemory:input_type -> ssi.v1.MapMemoryRequest
+	37, // 36: ssi.v1.GridService.UnmapMemory:input_type -> ssi.v1.UnmapMemoryRequest
+	38, // 37: ssi.v1.GridService.ProtectMemory:input_type -> ssi.v1.ProtectMemoryRequest
+	39, // 38: ssi.v1.GridService.ReadMemory:input_type -> ssi.v1.ReadMemoryRequest
+	40, // 39: ssi.v1.GridService.WriteMemory:input_type -> ssi.v1.WriteMemoryRequest
+	41, // 40: ssi.v1.GridService.WatchFaults:input_type -> ssi.v1.WatchFaultsRequest
+	42, // 41: ssi.v1.GridService.WatchDecisions:input_type -> ssi.v1.WatchDecisionsRequest
+	3,  // 42: ssi.v1.GridService.Run:output_type -> ssi.v1.RunResponse
+	6,  // 43: ssi.v1.GridService.Submit:output_type -> ssi.v1.SubmitResponse
+	43, // 44: ssi.v1.GridService.Logs:output_type -> ssi.v1.LogsResponse
+	44, // 45: ssi.v1.GridService.Wait:output_type -> ssi.v1.WaitResponse
+	45, // 46: ssi.v1.GridService.Kill:output_type -> ssi.v1.KillResponse
+	46, // 47: ssi.v1.GridService.ListApplications:output_type -> ssi.v1.ListApplicationsResponse
+	47, // 48: ssi.v1.GridService.ListNodes:output_type -> ssi.v1.ListNodesResponse
+	48, // 49: ssi.v1.GridService.Checkpoint:output_type -> ssi.v1.CheckpointResponse
+	49, // 50: ssi.v1.GridService.Freeze:output_type -> ssi.v1.FreezeResponse
+	50, // 51: ssi.v1.GridService.Unfreeze:output_type -> ssi.v1.UnfreezeResponse
+	51, // 52: ssi.v1.GridService.Images:output_type -> ssi.v1.ImagesResponse
+	52, // 53: ssi.v1.GridService.Migrate:output_type -> ssi.v1.MigrateResponse
+	53, // 54: ssi.v1.GridService.Drain:output_type -> ssi.v1.DrainResponse
+	54, // 55: ssi.v1.GridService.Undrain:output_type -> ssi.v1.UndrainResponse
+	55, // 56: ssi.v1.GridService.Maps:output_type -> ssi.v1.MapsResponse
+	56, // 57: ssi.v1.GridService.MapMemory:output_type -> ssi.v1.MapMemoryResponse
+	57, // 58: ssi.v1.GridService.UnmapMemory:output_type -> ssi.v1.UnmapMemoryResponse
+	58, // 59: ssi.v1.GridService.ProtectMemory:output_type -> ssi.v1.ProtectMemoryResponse
+	59, // 60: ssi.v1.GridService.ReadMemory:output_type -> ssi.v1.ReadMemoryResponse
+	60, // 61: ssi.v1.GridService.WriteMemory:output_type -> ssi.v1.WriteMemoryResponse
+	61, // 62: ssi.v1.GridService.WatchFaults:output_type -> ssi.v1.WatchFaultsResponse
+	62, // 63: ssi.v1.GridService.WatchDecisions:output_type -> ssi.v1.WatchDecisionsResponse
+	42, // [42:64] is the sub-list for method output_type
+	20, // [20:42] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_grid_proto_init() }

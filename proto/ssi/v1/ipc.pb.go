@@ -30,8 +30,9 @@ type IpcState struct {
 	Sysv      *SysvState             `protobuf:"bytes,3,opt,name=sysv,proto3" json:"sysv,omitempty"`
 	Callbacks *CallbackState         `protobuf:"bytes,4,opt,name=callbacks,proto3" json:"callbacks,omitempty"`
 	// The id of the open file that standard input was at the start.
-	StandardInput uint64      `protobuf:"varint,5,opt,name=standard_input,json=standardInput,proto3" json:"standard_input,omitempty"`
-	Terminals     []*PtyState `protobuf:"bytes,6,rep,name=terminals,proto3" json:"terminals,omitempty"`
+	StandardInput uint64               `protobuf:"varint,5,opt,name=standard_input,json=standardInput,proto3" json:"standard_input,omitempty"`
+	Terminals     []*PtyState          `protobuf:"bytes,6,rep,name=terminals,proto3" json:"terminals,omitempty"`
+	MessageQueues []*MessageQueueState `protobuf:"bytes,7,rep,name=message_queues,json=messageQueues,proto3" json:"message_queues,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -108,13 +109,22 @@ func (x *IpcState) GetTerminals() []*PtyState {
 	return nil
 }
 
+func (x *IpcState) GetMessageQueues() []*MessageQueueState {
+	if x != nil {
+		return x.MessageQueues
+	}
+	return nil
+}
+
 // AnonNode is the inode of a file that has no path.
 type AnonNode struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Inode uint64                 `protobuf:"varint,1,opt,name=inode,proto3" json:"inode,omitempty"`
 	// How often there was news for readers and for writers. Edge-triggered epoll compares them.
-	ReadEdges     uint64 `protobuf:"varint,2,opt,name=read_edges,json=readEdges,proto3" json:"read_edges,omitempty"`
-	WriteEdges    uint64 `protobuf:"varint,3,opt,name=write_edges,json=writeEdges,proto3" json:"write_edges,omitempty"`
+	ReadEdges  uint64 `protobuf:"varint,2,opt,name=read_edges,json=readEdges,proto3" json:"read_edges,omitempty"`
+	WriteEdges uint64 `protobuf:"varint,3,opt,name=write_edges,json=writeEdges,proto3" json:"write_edges,omitempty"`
+	// Their sum when a waiter with EPOLLEXCLUSIVE was last woken. No other is woken for the same news.
+	ClaimedEdges  *uint64 `protobuf:"varint,4,opt,name=claimed_edges,json=claimedEdges,proto3,oneof" json:"claimed_edges,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -170,6 +180,13 @@ func (x *AnonNode) GetWriteEdges() uint64 {
 	return 0
 }
 
+func (x *AnonNode) GetClaimedEdges() uint64 {
+	if x != nil && x.ClaimedEdges != nil {
+		return *x.ClaimedEdges
+	}
+	return 0
+}
+
 // PipeState is a pipe or an open FIFO.
 type PipeState struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -180,7 +197,9 @@ type PipeState struct {
 	ReaderOpens uint64 `protobuf:"varint,4,opt,name=reader_opens,json=readerOpens,proto3" json:"reader_opens,omitempty"`
 	WriterOpens uint64 `protobuf:"varint,5,opt,name=writer_opens,json=writerOpens,proto3" json:"writer_opens,omitempty"`
 	// A FIFO's struct stat.
-	FifoStat      []byte `protobuf:"bytes,6,opt,name=fifo_stat,json=fifoStat,proto3" json:"fifo_stat,omitempty"`
+	FifoStat []byte `protobuf:"bytes,6,opt,name=fifo_stat,json=fifoStat,proto3" json:"fifo_stat,omitempty"`
+	// The parts of data that were written with O_DIRECT, oldest first.
+	Packets       []*PipePacket `protobuf:"bytes,7,rep,name=packets,proto3" json:"packets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -257,6 +276,67 @@ func (x *PipeState) GetFifoStat() []byte {
 	return nil
 }
 
+func (x *PipeState) GetPackets() []*PipePacket {
+	if x != nil {
+		return x.Packets
+	}
+	return nil
+}
+
+// PipePacket is bytes of a pipe that one read takes whole.
+type PipePacket struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many ordinary bytes lie between it and the packet before, or the start of the pipe.
+	Gap           uint32 `protobuf:"varint,1,opt,name=gap,proto3" json:"gap,omitempty"`
+	Length        uint32 `protobuf:"varint,2,opt,name=length,proto3" json:"length,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PipePacket) Reset() {
+	*x = PipePacket{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PipePacket) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PipePacket) ProtoMessage() {}
+
+func (x *PipePacket) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PipePacket.ProtoReflect.Descriptor instead.
+func (*PipePacket) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *PipePacket) GetGap() uint32 {
+	if x != nil {
+		return x.Gap
+	}
+	return 0
+}
+
+func (x *PipePacket) GetLength() uint32 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
 // PipeEnd is an open file of a pipe.
 type PipeEnd struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -271,7 +351,7 @@ type PipeEnd struct {
 
 func (x *PipeEnd) Reset() {
 	*x = PipeEnd{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[3]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -283,7 +363,7 @@ func (x *PipeEnd) String() string {
 func (*PipeEnd) ProtoMessage() {}
 
 func (x *PipeEnd) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[3]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -296,7 +376,7 @@ func (x *PipeEnd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PipeEnd.ProtoReflect.Descriptor instead.
 func (*PipeEnd) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{3}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *PipeEnd) GetPipe() uint64 {
@@ -353,7 +433,7 @@ type PtyState struct {
 
 func (x *PtyState) Reset() {
 	*x = PtyState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -365,7 +445,7 @@ func (x *PtyState) String() string {
 func (*PtyState) ProtoMessage() {}
 
 func (x *PtyState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[4]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -378,7 +458,7 @@ func (x *PtyState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PtyState.ProtoReflect.Descriptor instead.
 func (*PtyState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{4}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PtyState) GetNumber() uint32 {
@@ -476,7 +556,7 @@ type PtyEnd struct {
 
 func (x *PtyEnd) Reset() {
 	*x = PtyEnd{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +568,7 @@ func (x *PtyEnd) String() string {
 func (*PtyEnd) ProtoMessage() {}
 
 func (x *PtyEnd) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[5]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +581,7 @@ func (x *PtyEnd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PtyEnd.ProtoReflect.Descriptor instead.
 func (*PtyEnd) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{5}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *PtyEnd) GetNumber() uint32 {
@@ -518,19 +598,21 @@ func (x *PtyEnd) GetMaster() bool {
 	return false
 }
 
-// NetworkState is the sockets. None of them is a TCP socket: those cannot be saved.
+// NetworkState is the sockets.
 type NetworkState struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Sockets []*SocketState         `protobuf:"bytes,1,rep,name=sockets,proto3" json:"sockets,omitempty"`
 	// Counts the ports and abstract names that the kernel has chosen.
 	AutomaticNames uint32 `protobuf:"varint,2,opt,name=automatic_names,json=automaticNames,proto3" json:"automatic_names,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// As in Launch.
+	RefuseTcp     bool `protobuf:"varint,3,opt,name=refuse_tcp,json=refuseTcp,proto3" json:"refuse_tcp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NetworkState) Reset() {
 	*x = NetworkState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -542,7 +624,7 @@ func (x *NetworkState) String() string {
 func (*NetworkState) ProtoMessage() {}
 
 func (x *NetworkState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[6]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -555,7 +637,7 @@ func (x *NetworkState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkState.ProtoReflect.Descriptor instead.
 func (*NetworkState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{6}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *NetworkState) GetSockets() []*SocketState {
@@ -572,11 +654,18 @@ func (x *NetworkState) GetAutomaticNames() uint32 {
 	return 0
 }
 
-// SocketState is a UDP socket or a Unix socket, perhaps one that is still to be accepted.
+func (x *NetworkState) GetRefuseTcp() bool {
+	if x != nil {
+		return x.RefuseTcp
+	}
+	return false
+}
+
+// SocketState is a socket, perhaps one that is still to be accepted.
 type SocketState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Node  *AnonNode              `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
-	// SOCK_STREAM, SOCK_DGRAM or SOCK_SEQPACKET.
+	// SOCK_STREAM, SOCK_DGRAM, SOCK_RAW or SOCK_SEQPACKET.
 	Type int32 `protobuf:"varint,2,opt,name=type,proto3" json:"type,omitempty"`
 	// Its address and its peer's, as a struct sockaddr.
 	Local  []byte `protobuf:"bytes,3,opt,name=local,proto3" json:"local,omitempty"`
@@ -600,15 +689,36 @@ type SocketState struct {
 	Error uint32 `protobuf:"varint,15,opt,name=error,proto3" json:"error,omitempty"`
 	// The options that were set, by level * 65536 + name. Time-outs are in nanoseconds.
 	Options map[uint32]int64 `protobuf:"bytes,16,rep,name=options,proto3" json:"options,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	// AF_INET or AF_INET6, or 0 for a Unix socket.
-	InetDomain    int32 `protobuf:"varint,17,opt,name=inet_domain,json=inetDomain,proto3" json:"inet_domain,omitempty"`
+	// AF_INET, AF_INET6 or AF_NETLINK, or 0 for a Unix socket.
+	InetDomain int32 `protobuf:"varint,17,opt,name=inet_domain,json=inetDomain,proto3" json:"inet_domain,omitempty"`
+	// It waits for room in the backlog of the TCP listener at remote.
+	Connecting bool `protobuf:"varint,18,opt,name=connecting,proto3" json:"connecting,omitempty"`
+	// A connect has returned before its end, which the next connect reports.
+	ConnectUnreported bool `protobuf:"varint,19,opt,name=connect_unreported,json=connectUnreported,proto3" json:"connect_unreported,omitempty"`
+	// The UDP datagram that MSG_MORE or UDP_CORK holds back.
+	Corked *SocketMessage `protobuf:"bytes,20,opt,name=corked,proto3" json:"corked,omitempty"`
+	// The UDP datagrams that nobody took, for MSG_ERRQUEUE.
+	Undelivered []*SocketMessage `protobuf:"bytes,21,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
+	// The urgent byte in the queue has been read with MSG_OOB.
+	UrgentTaken bool `protobuf:"varint,22,opt,name=urgent_taken,json=urgentTaken,proto3" json:"urgent_taken,omitempty"`
+	// A write has found no room, so SIGIO is due when there is some.
+	LackedRoom bool `protobuf:"varint,23,opt,name=lacked_room,json=lackedRoom,proto3" json:"lacked_room,omitempty"`
+	// The bytes of a stream that it has sent and been sent.
+	SentBytes     uint64 `protobuf:"varint,24,opt,name=sent_bytes,json=sentBytes,proto3" json:"sent_bytes,omitempty"`
+	ReceivedBytes uint64 `protobuf:"varint,25,opt,name=received_bytes,json=receivedBytes,proto3" json:"received_bytes,omitempty"`
+	// Set if it stands for a client of a published port.
+	Client *OutsideClient `protobuf:"bytes,26,opt,name=client,proto3" json:"client,omitempty"`
+	// Its port was chosen for it, and is given up when it disconnects.
+	AutomaticPort bool `protobuf:"varint,27,opt,name=automatic_port,json=automaticPort,proto3" json:"automatic_port,omitempty"`
+	// Its TCP peer has sent the end of the stream.
+	PeerFinished  bool `protobuf:"varint,28,opt,name=peer_finished,json=peerFinished,proto3" json:"peer_finished,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SocketState) Reset() {
 	*x = SocketState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -620,7 +730,7 @@ func (x *SocketState) String() string {
 func (*SocketState) ProtoMessage() {}
 
 func (x *SocketState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[7]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -633,7 +743,7 @@ func (x *SocketState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketState.ProtoReflect.Descriptor instead.
 func (*SocketState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{7}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SocketState) GetNode() *AnonNode {
@@ -755,6 +865,149 @@ func (x *SocketState) GetInetDomain() int32 {
 	return 0
 }
 
+func (x *SocketState) GetConnecting() bool {
+	if x != nil {
+		return x.Connecting
+	}
+	return false
+}
+
+func (x *SocketState) GetConnectUnreported() bool {
+	if x != nil {
+		return x.ConnectUnreported
+	}
+	return false
+}
+
+func (x *SocketState) GetCorked() *SocketMessage {
+	if x != nil {
+		return x.Corked
+	}
+	return nil
+}
+
+func (x *SocketState) GetUndelivered() []*SocketMessage {
+	if x != nil {
+		return x.Undelivered
+	}
+	return nil
+}
+
+func (x *SocketState) GetUrgentTaken() bool {
+	if x != nil {
+		return x.UrgentTaken
+	}
+	return false
+}
+
+func (x *SocketState) GetLackedRoom() bool {
+	if x != nil {
+		return x.LackedRoom
+	}
+	return false
+}
+
+func (x *SocketState) GetSentBytes() uint64 {
+	if x != nil {
+		return x.SentBytes
+	}
+	return 0
+}
+
+func (x *SocketState) GetReceivedBytes() uint64 {
+	if x != nil {
+		return x.ReceivedBytes
+	}
+	return 0
+}
+
+func (x *SocketState) GetClient() *OutsideClient {
+	if x != nil {
+		return x.Client
+	}
+	return nil
+}
+
+func (x *SocketState) GetAutomaticPort() bool {
+	if x != nil {
+		return x.AutomaticPort
+	}
+	return false
+}
+
+func (x *SocketState) GetPeerFinished() bool {
+	if x != nil {
+		return x.PeerFinished
+	}
+	return false
+}
+
+// OutsideClient is the far end of a connection to a published port. Its socket's queue has what the
+// guest has written and the client may not have yet.
+type OutsideClient struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The relay's name for the connection.
+	Id uint64 `protobuf:"fixed64,1,opt,name=id,proto3" json:"id,omitempty"`
+	// How many restarts the connection has outlasted.
+	Epoch uint32 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// Set from a restart until the relay has said whether the connection goes on: how much of the
+	// guest's stream the image had.
+	RestoredOutput *uint64 `protobuf:"varint,3,opt,name=restored_output,json=restoredOutput,proto3,oneof" json:"restored_output,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *OutsideClient) Reset() {
+	*x = OutsideClient{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OutsideClient) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OutsideClient) ProtoMessage() {}
+
+func (x *OutsideClient) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OutsideClient.ProtoReflect.Descriptor instead.
+func (*OutsideClient) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *OutsideClient) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *OutsideClient) GetEpoch() uint32 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *OutsideClient) GetRestoredOutput() uint64 {
+	if x != nil && x.RestoredOutput != nil {
+		return *x.RestoredOutput
+	}
+	return 0
+}
+
 // SocketMessage is a datagram, or a run of bytes of a stream.
 type SocketMessage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -762,15 +1015,23 @@ type SocketMessage struct {
 	// The ids of the open files that travel with it.
 	Rights []uint64 `protobuf:"varint,2,rep,packed,name=rights,proto3" json:"rights,omitempty"`
 	// The sender's struct sockaddr and process.
-	Sender        []byte `protobuf:"bytes,3,opt,name=sender,proto3" json:"sender,omitempty"`
-	Pid           int32  `protobuf:"varint,4,opt,name=pid,proto3" json:"pid,omitempty"`
+	Sender []byte `protobuf:"bytes,3,opt,name=sender,proto3" json:"sender,omitempty"`
+	Pid    int32  `protobuf:"varint,4,opt,name=pid,proto3" json:"pid,omitempty"`
+	// It is the one byte of a stream that was sent last with MSG_OOB.
+	Urgent bool `protobuf:"varint,5,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	// Of a UDP datagram: the struct sockaddr that it was sent to, and two fields of its IP header.
+	Destination  []byte `protobuf:"bytes,6,opt,name=destination,proto3" json:"destination,omitempty"`
+	HopLimit     uint32 `protobuf:"varint,7,opt,name=hop_limit,json=hopLimit,proto3" json:"hop_limit,omitempty"`
+	TrafficClass uint32 `protobuf:"varint,8,opt,name=traffic_class,json=trafficClass,proto3" json:"traffic_class,omitempty"`
+	// The date of a datagram's arrival, in nanoseconds since 1970.
+	Arrived       int64 `protobuf:"varint,9,opt,name=arrived,proto3" json:"arrived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SocketMessage) Reset() {
 	*x = SocketMessage{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -782,7 +1043,7 @@ func (x *SocketMessage) String() string {
 func (*SocketMessage) ProtoMessage() {}
 
 func (x *SocketMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[8]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -795,7 +1056,7 @@ func (x *SocketMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketMessage.ProtoReflect.Descriptor instead.
 func (*SocketMessage) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{8}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SocketMessage) GetData() []byte {
@@ -826,6 +1087,41 @@ func (x *SocketMessage) GetPid() int32 {
 	return 0
 }
 
+func (x *SocketMessage) GetUrgent() bool {
+	if x != nil {
+		return x.Urgent
+	}
+	return false
+}
+
+func (x *SocketMessage) GetDestination() []byte {
+	if x != nil {
+		return x.Destination
+	}
+	return nil
+}
+
+func (x *SocketMessage) GetHopLimit() uint32 {
+	if x != nil {
+		return x.HopLimit
+	}
+	return 0
+}
+
+func (x *SocketMessage) GetTrafficClass() uint32 {
+	if x != nil {
+		return x.TrafficClass
+	}
+	return 0
+}
+
+func (x *SocketMessage) GetArrived() int64 {
+	if x != nil {
+		return x.Arrived
+	}
+	return 0
+}
+
 // SocketFile is the open file of a socket.
 type SocketFile struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -836,7 +1132,7 @@ type SocketFile struct {
 
 func (x *SocketFile) Reset() {
 	*x = SocketFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -848,7 +1144,7 @@ func (x *SocketFile) String() string {
 func (*SocketFile) ProtoMessage() {}
 
 func (x *SocketFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[9]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -861,7 +1157,7 @@ func (x *SocketFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SocketFile.ProtoReflect.Descriptor instead.
 func (*SocketFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{9}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SocketFile) GetSocket() uint64 {
@@ -883,7 +1179,7 @@ type EventFile struct {
 
 func (x *EventFile) Reset() {
 	*x = EventFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -895,7 +1191,7 @@ func (x *EventFile) String() string {
 func (*EventFile) ProtoMessage() {}
 
 func (x *EventFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[10]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -908,7 +1204,7 @@ func (x *EventFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EventFile.ProtoReflect.Descriptor instead.
 func (*EventFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{10}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *EventFile) GetNode() *AnonNode {
@@ -948,7 +1244,7 @@ type TimerFile struct {
 
 func (x *TimerFile) Reset() {
 	*x = TimerFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -960,7 +1256,7 @@ func (x *TimerFile) String() string {
 func (*TimerFile) ProtoMessage() {}
 
 func (x *TimerFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[11]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -973,7 +1269,7 @@ func (x *TimerFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimerFile.ProtoReflect.Descriptor instead.
 func (*TimerFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{11}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TimerFile) GetNode() *AnonNode {
@@ -1024,7 +1320,7 @@ type SignalFile struct {
 
 func (x *SignalFile) Reset() {
 	*x = SignalFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1036,7 +1332,7 @@ func (x *SignalFile) String() string {
 func (*SignalFile) ProtoMessage() {}
 
 func (x *SignalFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[12]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1049,7 +1345,7 @@ func (x *SignalFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalFile.ProtoReflect.Descriptor instead.
 func (*SignalFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{12}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SignalFile) GetNode() *AnonNode {
@@ -1073,6 +1369,558 @@ func (x *SignalFile) GetSeen() uint64 {
 	return 0
 }
 
+// ProcessFile is a pidfd.
+type ProcessFile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its inode is the process's handle.
+	Node          *AnonNode `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Pid           int32     `protobuf:"varint,2,opt,name=pid,proto3" json:"pid,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProcessFile) Reset() {
+	*x = ProcessFile{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProcessFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProcessFile) ProtoMessage() {}
+
+func (x *ProcessFile) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProcessFile.ProtoReflect.Descriptor instead.
+func (*ProcessFile) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ProcessFile) GetNode() *AnonNode {
+	if x != nil {
+		return x.Node
+	}
+	return nil
+}
+
+func (x *ProcessFile) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
+// InotifyFile is an inotify instance.
+type InotifyFile struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Node      *AnonNode              `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Watches   []*InotifyWatch        `protobuf:"bytes,2,rep,name=watches,proto3" json:"watches,omitempty"`
+	LastWatch int32                  `protobuf:"varint,3,opt,name=last_watch,json=lastWatch,proto3" json:"last_watch,omitempty"`
+	// Those that have not been read, oldest first.
+	Events        []*InotifyEvent `protobuf:"bytes,4,rep,name=events,proto3" json:"events,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InotifyFile) Reset() {
+	*x = InotifyFile{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InotifyFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InotifyFile) ProtoMessage() {}
+
+func (x *InotifyFile) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InotifyFile.ProtoReflect.Descriptor instead.
+func (*InotifyFile) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *InotifyFile) GetNode() *AnonNode {
+	if x != nil {
+		return x.Node
+	}
+	return nil
+}
+
+func (x *InotifyFile) GetWatches() []*InotifyWatch {
+	if x != nil {
+		return x.Watches
+	}
+	return nil
+}
+
+func (x *InotifyFile) GetLastWatch() int32 {
+	if x != nil {
+		return x.LastWatch
+	}
+	return 0
+}
+
+func (x *InotifyFile) GetEvents() []*InotifyEvent {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+// InotifyWatch is one file that an inotify instance watches.
+type InotifyWatch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    int32                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The file's identity.
+	Device        uint64 `protobuf:"varint,2,opt,name=device,proto3" json:"device,omitempty"`
+	Inode         uint64 `protobuf:"varint,3,opt,name=inode,proto3" json:"inode,omitempty"`
+	Mask          uint32 `protobuf:"varint,4,opt,name=mask,proto3" json:"mask,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InotifyWatch) Reset() {
+	*x = InotifyWatch{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InotifyWatch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InotifyWatch) ProtoMessage() {}
+
+func (x *InotifyWatch) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InotifyWatch.ProtoReflect.Descriptor instead.
+func (*InotifyWatch) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *InotifyWatch) GetId() int32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *InotifyWatch) GetDevice() uint64 {
+	if x != nil {
+		return x.Device
+	}
+	return 0
+}
+
+func (x *InotifyWatch) GetInode() uint64 {
+	if x != nil {
+		return x.Inode
+	}
+	return 0
+}
+
+func (x *InotifyWatch) GetMask() uint32 {
+	if x != nil {
+		return x.Mask
+	}
+	return 0
+}
+
+// InotifyEvent is a struct inotify_event.
+type InotifyEvent struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Watch         int32                  `protobuf:"varint,1,opt,name=watch,proto3" json:"watch,omitempty"`
+	Mask          uint32                 `protobuf:"varint,2,opt,name=mask,proto3" json:"mask,omitempty"`
+	Cookie        uint32                 `protobuf:"varint,3,opt,name=cookie,proto3" json:"cookie,omitempty"`
+	Name          []byte                 `protobuf:"bytes,4,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InotifyEvent) Reset() {
+	*x = InotifyEvent{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InotifyEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InotifyEvent) ProtoMessage() {}
+
+func (x *InotifyEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InotifyEvent.ProtoReflect.Descriptor instead.
+func (*InotifyEvent) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *InotifyEvent) GetWatch() int32 {
+	if x != nil {
+		return x.Watch
+	}
+	return 0
+}
+
+func (x *InotifyEvent) GetMask() uint32 {
+	if x != nil {
+		return x.Mask
+	}
+	return 0
+}
+
+func (x *InotifyEvent) GetCookie() uint32 {
+	if x != nil {
+		return x.Cookie
+	}
+	return 0
+}
+
+func (x *InotifyEvent) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+// MessageQueueState is a POSIX message queue.
+type MessageQueueState struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  *AnonNode              `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Name  []byte                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// It has lost the name, and lasts while it is open.
+	Unlinked    bool   `protobuf:"varint,3,opt,name=unlinked,proto3" json:"unlinked,omitempty"`
+	Permissions uint32 `protobuf:"varint,4,opt,name=permissions,proto3" json:"permissions,omitempty"`
+	MaxMessages int64  `protobuf:"varint,5,opt,name=max_messages,json=maxMessages,proto3" json:"max_messages,omitempty"`
+	MaxSize     int64  `protobuf:"varint,6,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
+	// In the order in which they are received.
+	Messages []*QueuedMessage `protobuf:"bytes,7,rep,name=messages,proto3" json:"messages,omitempty"`
+	// What mq_notify has asked for.
+	Notification  *QueueNotification `protobuf:"bytes,8,opt,name=notification,proto3" json:"notification,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MessageQueueState) Reset() {
+	*x = MessageQueueState{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MessageQueueState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MessageQueueState) ProtoMessage() {}
+
+func (x *MessageQueueState) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MessageQueueState.ProtoReflect.Descriptor instead.
+func (*MessageQueueState) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *MessageQueueState) GetNode() *AnonNode {
+	if x != nil {
+		return x.Node
+	}
+	return nil
+}
+
+func (x *MessageQueueState) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *MessageQueueState) GetUnlinked() bool {
+	if x != nil {
+		return x.Unlinked
+	}
+	return false
+}
+
+func (x *MessageQueueState) GetPermissions() uint32 {
+	if x != nil {
+		return x.Permissions
+	}
+	return 0
+}
+
+func (x *MessageQueueState) GetMaxMessages() int64 {
+	if x != nil {
+		return x.MaxMessages
+	}
+	return 0
+}
+
+func (x *MessageQueueState) GetMaxSize() int64 {
+	if x != nil {
+		return x.MaxSize
+	}
+	return 0
+}
+
+func (x *MessageQueueState) GetMessages() []*QueuedMessage {
+	if x != nil {
+		return x.Messages
+	}
+	return nil
+}
+
+func (x *MessageQueueState) GetNotification() *QueueNotification {
+	if x != nil {
+		return x.Notification
+	}
+	return nil
+}
+
+// QueuedMessage is a message in a POSIX queue.
+type QueuedMessage struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Priority      uint32                 `protobuf:"varint,1,opt,name=priority,proto3" json:"priority,omitempty"`
+	Data          []byte                 `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueuedMessage) Reset() {
+	*x = QueuedMessage{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueuedMessage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueuedMessage) ProtoMessage() {}
+
+func (x *QueuedMessage) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueuedMessage.ProtoReflect.Descriptor instead.
+func (*QueuedMessage) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *QueuedMessage) GetPriority() uint32 {
+	if x != nil {
+		return x.Priority
+	}
+	return 0
+}
+
+func (x *QueuedMessage) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+// QueueNotification says how a process learns that a message has come to an empty queue.
+type QueueNotification struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Pid   int32                  `protobuf:"varint,1,opt,name=pid,proto3" json:"pid,omitempty"`
+	// The fields of a struct sigevent.
+	Method int32  `protobuf:"varint,2,opt,name=method,proto3" json:"method,omitempty"`
+	Signal uint32 `protobuf:"varint,3,opt,name=signal,proto3" json:"signal,omitempty"`
+	Value  uint64 `protobuf:"varint,4,opt,name=value,proto3" json:"value,omitempty"`
+	// With SIGEV_THREAD: the inode of a netlink socket, and the message that it gets.
+	Socket        uint64 `protobuf:"varint,5,opt,name=socket,proto3" json:"socket,omitempty"`
+	Cookie        []byte `protobuf:"bytes,6,opt,name=cookie,proto3" json:"cookie,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueueNotification) Reset() {
+	*x = QueueNotification{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueueNotification) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueueNotification) ProtoMessage() {}
+
+func (x *QueueNotification) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueueNotification.ProtoReflect.Descriptor instead.
+func (*QueueNotification) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *QueueNotification) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
+func (x *QueueNotification) GetMethod() int32 {
+	if x != nil {
+		return x.Method
+	}
+	return 0
+}
+
+func (x *QueueNotification) GetSignal() uint32 {
+	if x != nil {
+		return x.Signal
+	}
+	return 0
+}
+
+func (x *QueueNotification) GetValue() uint64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+func (x *QueueNotification) GetSocket() uint64 {
+	if x != nil {
+		return x.Socket
+	}
+	return 0
+}
+
+func (x *QueueNotification) GetCookie() []byte {
+	if x != nil {
+		return x.Cookie
+	}
+	return nil
+}
+
+// MessageQueueFile is an open POSIX message queue.
+type MessageQueueFile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Queue         uint64                 `protobuf:"varint,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MessageQueueFile) Reset() {
+	*x = MessageQueueFile{}
+	mi := &file_ssi_v1_ipc_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MessageQueueFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MessageQueueFile) ProtoMessage() {}
+
+func (x *MessageQueueFile) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_ipc_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MessageQueueFile.ProtoReflect.Descriptor instead.
+func (*MessageQueueFile) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *MessageQueueFile) GetQueue() uint64 {
+	if x != nil {
+		return x.Queue
+	}
+	return 0
+}
+
 // EpollFile is an epoll instance.
 type EpollFile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1085,7 +1933,7 @@ type EpollFile struct {
 
 func (x *EpollFile) Reset() {
 	*x = EpollFile{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1097,7 +1945,7 @@ func (x *EpollFile) String() string {
 func (*EpollFile) ProtoMessage() {}
 
 func (x *EpollFile) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[13]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1110,7 +1958,7 @@ func (x *EpollFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EpollFile.ProtoReflect.Descriptor instead.
 func (*EpollFile) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{13}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *EpollFile) GetNode() *AnonNode {
@@ -1145,7 +1993,7 @@ type EpollInterest struct {
 
 func (x *EpollInterest) Reset() {
 	*x = EpollInterest{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +2005,7 @@ func (x *EpollInterest) String() string {
 func (*EpollInterest) ProtoMessage() {}
 
 func (x *EpollInterest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[14]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +2018,7 @@ func (x *EpollInterest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EpollInterest.ProtoReflect.Descriptor instead.
 func (*EpollInterest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{14}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *EpollInterest) GetDescription() uint64 {
@@ -1238,7 +2086,7 @@ type CallbackState struct {
 
 func (x *CallbackState) Reset() {
 	*x = CallbackState{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1250,7 +2098,7 @@ func (x *CallbackState) String() string {
 func (*CallbackState) ProtoMessage() {}
 
 func (x *CallbackState) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[15]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1263,7 +2111,7 @@ func (x *CallbackState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackState.ProtoReflect.Descriptor instead.
 func (*CallbackState) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{15}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CallbackState) GetEnlisted() []int32 {
@@ -1338,7 +2186,7 @@ type CallbackRound struct {
 
 func (x *CallbackRound) Reset() {
 	*x = CallbackRound{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +2198,7 @@ func (x *CallbackRound) String() string {
 func (*CallbackRound) ProtoMessage() {}
 
 func (x *CallbackRound) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[16]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1363,7 +2211,7 @@ func (x *CallbackRound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackRound.ProtoReflect.Descriptor instead.
 func (*CallbackRound) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{16}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *CallbackRound) GetTicket() int32 {
@@ -1441,7 +2289,7 @@ type CallbackRequest struct {
 
 func (x *CallbackRequest) Reset() {
 	*x = CallbackRequest{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1453,7 +2301,7 @@ func (x *CallbackRequest) String() string {
 func (*CallbackRequest) ProtoMessage() {}
 
 func (x *CallbackRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[17]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1466,7 +2314,7 @@ func (x *CallbackRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallbackRequest.ProtoReflect.Descriptor instead.
 func (*CallbackRequest) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{17}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *CallbackRequest) GetPid() int32 {
@@ -1533,7 +2381,7 @@ type ParkedCall struct {
 
 func (x *ParkedCall) Reset() {
 	*x = ParkedCall{}
-	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1545,7 +2393,7 @@ func (x *ParkedCall) String() string {
 func (*ParkedCall) ProtoMessage() {}
 
 func (x *ParkedCall) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_ipc_proto_msgTypes[18]
+	mi := &file_ssi_v1_ipc_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1558,7 +2406,7 @@ func (x *ParkedCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ParkedCall.ProtoReflect.Descriptor instead.
 func (*ParkedCall) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{18}
+	return file_ssi_v1_ipc_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ParkedCall) GetStack() uint64 {
@@ -1600,27 +2448,35 @@ var File_ssi_v1_ipc_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\n" +
-	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\x96\x02\n" +
+	"\x10ssi/v1/ipc.proto\x12\x06ssi.v1\x1a\x11ssi/v1/sysv.proto\"\xd8\x02\n" +
 	"\bIpcState\x12'\n" +
 	"\x05pipes\x18\x01 \x03(\v2\x11.ssi.v1.PipeStateR\x05pipes\x12.\n" +
 	"\anetwork\x18\x02 \x01(\v2\x14.ssi.v1.NetworkStateR\anetwork\x12%\n" +
 	"\x04sysv\x18\x03 \x01(\v2\x11.ssi.v1.SysvStateR\x04sysv\x123\n" +
 	"\tcallbacks\x18\x04 \x01(\v2\x15.ssi.v1.CallbackStateR\tcallbacks\x12%\n" +
 	"\x0estandard_input\x18\x05 \x01(\x04R\rstandardInput\x12.\n" +
-	"\tterminals\x18\x06 \x03(\v2\x10.ssi.v1.PtyStateR\tterminals\"`\n" +
+	"\tterminals\x18\x06 \x03(\v2\x10.ssi.v1.PtyStateR\tterminals\x12@\n" +
+	"\x0emessage_queues\x18\a \x03(\v2\x19.ssi.v1.MessageQueueStateR\rmessageQueues\"\x9c\x01\n" +
 	"\bAnonNode\x12\x14\n" +
 	"\x05inode\x18\x01 \x01(\x04R\x05inode\x12\x1d\n" +
 	"\n" +
 	"read_edges\x18\x02 \x01(\x04R\treadEdges\x12\x1f\n" +
 	"\vwrite_edges\x18\x03 \x01(\x04R\n" +
-	"writeEdges\"\xc4\x01\n" +
+	"writeEdges\x12(\n" +
+	"\rclaimed_edges\x18\x04 \x01(\x04H\x00R\fclaimedEdges\x88\x01\x01B\x10\n" +
+	"\x0e_claimed_edges\"\xf2\x01\n" +
 	"\tPipeState\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x1a\n" +
 	"\bcapacity\x18\x03 \x01(\rR\bcapacity\x12!\n" +
 	"\freader_opens\x18\x04 \x01(\x04R\vreaderOpens\x12!\n" +
 	"\fwriter_opens\x18\x05 \x01(\x04R\vwriterOpens\x12\x1b\n" +
-	"\tfifo_stat\x18\x06 \x01(\fR\bfifoStat\"p\n" +
+	"\tfifo_stat\x18\x06 \x01(\fR\bfifoStat\x12,\n" +
+	"\apackets\x18\a \x03(\v2\x12.ssi.v1.PipePacketR\apackets\"6\n" +
+	"\n" +
+	"PipePacket\x12\x10\n" +
+	"\x03gap\x18\x01 \x01(\rR\x03gap\x12\x16\n" +
+	"\x06length\x18\x02 \x01(\rR\x06length\"p\n" +
 	"\aPipeEnd\x12\x12\n" +
 	"\x04pipe\x18\x01 \x01(\x04R\x04pipe\x12\x14\n" +
 	"\x05reads\x18\x02 \x01(\bR\x05reads\x12\x16\n" +
@@ -1644,10 +2500,12 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x05typed\x18\f \x01(\fR\x05typed\"8\n" +
 	"\x06PtyEnd\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12\x16\n" +
-	"\x06master\x18\x02 \x01(\bR\x06master\"f\n" +
+	"\x06master\x18\x02 \x01(\bR\x06master\"\x85\x01\n" +
 	"\fNetworkState\x12-\n" +
 	"\asockets\x18\x01 \x03(\v2\x13.ssi.v1.SocketStateR\asockets\x12'\n" +
-	"\x0fautomatic_names\x18\x02 \x01(\rR\x0eautomaticNames\"\xbf\x04\n" +
+	"\x0fautomatic_names\x18\x02 \x01(\rR\x0eautomaticNames\x12\x1d\n" +
+	"\n" +
+	"refuse_tcp\x18\x03 \x01(\bR\trefuseTcp\"\xfb\a\n" +
 	"\vSocketState\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\x05R\x04type\x12\x14\n" +
@@ -1669,15 +2527,40 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x05error\x18\x0f \x01(\rR\x05error\x12:\n" +
 	"\aoptions\x18\x10 \x03(\v2 .ssi.v1.SocketState.OptionsEntryR\aoptions\x12\x1f\n" +
 	"\vinet_domain\x18\x11 \x01(\x05R\n" +
-	"inetDomain\x1a:\n" +
+	"inetDomain\x12\x1e\n" +
+	"\n" +
+	"connecting\x18\x12 \x01(\bR\n" +
+	"connecting\x12-\n" +
+	"\x12connect_unreported\x18\x13 \x01(\bR\x11connectUnreported\x12-\n" +
+	"\x06corked\x18\x14 \x01(\v2\x15.ssi.v1.SocketMessageR\x06corked\x127\n" +
+	"\vundelivered\x18\x15 \x03(\v2\x15.ssi.v1.SocketMessageR\vundelivered\x12!\n" +
+	"\furgent_taken\x18\x16 \x01(\bR\vurgentTaken\x12\x1f\n" +
+	"\vlacked_room\x18\x17 \x01(\bR\n" +
+	"lackedRoom\x12\x1d\n" +
+	"\n" +
+	"sent_bytes\x18\x18 \x01(\x04R\tsentBytes\x12%\n" +
+	"\x0ereceived_bytes\x18\x19 \x01(\x04R\rreceivedBytes\x12-\n" +
+	"\x06client\x18\x1a \x01(\v2\x15.ssi.v1.OutsideClientR\x06client\x12%\n" +
+	"\x0eautomatic_port\x18\x1b \x01(\bR\rautomaticPort\x12#\n" +
+	"\rpeer_finished\x18\x1c \x01(\bR\fpeerFinished\x1a:\n" +
 	"\fOptionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"e\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"w\n" +
+	"\rOutsideClient\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x14\n" +
+	"\x05epoch\x18\x02 \x01(\rR\x05epoch\x12,\n" +
+	"\x0frestored_output\x18\x03 \x01(\x04H\x00R\x0erestoredOutput\x88\x01\x01B\x12\n" +
+	"\x10_restored_output\"\xfb\x01\n" +
 	"\rSocketMessage\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x16\n" +
 	"\x06rights\x18\x02 \x03(\x04R\x06rights\x12\x16\n" +
 	"\x06sender\x18\x03 \x01(\fR\x06sender\x12\x10\n" +
-	"\x03pid\x18\x04 \x01(\x05R\x03pid\"$\n" +
+	"\x03pid\x18\x04 \x01(\x05R\x03pid\x12\x16\n" +
+	"\x06urgent\x18\x05 \x01(\bR\x06urgent\x12 \n" +
+	"\vdestination\x18\x06 \x01(\fR\vdestination\x12\x1b\n" +
+	"\thop_limit\x18\a \x01(\rR\bhopLimit\x12#\n" +
+	"\rtraffic_class\x18\b \x01(\rR\ftrafficClass\x12\x18\n" +
+	"\aarrived\x18\t \x01(\x03R\aarrived\"$\n" +
 	"\n" +
 	"SocketFile\x12\x16\n" +
 	"\x06socket\x18\x01 \x01(\x04R\x06socket\"e\n" +
@@ -1696,7 +2579,47 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"SignalFile\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
 	"\x04mask\x18\x02 \x01(\x04R\x04mask\x12\x12\n" +
-	"\x04seen\x18\x03 \x01(\x04R\x04seen\"f\n" +
+	"\x04seen\x18\x03 \x01(\x04R\x04seen\"E\n" +
+	"\vProcessFile\x12$\n" +
+	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x10\n" +
+	"\x03pid\x18\x02 \x01(\x05R\x03pid\"\xb0\x01\n" +
+	"\vInotifyFile\x12$\n" +
+	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12.\n" +
+	"\awatches\x18\x02 \x03(\v2\x14.ssi.v1.InotifyWatchR\awatches\x12\x1d\n" +
+	"\n" +
+	"last_watch\x18\x03 \x01(\x05R\tlastWatch\x12,\n" +
+	"\x06events\x18\x04 \x03(\v2\x14.ssi.v1.InotifyEventR\x06events\"`\n" +
+	"\fInotifyWatch\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x05R\x02id\x12\x16\n" +
+	"\x06device\x18\x02 \x01(\x04R\x06device\x12\x14\n" +
+	"\x05inode\x18\x03 \x01(\x04R\x05inode\x12\x12\n" +
+	"\x04mask\x18\x04 \x01(\rR\x04mask\"d\n" +
+	"\fInotifyEvent\x12\x14\n" +
+	"\x05watch\x18\x01 \x01(\x05R\x05watch\x12\x12\n" +
+	"\x04mask\x18\x02 \x01(\rR\x04mask\x12\x16\n" +
+	"\x06cookie\x18\x03 \x01(\rR\x06cookie\x12\x12\n" +
+	"\x04name\x18\x04 \x01(\fR\x04name\"\xbb\x02\n" +
+	"\x11MessageQueueState\x12$\n" +
+	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\fR\x04name\x12\x1a\n" +
+	"\bunlinked\x18\x03 \x01(\bR\bunlinked\x12 \n" +
+	"\vpermissions\x18\x04 \x01(\rR\vpermissions\x12!\n" +
+	"\fmax_messages\x18\x05 \x01(\x03R\vmaxMessages\x12\x19\n" +
+	"\bmax_size\x18\x06 \x01(\x03R\amaxSize\x121\n" +
+	"\bmessages\x18\a \x03(\v2\x15.ssi.v1.QueuedMessageR\bmessages\x12=\n" +
+	"\fnotification\x18\b \x01(\v2\x19.ssi.v1.QueueNotificationR\fnotification\"?\n" +
+	"\rQueuedMessage\x12\x1a\n" +
+	"\bpriority\x18\x01 \x01(\rR\bpriority\x12\x12\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"\x9b\x01\n" +
+	"\x11QueueNotification\x12\x10\n" +
+	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x16\n" +
+	"\x06method\x18\x02 \x01(\x05R\x06method\x12\x16\n" +
+	"\x06signal\x18\x03 \x01(\rR\x06signal\x12\x14\n" +
+	"\x05value\x18\x04 \x01(\x04R\x05value\x12\x16\n" +
+	"\x06socket\x18\x05 \x01(\x04R\x06socket\x12\x16\n" +
+	"\x06cookie\x18\x06 \x01(\fR\x06cookie\"(\n" +
+	"\x10MessageQueueFile\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\x04R\x05queue\"f\n" +
 	"\tEpollFile\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x123\n" +
 	"\tinterests\x18\x02 \x03(\v2\x15.ssi.v1.EpollInterestR\tinterests\"\xc2\x01\n" +
@@ -1760,61 +2683,83 @@ func file_ssi_v1_ipc_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_ipc_proto_rawDescData
 }
 
-var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_ssi_v1_ipc_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_ssi_v1_ipc_proto_goTypes = []any{
-	(*IpcState)(nil),        // 0: ssi.v1.IpcState
-	(*AnonNode)(nil),        // 1: ssi.v1.AnonNode
-	(*PipeState)(nil),       // 2: ssi.v1.PipeState
-	(*PipeEnd)(nil),         // 3: ssi.v1.PipeEnd
-	(*PtyState)(nil),        // 4: ssi.v1.PtyState
-	(*PtyEnd)(nil),          // 5: ssi.v1.PtyEnd
-	(*NetworkState)(nil),    // 6: ssi.v1.NetworkState
-	(*SocketState)(nil),     // 7: ssi.v1.SocketState
-	(*SocketMessage)(nil),   // 8: ssi.v1.SocketMessage
-	(*SocketFile)(nil),      // 9: ssi.v1.SocketFile
-	(*EventFile)(nil),       // 10: ssi.v1.EventFile
-	(*TimerFile)(nil),       // 11: ssi.v1.TimerFile
-	(*SignalFile)(nil),      // 12: ssi.v1.SignalFile
-	(*EpollFile)(nil),       // 13: ssi.v1.EpollFile
-	(*EpollInterest)(nil),   // 14: ssi.v1.EpollInterest
-	(*CallbackState)(nil),   // 15: ssi.v1.CallbackState
-	(*CallbackRound)(nil),   // 16: ssi.v1.CallbackRound
-	(*CallbackRequest)(nil), // 17: ssi.v1.CallbackRequest
-	(*ParkedCall)(nil),      // 18: ssi.v1.ParkedCall
-	nil,                     // 19: ssi.v1.SocketState.OptionsEntry
-	nil,                     // 20: ssi.v1.CallbackState.PreparedEntry
-	nil,                     // 21: ssi.v1.CallbackState.ParkedEntry
-	(*SysvState)(nil),       // 22: ssi.v1.SysvState
+	(*IpcState)(nil),          // 0: ssi.v1.IpcState
+	(*AnonNode)(nil),          // 1: ssi.v1.AnonNode
+	(*PipeState)(nil),         // 2: ssi.v1.PipeState
+	(*PipePacket)(nil),        // 3: ssi.v1.PipePacket
+	(*PipeEnd)(nil),           // 4: ssi.v1.PipeEnd
+	(*PtyState)(nil),          // 5: ssi.v1.PtyState
+	(*PtyEnd)(nil),            // 6: ssi.v1.PtyEnd
+	(*NetworkState)(nil),      // 7: ssi.v1.NetworkState
+	(*SocketState)(nil),       // 8: ssi.v1.SocketState
+	(*OutsideClient)(nil),     // 9: ssi.v1.OutsideClient
+	(*SocketMessage)(nil),     // 10: ssi.v1.SocketMessage
+	(*SocketFile)(nil),        // 11: ssi.v1.SocketFile
+	(*EventFile)(nil),         // 12: ssi.v1.EventFile
+	(*TimerFile)(nil),         // 13: ssi.v1.TimerFile
+	(*SignalFile)(nil),        // 14: ssi.v1.SignalFile
+	(*ProcessFile)(nil),       // 15: ssi.v1.ProcessFile
+	(*InotifyFile)(nil),       // 16: ssi.v1.InotifyFile
+	(*InotifyWatch)(nil),      // 17: ssi.v1.InotifyWatch
+	(*InotifyEvent)(nil),      // 18: ssi.v1.InotifyEvent
+	(*MessageQueueState)(nil), // 19: ssi.v1.MessageQueueState
+	(*QueuedMessage)(nil),     // 20: ssi.v1.QueuedMessage
+	(*QueueNotification)(nil), // 21: ssi.v1.QueueNotification
+	(*MessageQueueFile)(nil),  // 22: ssi.v1.MessageQueueFile
+	(*EpollFile)(nil),         // 23: ssi.v1.EpollFile
+	(*EpollInterest)(nil),     // 24: ssi.v1.EpollInterest
+	(*CallbackState)(nil),     // 25: ssi.v1.CallbackState
+	(*CallbackRound)(nil),     // 26: ssi.v1.CallbackRound
+	(*CallbackRequest)(nil),   // 27: ssi.v1.CallbackRequest
+	(*ParkedCall)(nil),        // 28: ssi.v1.ParkedCall
+	nil,                       // 29: ssi.v1.SocketState.OptionsEntry
+	nil,                       // 30: ssi.v1.CallbackState.PreparedEntry
+	nil,                       // 31: ssi.v1.CallbackState.ParkedEntry
+	(*SysvState)(nil),         // 32: ssi.v1.SysvState
 }
 var file_ssi_v1_ipc_proto_depIdxs = []int32{
 	2,  // 0: ssi.v1.IpcState.pipes:type_name -> ssi.v1.PipeState
-	6,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
-	22, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
-	15, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
-	4,  // 4: ssi.v1.IpcState.terminals:type_name -> ssi.v1.PtyState
-	1,  // 5: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
-	1,  // 6: ssi.v1.PtyState.master:type_name -> ssi.v1.AnonNode
-	1,  // 7: ssi.v1.PtyState.slave:type_name -> ssi.v1.AnonNode
-	7,  // 8: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
-	1,  // 9: ssi.v1.SocketState.node:type_name -> ssi.v1.AnonNode
-	8,  // 10: ssi.v1.SocketState.queue:type_name -> ssi.v1.SocketMessage
-	19, // 11: ssi.v1.SocketState.options:type_name -> ssi.v1.SocketState.OptionsEntry
-	1,  // 12: ssi.v1.EventFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 13: ssi.v1.TimerFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 14: ssi.v1.SignalFile.node:type_name -> ssi.v1.AnonNode
-	1,  // 15: ssi.v1.EpollFile.node:type_name -> ssi.v1.AnonNode
-	14, // 16: ssi.v1.EpollFile.interests:type_name -> ssi.v1.EpollInterest
-	16, // 17: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
-	16, // 18: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
-	20, // 19: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
-	21, // 20: ssi.v1.CallbackState.parked:type_name -> ssi.v1.CallbackState.ParkedEntry
-	17, // 21: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
-	18, // 22: ssi.v1.CallbackState.ParkedEntry.value:type_name -> ssi.v1.ParkedCall
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	7,  // 1: ssi.v1.IpcState.network:type_name -> ssi.v1.NetworkState
+	32, // 2: ssi.v1.IpcState.sysv:type_name -> ssi.v1.SysvState
+	25, // 3: ssi.v1.IpcState.callbacks:type_name -> ssi.v1.CallbackState
+	5,  // 4: ssi.v1.IpcState.terminals:type_name -> ssi.v1.PtyState
+	19, // 5: ssi.v1.IpcState.message_queues:type_name -> ssi.v1.MessageQueueState
+	1,  // 6: ssi.v1.PipeState.node:type_name -> ssi.v1.AnonNode
+	3,  // 7: ssi.v1.PipeState.packets:type_name -> ssi.v1.PipePacket
+	1,  // 8: ssi.v1.PtyState.master:type_name -> ssi.v1.AnonNode
+	1,  // 9: ssi.v1.PtyState.slave:type_name -> ssi.v1.AnonNode
+	8,  // 10: ssi.v1.NetworkState.sockets:type_name -> ssi.v1.SocketState
+	1,  // 11: ssi.v1.SocketState.node:type_name -> ssi.v1.AnonNode
+	10, // 12: ssi.v1.SocketState.queue:type_name -> ssi.v1.SocketMessage
+	29, // 13: ssi.v1.SocketState.options:type_name -> ssi.v1.SocketState.OptionsEntry
+	10, // 14: ssi.v1.SocketState.corked:type_name -> ssi.v1.SocketMessage
+	10, // 15: ssi.v1.SocketState.undelivered:type_name -> ssi.v1.SocketMessage
+	9,  // 16: ssi.v1.SocketState.client:type_name -> ssi.v1.OutsideClient
+	1,  // 17: ssi.v1.EventFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 18: ssi.v1.TimerFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 19: ssi.v1.SignalFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 20: ssi.v1.ProcessFile.node:type_name -> ssi.v1.AnonNode
+	1,  // 21: ssi.v1.InotifyFile.node:type_name -> ssi.v1.AnonNode
+	17, // 22: ssi.v1.InotifyFile.watches:type_name -> ssi.v1.InotifyWatch
+	18, // 23: ssi.v1.InotifyFile.events:type_name -> ssi.v1.InotifyEvent
+	1,  // 24: ssi.v1.MessageQueueState.node:type_name -> ssi.v1.AnonNode
+	20, // 25: ssi.v1.MessageQueueState.messages:type_name -> ssi.v1.QueuedMessage
+	21, // 26: ssi.v1.MessageQueueState.notification:type_name -> ssi.v1.QueueNotification
+	1,  // 27: ssi.v1.EpollFile.node:type_name -> ssi.v1.AnonNode
+	24, // 28: ssi.v1.EpollFile.interests:type_name -> ssi.v1.EpollInterest
+	26, // 29: ssi.v1.CallbackState.rounds:type_name -> ssi.v1.CallbackRound
+	26, // 30: ssi.v1.CallbackState.finished:type_name -> ssi.v1.CallbackRound
+	30, // 31: ssi.v1.CallbackState.prepared:type_name -> ssi.v1.CallbackState.PreparedEntry
+	31, // 32: ssi.v1.CallbackState.parked:type_name -> ssi.v1.CallbackState.ParkedEntry
+	27, // 33: ssi.v1.CallbackRound.requests:type_name -> ssi.v1.CallbackRequest
+	28, // 34: ssi.v1.CallbackState.ParkedEntry.value:type_name -> ssi.v1.ParkedCall
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_ipc_proto_init() }
@@ -1823,15 +2768,17 @@ func file_ssi_v1_ipc_proto_init() {
 		return
 	}
 	file_ssi_v1_sysv_proto_init()
-	file_ssi_v1_ipc_proto_msgTypes[11].OneofWrappers = []any{}
-	file_ssi_v1_ipc_proto_msgTypes[14].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[1].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[9].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[13].OneofWrappers = []any{}
+	file_ssi_v1_ipc_proto_msgTypes[24].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_ipc_proto_rawDesc), len(file_ssi_v1_ipc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

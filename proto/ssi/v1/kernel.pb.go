@@ -45,7 +45,9 @@ type Launch struct {
 	BlockedSignals uint64 `protobuf:"varint,10,opt,name=blocked_signals,json=blockedSignals,proto3" json:"blocked_signals,omitempty"`
 	// The processor: "core2", "x86-64-v2" or "x86-64-v3". If it is empty, the node that starts the
 	// application fills in its own. In a stored launch, empty means "core2".
-	CpuModel      string `protobuf:"bytes,11,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	CpuModel string `protobuf:"bytes,11,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	// A checkpoint fails while a TCP socket is open, as in the paper.
+	RefuseTcp     bool `protobuf:"varint,12,opt,name=refuse_tcp,json=refuseTcp,proto3" json:"refuse_tcp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -155,6 +157,13 @@ func (x *Launch) GetCpuModel() string {
 		return x.CpuModel
 	}
 	return ""
+}
+
+func (x *Launch) GetRefuseTcp() bool {
+	if x != nil {
+		return x.RefuseTcp
+	}
+	return false
 }
 
 // Credentials are the user and groups of a process.
@@ -372,7 +381,9 @@ type GuestMachine struct {
 	// The most threads and zombies that the application can have.
 	MaxTasks uint32 `protobuf:"varint,4,opt,name=max_tasks,json=maxTasks,proto3" json:"max_tasks,omitempty"`
 	// As in Launch. Empty means "core2".
-	CpuModel      string `protobuf:"bytes,5,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	CpuModel string `protobuf:"bytes,5,opt,name=cpu_model,json=cpuModel,proto3" json:"cpu_model,omitempty"`
+	// How many nodes' cores it sees. 0 means one.
+	Nodes         uint32 `protobuf:"varint,6,opt,name=nodes,proto3" json:"nodes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,6 +451,13 @@ func (x *GuestMachine) GetCpuModel() string {
 		return x.CpuModel
 	}
 	return ""
+}
+
+func (x *GuestMachine) GetNodes() uint32 {
+	if x != nil {
+		return x.Nodes
+	}
+	return 0
 }
 
 // GuestClock is guest time, with the remainders that make it exact.
@@ -689,7 +707,8 @@ type AppOutcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The first process's status as wait reports it, once that process has ended.
 	WaitStatus *uint32 `protobuf:"varint,1,opt,name=wait_status,json=waitStatus,proto3,oneof" json:"wait_status,omitempty"`
-	// How often each system call that the kernel lacks was made, by name.
+	// How often each system call that the kernel lacks was made, by name. A request of ioctl or fcntl, or
+	// a socket option, has its number after the name.
 	UnknownSyscalls map[string]uint64 `protobuf:"bytes,2,rep,name=unknown_syscalls,json=unknownSyscalls,proto3" json:"unknown_syscalls,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// How often each instruction that the CPU lacks was met, by its text.
 	UnknownInstructions map[string]uint64 `protobuf:"bytes,3,rep,name=unknown_instructions,json=unknownInstructions,proto3" json:"unknown_instructions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
@@ -1010,6 +1029,12 @@ type ProcessState struct {
 	Settings *ProcessSettings `protobuf:"bytes,19,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Absent in a zombie.
 	Files *ProcessFiles `protobuf:"bytes,20,opt,name=files,proto3" json:"files,omitempty"`
+	// The inode of its pidfds, or 0 if it has never had one.
+	Handle uint64 `protobuf:"varint,21,opt,name=handle,proto3" json:"handle,omitempty"`
+	// The ends of the threads that it traces, which it has not waited for.
+	TracedExits []*TracedExit `protobuf:"bytes,22,rep,name=traced_exits,json=tracedExits,proto3" json:"traced_exits,omitempty"`
+	// The process that traced its first thread, if that has ended before the others.
+	LeaderTracer int32 `protobuf:"varint,23,opt,name=leader_tracer,json=leaderTracer,proto3" json:"leader_tracer,omitempty"`
 	// It stands still while other processes run their callbacks.
 	Held          bool `protobuf:"varint,30,opt,name=held,proto3" json:"held,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1186,6 +1211,27 @@ func (x *ProcessState) GetFiles() *ProcessFiles {
 	return nil
 }
 
+func (x *ProcessState) GetHandle() uint64 {
+	if x != nil {
+		return x.Handle
+	}
+	return 0
+}
+
+func (x *ProcessState) GetTracedExits() []*TracedExit {
+	if x != nil {
+		return x.TracedExits
+	}
+	return nil
+}
+
+func (x *ProcessState) GetLeaderTracer() int32 {
+	if x != nil {
+		return x.LeaderTracer
+	}
+	return 0
+}
+
 func (x *ProcessState) GetHeld() bool {
 	if x != nil {
 		return x.Held
@@ -1195,15 +1241,18 @@ func (x *ProcessState) GetHeld() bool {
 
 // ProcessSettings are what prctl, setpriority and personality set.
 type ProcessSettings struct {
-	state             protoimpl.MessageState `protogen:"open.v1"`
-	ParentDeathSignal uint32                 `protobuf:"varint,1,opt,name=parent_death_signal,json=parentDeathSignal,proto3" json:"parent_death_signal,omitempty"`
-	Subreaper         bool                   `protobuf:"varint,2,opt,name=subreaper,proto3" json:"subreaper,omitempty"`
-	Undumpable        bool                   `protobuf:"varint,3,opt,name=undumpable,proto3" json:"undumpable,omitempty"`
-	NoNewPrivileges   bool                   `protobuf:"varint,4,opt,name=no_new_privileges,json=noNewPrivileges,proto3" json:"no_new_privileges,omitempty"`
-	Nice              int32                  `protobuf:"varint,5,opt,name=nice,proto3" json:"nice,omitempty"`
-	Personality       uint32                 `protobuf:"varint,6,opt,name=personality,proto3" json:"personality,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	ParentDeathSignal  uint32                 `protobuf:"varint,1,opt,name=parent_death_signal,json=parentDeathSignal,proto3" json:"parent_death_signal,omitempty"`
+	Subreaper          bool                   `protobuf:"varint,2,opt,name=subreaper,proto3" json:"subreaper,omitempty"`
+	Undumpable         bool                   `protobuf:"varint,3,opt,name=undumpable,proto3" json:"undumpable,omitempty"`
+	NoNewPrivileges    bool                   `protobuf:"varint,4,opt,name=no_new_privileges,json=noNewPrivileges,proto3" json:"no_new_privileges,omitempty"`
+	Nice               int32                  `protobuf:"varint,5,opt,name=nice,proto3" json:"nice,omitempty"`
+	Personality        uint32                 `protobuf:"varint,6,opt,name=personality,proto3" json:"personality,omitempty"`
+	OomScoreAdjustment int32                  `protobuf:"varint,7,opt,name=oom_score_adjustment,json=oomScoreAdjustment,proto3" json:"oom_score_adjustment,omitempty"`
+	NoHugePages        bool                   `protobuf:"varint,8,opt,name=no_huge_pages,json=noHugePages,proto3" json:"no_huge_pages,omitempty"`
+	KeepCapabilities   bool                   `protobuf:"varint,9,opt,name=keep_capabilities,json=keepCapabilities,proto3" json:"keep_capabilities,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -1276,6 +1325,27 @@ func (x *ProcessSettings) GetPersonality() uint32 {
 		return x.Personality
 	}
 	return 0
+}
+
+func (x *ProcessSettings) GetOomScoreAdjustment() int32 {
+	if x != nil {
+		return x.OomScoreAdjustment
+	}
+	return 0
+}
+
+func (x *ProcessSettings) GetNoHugePages() bool {
+	if x != nil {
+		return x.NoHugePages
+	}
+	return false
+}
+
+func (x *ProcessSettings) GetKeepCapabilities() bool {
+	if x != nil {
+		return x.KeepCapabilities
+	}
+	return false
 }
 
 // ResourceLimit is one of setrlimit's limits.
@@ -1553,7 +1623,15 @@ type ThreadState struct {
 	RobustList uint64 `protobuf:"varint,12,opt,name=robust_list,json=robustList,proto3" json:"robust_list,omitempty"`
 	Cycles     uint64 `protobuf:"varint,13,opt,name=cycles,proto3" json:"cycles,omitempty"`
 	// The cores that it asked for, one bit each.
-	Affinity      uint64 `protobuf:"varint,14,opt,name=affinity,proto3" json:"affinity,omitempty"`
+	Affinity uint64 `protobuf:"varint,14,opt,name=affinity,proto3" json:"affinity,omitempty"`
+	// Those from 64 on, 64 to a word.
+	MoreAffinity []uint64 `protobuf:"fixed64,15,rep,packed,name=more_affinity,json=moreAffinity,proto3" json:"more_affinity,omitempty"`
+	// What PR_SET_TIMERSLACK set, or 0.
+	TimerSlack uint64 `protobuf:"varint,16,opt,name=timer_slack,json=timerSlack,proto3" json:"timer_slack,omitempty"`
+	// What sched_setscheduler set.
+	Policy uint32 `protobuf:"varint,17,opt,name=policy,proto3" json:"policy,omitempty"`
+	// Set while ptrace traces it.
+	Tracee        *TraceeState `protobuf:"bytes,18,opt,name=tracee,proto3" json:"tracee,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1686,6 +1764,373 @@ func (x *ThreadState) GetAffinity() uint64 {
 	return 0
 }
 
+func (x *ThreadState) GetMoreAffinity() []uint64 {
+	if x != nil {
+		return x.MoreAffinity
+	}
+	return nil
+}
+
+func (x *ThreadState) GetTimerSlack() uint64 {
+	if x != nil {
+		return x.TimerSlack
+	}
+	return 0
+}
+
+func (x *ThreadState) GetPolicy() uint32 {
+	if x != nil {
+		return x.Policy
+	}
+	return 0
+}
+
+func (x *ThreadState) GetTracee() *TraceeState {
+	if x != nil {
+		return x.Tracee
+	}
+	return nil
+}
+
+// TraceeState is what ptrace keeps of a thread.
+type TraceeState struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The process that traces it.
+	Tracer int32 `protobuf:"varint,1,opt,name=tracer,proto3" json:"tracer,omitempty"`
+	// It was attached by PTRACE_SEIZE.
+	Seized  bool   `protobuf:"varint,2,opt,name=seized,proto3" json:"seized,omitempty"`
+	Options uint32 `protobuf:"varint,3,opt,name=options,proto3" json:"options,omitempty"`
+	// The request that last let it go on, such as PTRACE_SYSCALL.
+	Mode uint32 `protobuf:"varint,4,opt,name=mode,proto3" json:"mode,omitempty"`
+	// Set while it is stopped for its tracer.
+	Stop *TraceStop `protobuf:"bytes,5,opt,name=stop,proto3" json:"stop,omitempty"`
+	// What PTRACE_GETEVENTMSG gives.
+	EventMessage uint64 `protobuf:"varint,6,opt,name=event_message,json=eventMessage,proto3" json:"event_message,omitempty"`
+	// The system call that it is in or has just left, or -1.
+	Call int64 `protobuf:"varint,7,opt,name=call,proto3" json:"call,omitempty"`
+	// It has stopped at the entry of that call, which has not begun.
+	BeforeCall bool `protobuf:"varint,8,opt,name=before_call,json=beforeCall,proto3" json:"before_call,omitempty"`
+	// The call has ended, and the stop at its exit is still to come.
+	OwesExit bool `protobuf:"varint,9,opt,name=owes_exit,json=owesExit,proto3" json:"owes_exit,omitempty"`
+	// The call is still blocked, but the tracer has been shown that a signal interrupted it.
+	ShownInterrupted bool `protobuf:"varint,10,opt,name=shown_interrupted,json=shownInterrupted,proto3" json:"shown_interrupted,omitempty"`
+	// The event of its call for which it is to stop next, such as PTRACE_EVENT_FORK, or 0.
+	DueEvent uint32 `protobuf:"varint,11,opt,name=due_event,json=dueEvent,proto3" json:"due_event,omitempty"`
+	// PTRACE_INTERRUPT or a change of its process's state asks for a stop.
+	Interrupted bool `protobuf:"varint,12,opt,name=interrupted,proto3" json:"interrupted,omitempty"`
+	// The signal that has stopped its process, until it has stopped for that too.
+	GroupStop uint32 `protobuf:"varint,13,opt,name=group_stop,json=groupStop,proto3" json:"group_stop,omitempty"`
+	// The pending signal that the tracer has let through, or 0.
+	Approved uint32 `protobuf:"varint,14,opt,name=approved,proto3" json:"approved,omitempty"`
+	// It has stopped for PTRACE_EVENT_EXIT.
+	ExitShown     bool `protobuf:"varint,15,opt,name=exit_shown,json=exitShown,proto3" json:"exit_shown,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceeState) Reset() {
+	*x = TraceeState{}
+	mi := &file_ssi_v1_kernel_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceeState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceeState) ProtoMessage() {}
+
+func (x *TraceeState) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_kernel_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceeState.ProtoReflect.Descriptor instead.
+func (*TraceeState) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *TraceeState) GetTracer() int32 {
+	if x != nil {
+		return x.Tracer
+	}
+	return 0
+}
+
+func (x *TraceeState) GetSeized() bool {
+	if x != nil {
+		return x.Seized
+	}
+	return false
+}
+
+func (x *TraceeState) GetOptions() uint32 {
+	if x != nil {
+		return x.Options
+	}
+	return 0
+}
+
+func (x *TraceeState) GetMode() uint32 {
+	if x != nil {
+		return x.Mode
+	}
+	return 0
+}
+
+func (x *TraceeState) GetStop() *TraceStop {
+	if x != nil {
+		return x.Stop
+	}
+	return nil
+}
+
+func (x *TraceeState) GetEventMessage() uint64 {
+	if x != nil {
+		return x.EventMessage
+	}
+	return 0
+}
+
+func (x *TraceeState) GetCall() int64 {
+	if x != nil {
+		return x.Call
+	}
+	return 0
+}
+
+func (x *TraceeState) GetBeforeCall() bool {
+	if x != nil {
+		return x.BeforeCall
+	}
+	return false
+}
+
+func (x *TraceeState) GetOwesExit() bool {
+	if x != nil {
+		return x.OwesExit
+	}
+	return false
+}
+
+func (x *TraceeState) GetShownInterrupted() bool {
+	if x != nil {
+		return x.ShownInterrupted
+	}
+	return false
+}
+
+func (x *TraceeState) GetDueEvent() uint32 {
+	if x != nil {
+		return x.DueEvent
+	}
+	return 0
+}
+
+func (x *TraceeState) GetInterrupted() bool {
+	if x != nil {
+		return x.Interrupted
+	}
+	return false
+}
+
+func (x *TraceeState) GetGroupStop() uint32 {
+	if x != nil {
+		return x.GroupStop
+	}
+	return 0
+}
+
+func (x *TraceeState) GetApproved() uint32 {
+	if x != nil {
+		return x.Approved
+	}
+	return 0
+}
+
+func (x *TraceeState) GetExitShown() bool {
+	if x != nil {
+		return x.ExitShown
+	}
+	return false
+}
+
+// TraceStop is a stop of a thread for its tracer.
+type TraceStop struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As wait reports it.
+	Status uint32 `protobuf:"varint,1,opt,name=status,proto3" json:"status,omitempty"`
+	// The siginfo_t that goes with it, if one does.
+	Info []byte `protobuf:"bytes,2,opt,name=info,proto3" json:"info,omitempty"`
+	// The thread takes the signal with which the tracer lets it go on.
+	Delivers bool `protobuf:"varint,3,opt,name=delivers,proto3" json:"delivers,omitempty"`
+	// The tracer has waited for it.
+	Reported bool `protobuf:"varint,4,opt,name=reported,proto3" json:"reported,omitempty"`
+	// The tracer has called PTRACE_LISTEN.
+	Listening bool `protobuf:"varint,5,opt,name=listening,proto3" json:"listening,omitempty"`
+	// If a fault caused it: the exception's vector and error code, and the fault in words.
+	Vector        uint64 `protobuf:"varint,6,opt,name=vector,proto3" json:"vector,omitempty"`
+	ErrorCode     uint64 `protobuf:"varint,7,opt,name=error_code,json=errorCode,proto3" json:"error_code,omitempty"`
+	Cause         string `protobuf:"bytes,8,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceStop) Reset() {
+	*x = TraceStop{}
+	mi := &file_ssi_v1_kernel_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceStop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceStop) ProtoMessage() {}
+
+func (x *TraceStop) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_kernel_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceStop.ProtoReflect.Descriptor instead.
+func (*TraceStop) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *TraceStop) GetStatus() uint32 {
+	if x != nil {
+		return x.Status
+	}
+	return 0
+}
+
+func (x *TraceStop) GetInfo() []byte {
+	if x != nil {
+		return x.Info
+	}
+	return nil
+}
+
+func (x *TraceStop) GetDelivers() bool {
+	if x != nil {
+		return x.Delivers
+	}
+	return false
+}
+
+func (x *TraceStop) GetReported() bool {
+	if x != nil {
+		return x.Reported
+	}
+	return false
+}
+
+func (x *TraceStop) GetListening() bool {
+	if x != nil {
+		return x.Listening
+	}
+	return false
+}
+
+func (x *TraceStop) GetVector() uint64 {
+	if x != nil {
+		return x.Vector
+	}
+	return 0
+}
+
+func (x *TraceStop) GetErrorCode() uint64 {
+	if x != nil {
+		return x.ErrorCode
+	}
+	return 0
+}
+
+func (x *TraceStop) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+// TracedExit is the end of a thread, as its tracer learns of it.
+type TracedExit struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tid           int32                  `protobuf:"varint,1,opt,name=tid,proto3" json:"tid,omitempty"`
+	Group         int32                  `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
+	Status        uint32                 `protobuf:"varint,3,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TracedExit) Reset() {
+	*x = TracedExit{}
+	mi := &file_ssi_v1_kernel_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TracedExit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TracedExit) ProtoMessage() {}
+
+func (x *TracedExit) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_kernel_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TracedExit.ProtoReflect.Descriptor instead.
+func (*TracedExit) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *TracedExit) GetTid() int32 {
+	if x != nil {
+		return x.Tid
+	}
+	return 0
+}
+
+func (x *TracedExit) GetGroup() int32 {
+	if x != nil {
+		return x.Group
+	}
+	return 0
+}
+
+func (x *TracedExit) GetStatus() uint32 {
+	if x != nil {
+		return x.Status
+	}
+	return 0
+}
+
 // ThreadRegisters are the user-mode registers of an x86-64.
 type ThreadRegisters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1707,7 +2152,7 @@ type ThreadRegisters struct {
 
 func (x *ThreadRegisters) Reset() {
 	*x = ThreadRegisters{}
-	mi := &file_ssi_v1_kernel_proto_msgTypes[16]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1719,7 +2164,7 @@ func (x *ThreadRegisters) String() string {
 func (*ThreadRegisters) ProtoMessage() {}
 
 func (x *ThreadRegisters) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_kernel_proto_msgTypes[16]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1732,7 +2177,7 @@ func (x *ThreadRegisters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ThreadRegisters.ProtoReflect.Descriptor instead.
 func (*ThreadRegisters) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{16}
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ThreadRegisters) GetGeneral() []uint64 {
@@ -1813,14 +2258,16 @@ type BlockedCall struct {
 	// The id of the open file that it waits for and keeps open, or 0.
 	File uint64 `protobuf:"varint,30,opt,name=file,proto3" json:"file,omitempty"`
 	// What has it tried again. Format 1 does not say, so there each call is tried once at the restart.
-	Wait          *CallWait `protobuf:"bytes,31,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait *CallWait `protobuf:"bytes,31,opt,name=wait,proto3" json:"wait,omitempty"`
+	// The futexes of futex_waitv.
+	Futexes       []*FutexWord `protobuf:"bytes,32,rep,name=futexes,proto3" json:"futexes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BlockedCall) Reset() {
 	*x = BlockedCall{}
-	mi := &file_ssi_v1_kernel_proto_msgTypes[17]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1832,7 +2279,7 @@ func (x *BlockedCall) String() string {
 func (*BlockedCall) ProtoMessage() {}
 
 func (x *BlockedCall) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_kernel_proto_msgTypes[17]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1845,7 +2292,7 @@ func (x *BlockedCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BlockedCall.ProtoReflect.Descriptor instead.
 func (*BlockedCall) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{17}
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *BlockedCall) GetDeadline() int64 {
@@ -1925,6 +2372,66 @@ func (x *BlockedCall) GetWait() *CallWait {
 	return nil
 }
 
+func (x *BlockedCall) GetFutexes() []*FutexWord {
+	if x != nil {
+		return x.Futexes
+	}
+	return nil
+}
+
+// FutexWord names a futex: a space or a memory object, and the place in it.
+type FutexWord struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Owner         uint64                 `protobuf:"varint,1,opt,name=owner,proto3" json:"owner,omitempty"`
+	Offset        uint64                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FutexWord) Reset() {
+	*x = FutexWord{}
+	mi := &file_ssi_v1_kernel_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FutexWord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FutexWord) ProtoMessage() {}
+
+func (x *FutexWord) ProtoReflect() protoreflect.Message {
+	mi := &file_ssi_v1_kernel_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FutexWord.ProtoReflect.Descriptor instead.
+func (*FutexWord) Descriptor() ([]byte, []int) {
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *FutexWord) GetOwner() uint64 {
+	if x != nil {
+		return x.Owner
+	}
+	return 0
+}
+
+func (x *FutexWord) GetOffset() uint64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
 // CallWait is a blocked call's place in the wait queues.
 type CallWait struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1940,7 +2447,7 @@ type CallWait struct {
 
 func (x *CallWait) Reset() {
 	*x = CallWait{}
-	mi := &file_ssi_v1_kernel_proto_msgTypes[18]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1952,7 +2459,7 @@ func (x *CallWait) String() string {
 func (*CallWait) ProtoMessage() {}
 
 func (x *CallWait) ProtoReflect() protoreflect.Message {
-	mi := &file_ssi_v1_kernel_proto_msgTypes[18]
+	mi := &file_ssi_v1_kernel_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1965,7 +2472,7 @@ func (x *CallWait) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallWait.ProtoReflect.Descriptor instead.
 func (*CallWait) Descriptor() ([]byte, []int) {
-	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{18}
+	return file_ssi_v1_kernel_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *CallWait) GetQueues() []uint64 {
@@ -1993,7 +2500,7 @@ var File_ssi_v1_kernel_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x10ssi/v1/ipc.proto\x1a\x14ssi/v1/streams.proto\"\xea\x02\n" +
+	"\x13ssi/v1/kernel.proto\x12\x06ssi.v1\x1a\x12ssi/v1/files.proto\x1a\x10ssi/v1/ipc.proto\x1a\x14ssi/v1/streams.proto\"\x89\x03\n" +
 	"\x06Launch\x12\x12\n" +
 	"\x04args\x18\x01 \x03(\fR\x04args\x12\x10\n" +
 	"\x03env\x18\x02 \x03(\fR\x03env\x12\x10\n" +
@@ -2006,7 +2513,9 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\x0fignored_signals\x18\t \x01(\x04R\x0eignoredSignals\x12'\n" +
 	"\x0fblocked_signals\x18\n" +
 	" \x01(\x04R\x0eblockedSignals\x12\x1b\n" +
-	"\tcpu_model\x18\v \x01(\tR\bcpuModel\"I\n" +
+	"\tcpu_model\x18\v \x01(\tR\bcpuModel\x12\x1d\n" +
+	"\n" +
+	"refuse_tcp\x18\f \x01(\bR\trefuseTcp\"I\n" +
 	"\vCredentials\x12\x10\n" +
 	"\x03uid\x18\x01 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x02 \x01(\rR\x03gid\x12\x16\n" +
@@ -2025,13 +2534,14 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	" \x01(\v2\x12.ssi.v1.AppOutcomeR\aoutcome\x12.\n" +
 	"\astreams\x18\v \x01(\v2\x14.ssi.v1.StreamsStateR\astreams\x12(\n" +
 	"\x05files\x18\x14 \x01(\v2\x12.ssi.v1.FilesStateR\x05files\x12\"\n" +
-	"\x03ipc\x18\x1e \x01(\v2\x10.ssi.v1.IpcStateR\x03ipc\"\x9c\x01\n" +
+	"\x03ipc\x18\x1e \x01(\v2\x10.ssi.v1.IpcStateR\x03ipc\"\xb2\x01\n" +
 	"\fGuestMachine\x12\x19\n" +
 	"\bclock_hz\x18\x01 \x01(\x04R\aclockHz\x12\x14\n" +
 	"\x05cores\x18\x02 \x01(\rR\x05cores\x12!\n" +
 	"\fmemory_bytes\x18\x03 \x01(\x04R\vmemoryBytes\x12\x1b\n" +
 	"\tmax_tasks\x18\x04 \x01(\rR\bmaxTasks\x12\x1b\n" +
-	"\tcpu_model\x18\x05 \x01(\tR\bcpuModel\"\xbf\x01\n" +
+	"\tcpu_model\x18\x05 \x01(\tR\bcpuModel\x12\x14\n" +
+	"\x05nodes\x18\x06 \x01(\rR\x05nodes\"\xbf\x01\n" +
 	"\n" +
 	"GuestClock\x12(\n" +
 	"\x10start_unix_nanos\x18\x01 \x01(\x03R\x0estartUnixNanos\x12\x10\n" +
@@ -2090,7 +2600,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"executable\x12\x12\n" +
 	"\x04auxv\x18\t \x01(\fR\x04auxv\x12\x18\n" +
 	"\aprogram\x18\n" +
-	" \x01(\x04R\aprogram\"\xbd\x05\n" +
+	" \x01(\x04R\aprogram\"\xb1\x06\n" +
 	"\fProcessState\x12\x10\n" +
 	"\x03pid\x18\x01 \x01(\x05R\x03pid\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x05R\x06parent\x12\x14\n" +
@@ -2114,9 +2624,12 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\fchild_cycles\x18\x11 \x01(\x04R\vchildCycles\x12\x1a\n" +
 	"\bexecuted\x18\x12 \x01(\bR\bexecuted\x123\n" +
 	"\bsettings\x18\x13 \x01(\v2\x17.ssi.v1.ProcessSettingsR\bsettings\x12*\n" +
-	"\x05files\x18\x14 \x01(\v2\x14.ssi.v1.ProcessFilesR\x05files\x12\x12\n" +
+	"\x05files\x18\x14 \x01(\v2\x14.ssi.v1.ProcessFilesR\x05files\x12\x16\n" +
+	"\x06handle\x18\x15 \x01(\x04R\x06handle\x125\n" +
+	"\ftraced_exits\x18\x16 \x03(\v2\x12.ssi.v1.TracedExitR\vtracedExits\x12#\n" +
+	"\rleader_tracer\x18\x17 \x01(\x05R\fleaderTracer\x12\x12\n" +
 	"\x04held\x18\x1e \x01(\bR\x04heldB\x0e\n" +
-	"\f_wait_status\"\xe1\x01\n" +
+	"\f_wait_status\"\xe4\x02\n" +
 	"\x0fProcessSettings\x12.\n" +
 	"\x13parent_death_signal\x18\x01 \x01(\rR\x11parentDeathSignal\x12\x1c\n" +
 	"\tsubreaper\x18\x02 \x01(\bR\tsubreaper\x12\x1e\n" +
@@ -2125,7 +2638,10 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"undumpable\x12*\n" +
 	"\x11no_new_privileges\x18\x04 \x01(\bR\x0fnoNewPrivileges\x12\x12\n" +
 	"\x04nice\x18\x05 \x01(\x05R\x04nice\x12 \n" +
-	"\vpersonality\x18\x06 \x01(\rR\vpersonality\"S\n" +
+	"\vpersonality\x18\x06 \x01(\rR\vpersonality\x120\n" +
+	"\x14oom_score_adjustment\x18\a \x01(\x05R\x12oomScoreAdjustment\x12\"\n" +
+	"\rno_huge_pages\x18\b \x01(\bR\vnoHugePages\x12+\n" +
+	"\x11keep_capabilities\x18\t \x01(\bR\x10keepCapabilities\"S\n" +
 	"\rResourceLimit\x12\x12\n" +
 	"\x04soft\x18\x01 \x01(\x04R\x04soft\x12\x12\n" +
 	"\x04hard\x18\x02 \x01(\x04R\x04hard\x12\x1a\n" +
@@ -2146,7 +2662,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\x05value\x18\x06 \x01(\x04R\x05value\x12\x16\n" +
 	"\x06target\x18\a \x01(\x05R\x06target\x12\x18\n" +
 	"\aoverrun\x18\b \x01(\x05R\aoverrun\x12!\n" +
-	"\fclock_thread\x18\t \x01(\x05R\vclockThread\"\xd2\x03\n" +
+	"\fclock_thread\x18\t \x01(\x05R\vclockThread\"\xdd\x04\n" +
 	"\vThreadState\x12\x10\n" +
 	"\x03tid\x18\x01 \x01(\x05R\x03tid\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\fR\x04name\x125\n" +
@@ -2168,8 +2684,48 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\vrobust_list\x18\f \x01(\x04R\n" +
 	"robustList\x12\x16\n" +
 	"\x06cycles\x18\r \x01(\x04R\x06cycles\x12\x1a\n" +
-	"\baffinity\x18\x0e \x01(\x04R\baffinityB\r\n" +
-	"\v_saved_mask\"\xda\x01\n" +
+	"\baffinity\x18\x0e \x01(\x04R\baffinity\x12#\n" +
+	"\rmore_affinity\x18\x0f \x03(\x06R\fmoreAffinity\x12\x1f\n" +
+	"\vtimer_slack\x18\x10 \x01(\x04R\n" +
+	"timerSlack\x12\x16\n" +
+	"\x06policy\x18\x11 \x01(\rR\x06policy\x12+\n" +
+	"\x06tracee\x18\x12 \x01(\v2\x13.ssi.v1.TraceeStateR\x06traceeB\r\n" +
+	"\v_saved_mask\"\xcf\x03\n" +
+	"\vTraceeState\x12\x16\n" +
+	"\x06tracer\x18\x01 \x01(\x05R\x06tracer\x12\x16\n" +
+	"\x06seized\x18\x02 \x01(\bR\x06seized\x12\x18\n" +
+	"\aoptions\x18\x03 \x01(\rR\aoptions\x12\x12\n" +
+	"\x04mode\x18\x04 \x01(\rR\x04mode\x12%\n" +
+	"\x04stop\x18\x05 \x01(\v2\x11.ssi.v1.TraceStopR\x04stop\x12#\n" +
+	"\revent_message\x18\x06 \x01(\x04R\feventMessage\x12\x12\n" +
+	"\x04call\x18\a \x01(\x03R\x04call\x12\x1f\n" +
+	"\vbefore_call\x18\b \x01(\bR\n" +
+	"beforeCall\x12\x1b\n" +
+	"\towes_exit\x18\t \x01(\bR\bowesExit\x12+\n" +
+	"\x11shown_interrupted\x18\n" +
+	" \x01(\bR\x10shownInterrupted\x12\x1b\n" +
+	"\tdue_event\x18\v \x01(\rR\bdueEvent\x12 \n" +
+	"\vinterrupted\x18\f \x01(\bR\vinterrupted\x12\x1d\n" +
+	"\n" +
+	"group_stop\x18\r \x01(\rR\tgroupStop\x12\x1a\n" +
+	"\bapproved\x18\x0e \x01(\rR\bapproved\x12\x1d\n" +
+	"\n" +
+	"exit_shown\x18\x0f \x01(\bR\texitShown\"\xda\x01\n" +
+	"\tTraceStop\x12\x16\n" +
+	"\x06status\x18\x01 \x01(\rR\x06status\x12\x12\n" +
+	"\x04info\x18\x02 \x01(\fR\x04info\x12\x1a\n" +
+	"\bdelivers\x18\x03 \x01(\bR\bdelivers\x12\x1a\n" +
+	"\breported\x18\x04 \x01(\bR\breported\x12\x1c\n" +
+	"\tlistening\x18\x05 \x01(\bR\tlistening\x12\x16\n" +
+	"\x06vector\x18\x06 \x01(\x04R\x06vector\x12\x1d\n" +
+	"\n" +
+	"error_code\x18\a \x01(\x04R\terrorCode\x12\x14\n" +
+	"\x05cause\x18\b \x01(\tR\x05cause\"L\n" +
+	"\n" +
+	"TracedExit\x12\x10\n" +
+	"\x03tid\x18\x01 \x01(\x05R\x03tid\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\x05R\x05group\x12\x16\n" +
+	"\x06status\x18\x03 \x01(\rR\x06status\"\xda\x01\n" +
 	"\x0fThreadRegisters\x12\x18\n" +
 	"\ageneral\x18\x01 \x03(\x04R\ageneral\x12\x10\n" +
 	"\x03rip\x18\x02 \x01(\x04R\x03rip\x12\x16\n" +
@@ -2178,7 +2734,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\ags_base\x18\x05 \x01(\x04R\x06gsBase\x12\x16\n" +
 	"\x06fxsave\x18\x06 \x01(\fR\x06fxsave\x12\x1c\n" +
 	"\tselectors\x18\a \x03(\rR\tselectors\x12\x1b\n" +
-	"\tymm_upper\x18\b \x03(\x06R\bymmUpper\"\xc5\x02\n" +
+	"\tymm_upper\x18\b \x03(\x06R\bymmUpper\"\xf2\x02\n" +
 	"\vBlockedCall\x12\x1a\n" +
 	"\bdeadline\x18\x01 \x01(\x03R\bdeadline\x12\x1a\n" +
 	"\bprogress\x18\x02 \x01(\x04R\bprogress\x12\x12\n" +
@@ -2193,7 +2749,11 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\vvfork_child\x18\t \x01(\x05R\n" +
 	"vforkChild\x12\x12\n" +
 	"\x04file\x18\x1e \x01(\x04R\x04file\x12$\n" +
-	"\x04wait\x18\x1f \x01(\v2\x10.ssi.v1.CallWaitR\x04wait\"N\n" +
+	"\x04wait\x18\x1f \x01(\v2\x10.ssi.v1.CallWaitR\x04wait\x12+\n" +
+	"\afutexes\x18  \x03(\v2\x11.ssi.v1.FutexWordR\afutexes\"9\n" +
+	"\tFutexWord\x12\x14\n" +
+	"\x05owner\x18\x01 \x01(\x04R\x05owner\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\x04R\x06offset\"N\n" +
 	"\bCallWait\x12\x16\n" +
 	"\x06queues\x18\x01 \x03(\x06R\x06queues\x12\x18\n" +
 	"\atimeout\x18\x02 \x01(\x03R\atimeout\x12\x10\n" +
@@ -2211,7 +2771,7 @@ func file_ssi_v1_kernel_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_kernel_proto_rawDescData
 }
 
-var file_ssi_v1_kernel_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_ssi_v1_kernel_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_ssi_v1_kernel_proto_goTypes = []any{
 	(*Launch)(nil),            // 0: ssi.v1.Launch
 	(*Credentials)(nil),       // 1: ssi.v1.Credentials
@@ -2229,20 +2789,24 @@ var file_ssi_v1_kernel_proto_goTypes = []any{
 	(*SignalAction)(nil),      // 13: ssi.v1.SignalAction
 	(*TimerState)(nil),        // 14: ssi.v1.TimerState
 	(*ThreadState)(nil),       // 15: ssi.v1.ThreadState
-	(*ThreadRegisters)(nil),   // 16: ssi.v1.ThreadRegisters
-	(*BlockedCall)(nil),       // 17: ssi.v1.BlockedCall
-	(*CallWait)(nil),          // 18: ssi.v1.CallWait
-	nil,                       // 19: ssi.v1.AppOutcome.UnknownSyscallsEntry
-	nil,                       // 20: ssi.v1.AppOutcome.UnknownInstructionsEntry
-	(*StreamLayout)(nil),      // 21: ssi.v1.StreamLayout
-	(*StreamsState)(nil),      // 22: ssi.v1.StreamsState
-	(*FilesState)(nil),        // 23: ssi.v1.FilesState
-	(*IpcState)(nil),          // 24: ssi.v1.IpcState
-	(*ProcessFiles)(nil),      // 25: ssi.v1.ProcessFiles
+	(*TraceeState)(nil),       // 16: ssi.v1.TraceeState
+	(*TraceStop)(nil),         // 17: ssi.v1.TraceStop
+	(*TracedExit)(nil),        // 18: ssi.v1.TracedExit
+	(*ThreadRegisters)(nil),   // 19: ssi.v1.ThreadRegisters
+	(*BlockedCall)(nil),       // 20: ssi.v1.BlockedCall
+	(*FutexWord)(nil),         // 21: ssi.v1.FutexWord
+	(*CallWait)(nil),          // 22: ssi.v1.CallWait
+	nil,                       // 23: ssi.v1.AppOutcome.UnknownSyscallsEntry
+	nil,                       // 24: ssi.v1.AppOutcome.UnknownInstructionsEntry
+	(*StreamLayout)(nil),      // 25: ssi.v1.StreamLayout
+	(*StreamsState)(nil),      // 26: ssi.v1.StreamsState
+	(*FilesState)(nil),        // 27: ssi.v1.FilesState
+	(*IpcState)(nil),          // 28: ssi.v1.IpcState
+	(*ProcessFiles)(nil),      // 29: ssi.v1.ProcessFiles
 }
 var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	1,  // 0: ssi.v1.Launch.credentials:type_name -> ssi.v1.Credentials
-	21, // 1: ssi.v1.Launch.streams:type_name -> ssi.v1.StreamLayout
+	25, // 1: ssi.v1.Launch.streams:type_name -> ssi.v1.StreamLayout
 	3,  // 2: ssi.v1.AppState.machine:type_name -> ssi.v1.GuestMachine
 	4,  // 3: ssi.v1.AppState.clock:type_name -> ssi.v1.GuestClock
 	5,  // 4: ssi.v1.AppState.random:type_name -> ssi.v1.GuestRandom
@@ -2251,26 +2815,30 @@ var file_ssi_v1_kernel_proto_depIdxs = []int32{
 	9,  // 7: ssi.v1.AppState.spaces:type_name -> ssi.v1.AddressSpaceState
 	10, // 8: ssi.v1.AppState.processes:type_name -> ssi.v1.ProcessState
 	7,  // 9: ssi.v1.AppState.outcome:type_name -> ssi.v1.AppOutcome
-	22, // 10: ssi.v1.AppState.streams:type_name -> ssi.v1.StreamsState
-	23, // 11: ssi.v1.AppState.files:type_name -> ssi.v1.FilesState
-	24, // 12: ssi.v1.AppState.ipc:type_name -> ssi.v1.IpcState
-	19, // 13: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
-	20, // 14: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
+	26, // 10: ssi.v1.AppState.streams:type_name -> ssi.v1.StreamsState
+	27, // 11: ssi.v1.AppState.files:type_name -> ssi.v1.FilesState
+	28, // 12: ssi.v1.AppState.ipc:type_name -> ssi.v1.IpcState
+	23, // 13: ssi.v1.AppOutcome.unknown_syscalls:type_name -> ssi.v1.AppOutcome.UnknownSyscallsEntry
+	24, // 14: ssi.v1.AppOutcome.unknown_instructions:type_name -> ssi.v1.AppOutcome.UnknownInstructionsEntry
 	8,  // 15: ssi.v1.AppOutcome.crashes:type_name -> ssi.v1.GuestCrash
 	15, // 16: ssi.v1.ProcessState.threads:type_name -> ssi.v1.ThreadState
 	13, // 17: ssi.v1.ProcessState.actions:type_name -> ssi.v1.SignalAction
 	14, // 18: ssi.v1.ProcessState.timers:type_name -> ssi.v1.TimerState
 	12, // 19: ssi.v1.ProcessState.limits:type_name -> ssi.v1.ResourceLimit
 	11, // 20: ssi.v1.ProcessState.settings:type_name -> ssi.v1.ProcessSettings
-	25, // 21: ssi.v1.ProcessState.files:type_name -> ssi.v1.ProcessFiles
-	16, // 22: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
-	17, // 23: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
-	18, // 24: ssi.v1.BlockedCall.wait:type_name -> ssi.v1.CallWait
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	29, // 21: ssi.v1.ProcessState.files:type_name -> ssi.v1.ProcessFiles
+	18, // 22: ssi.v1.ProcessState.traced_exits:type_name -> ssi.v1.TracedExit
+	19, // 23: ssi.v1.ThreadState.registers:type_name -> ssi.v1.ThreadRegisters
+	20, // 24: ssi.v1.ThreadState.call:type_name -> ssi.v1.BlockedCall
+	16, // 25: ssi.v1.ThreadState.tracee:type_name -> ssi.v1.TraceeState
+	17, // 26: ssi.v1.TraceeState.stop:type_name -> ssi.v1.TraceStop
+	22, // 27: ssi.v1.BlockedCall.wait:type_name -> ssi.v1.CallWait
+	21, // 28: ssi.v1.BlockedCall.futexes:type_name -> ssi.v1.FutexWord
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_kernel_proto_init() }
@@ -2290,7 +2858,7 @@ func file_ssi_v1_kernel_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_kernel_proto_rawDesc), len(file_ssi_v1_kernel_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

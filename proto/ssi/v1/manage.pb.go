@@ -255,8 +255,10 @@ type ApplicationInfo struct {
 	HistoryOmitted uint32 `protobuf:"varint,22,opt,name=history_omitted,json=historyOmitted,proto3" json:"history_omitted,omitempty"`
 	// For one that is over: when its images and its log are removed; 0 for never.
 	ExpiresUnixNanos int64 `protobuf:"varint,23,opt,name=expires_unix_nanos,json=expiresUnixNanos,proto3" json:"expires_unix_nanos,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Each with its address, and with the port that the service has chosen in place of 0.
+	Published     []*PublishedPort `protobuf:"bytes,24,rep,name=published,proto3" json:"published,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplicationInfo) Reset() {
@@ -448,6 +450,13 @@ func (x *ApplicationInfo) GetExpiresUnixNanos() int64 {
 		return x.ExpiresUnixNanos
 	}
 	return 0
+}
+
+func (x *ApplicationInfo) GetPublished() []*PublishedPort {
+	if x != nil {
+		return x.Published
+	}
+	return nil
 }
 
 // HistoryEvent is something that has happened to an application.
@@ -2197,7 +2206,7 @@ var File_ssi_v1_manage_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_manage_proto_rawDesc = "" +
 	"\n" +
-	"\x13ssi/v1/manage.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\x95\a\n" +
+	"\x13ssi/v1/manage.proto\x12\x06ssi.v1\x1a\x18ssi/v1/application.proto\x1a\x13ssi/v1/events.proto\x1a\x14ssi/v1/streams.proto\"\xca\a\n" +
 	"\x0fApplicationInfo\x12\x15\n" +
 	"\x06app_id\x18\x01 \x01(\x05R\x05appId\x12.\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x18.ssi.v1.ApplicationStateR\x05state\x12\x18\n" +
@@ -2225,7 +2234,8 @@ const file_ssi_v1_manage_proto_rawDesc = "" +
 	"last_error\x18\x14 \x01(\v2\x14.ssi.v1.HistoryEventR\tlastError\x12.\n" +
 	"\ahistory\x18\x15 \x03(\v2\x14.ssi.v1.HistoryEventR\ahistory\x12'\n" +
 	"\x0fhistory_omitted\x18\x16 \x01(\rR\x0ehistoryOmitted\x12,\n" +
-	"\x12expires_unix_nanos\x18\x17 \x01(\x03R\x10expiresUnixNanos\"o\n" +
+	"\x12expires_unix_nanos\x18\x17 \x01(\x03R\x10expiresUnixNanos\x123\n" +
+	"\tpublished\x18\x18 \x03(\v2\x15.ssi.v1.PublishedPortR\tpublished\"o\n" +
 	"\fHistoryEvent\x12\x1d\n" +
 	"\n" +
 	"unix_nanos\x18\x01 \x01(\x03R\tunixNanos\x12\x12\n" +
@@ -2420,7 +2430,8 @@ var file_ssi_v1_manage_proto_goTypes = []any{
 	(*Migration)(nil),                // 38: ssi.v1.Migration
 	(*Ended)(nil),                    // 39: ssi.v1.Ended
 	(*Failure)(nil),                  // 40: ssi.v1.Failure
-	(*StreamOutput)(nil),             // 41: ssi.v1.StreamOutput
+	(*PublishedPort)(nil),            // 41: ssi.v1.PublishedPort
+	(*StreamOutput)(nil),             // 42: ssi.v1.StreamOutput
 }
 var file_ssi_v1_manage_proto_depIdxs = []int32{
 	0,  // 0: ssi.v1.ApplicationInfo.state:type_name -> ssi.v1.ApplicationState
@@ -2432,23 +2443,24 @@ var file_ssi_v1_manage_proto_depIdxs = []int32{
 	40, // 6: ssi.v1.ApplicationInfo.failure:type_name -> ssi.v1.Failure
 	4,  // 7: ssi.v1.ApplicationInfo.last_error:type_name -> ssi.v1.HistoryEvent
 	4,  // 8: ssi.v1.ApplicationInfo.history:type_name -> ssi.v1.HistoryEvent
-	3,  // 9: ssi.v1.ListApplicationsResponse.applications:type_name -> ssi.v1.ApplicationInfo
-	7,  // 10: ssi.v1.ListNodesResponse.nodes:type_name -> ssi.v1.NodeInfo
-	41, // 11: ssi.v1.LogsResponse.output:type_name -> ssi.v1.StreamOutput
-	3,  // 12: ssi.v1.WaitResponse.application:type_name -> ssi.v1.ApplicationInfo
-	1,  // 13: ssi.v1.CheckpointRequest.kind:type_name -> ssi.v1.CheckpointKind
-	37, // 14: ssi.v1.SavedImage.outcome:type_name -> ssi.v1.CheckpointOutcome
-	17, // 15: ssi.v1.CheckpointResponse.images:type_name -> ssi.v1.SavedImage
-	38, // 16: ssi.v1.MigrateResponse.migrations:type_name -> ssi.v1.Migration
-	38, // 17: ssi.v1.DrainResponse.migrations:type_name -> ssi.v1.Migration
-	36, // 18: ssi.v1.WatchFaultsResponse.progress:type_name -> ssi.v1.Progress
-	37, // 19: ssi.v1.WatchDecisionsResponse.outcome:type_name -> ssi.v1.CheckpointOutcome
-	2,  // 20: ssi.v1.ImagesRequest.action:type_name -> ssi.v1.ImagesAction
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	41, // 9: ssi.v1.ApplicationInfo.published:type_name -> ssi.v1.PublishedPort
+	3,  // 10: ssi.v1.ListApplicationsResponse.applications:type_name -> ssi.v1.ApplicationInfo
+	7,  // 11: ssi.v1.ListNodesResponse.nodes:type_name -> ssi.v1.NodeInfo
+	42, // 12: ssi.v1.LogsResponse.output:type_name -> ssi.v1.StreamOutput
+	3,  // 13: ssi.v1.WaitResponse.application:type_name -> ssi.v1.ApplicationInfo
+	1,  // 14: ssi.v1.CheckpointRequest.kind:type_name -> ssi.v1.CheckpointKind
+	37, // 15: ssi.v1.SavedImage.outcome:type_name -> ssi.v1.CheckpointOutcome
+	17, // 16: ssi.v1.CheckpointResponse.images:type_name -> ssi.v1.SavedImage
+	38, // 17: ssi.v1.MigrateResponse.migrations:type_name -> ssi.v1.Migration
+	38, // 18: ssi.v1.DrainResponse.migrations:type_name -> ssi.v1.Migration
+	36, // 19: ssi.v1.WatchFaultsResponse.progress:type_name -> ssi.v1.Progress
+	37, // 20: ssi.v1.WatchDecisionsResponse.outcome:type_name -> ssi.v1.CheckpointOutcome
+	2,  // 21: ssi.v1.ImagesRequest.action:type_name -> ssi.v1.ImagesAction
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_manage_proto_init() }

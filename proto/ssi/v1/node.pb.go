@@ -721,8 +721,12 @@ type HostLaunch struct {
 	BootId string `protobuf:"bytes,13,opt,name=boot_id,json=bootId,proto3" json:"boot_id,omitempty"`
 	// The service may have missed checkpoints. If the version to recover has been pruned, the newest counts.
 	VersionMayBeStale bool `protobuf:"varint,14,opt,name=version_may_be_stale,json=versionMayBeStale,proto3" json:"version_may_be_stale,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The guest's ports to which the service relays clients.
+	PublishedPorts []uint32 `protobuf:"varint,15,rep,packed,name=published_ports,json=publishedPorts,proto3" json:"published_ports,omitempty"`
+	// How many nodes' cores an application that starts is to see. 0 means one.
+	VisibleNodes  uint32 `protobuf:"varint,16,opt,name=visible_nodes,json=visibleNodes,proto3" json:"visible_nodes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HostLaunch) Reset() {
@@ -866,6 +870,20 @@ func (x *HostLaunch) GetVersionMayBeStale() bool {
 		return x.VersionMayBeStale
 	}
 	return false
+}
+
+func (x *HostLaunch) GetPublishedPorts() []uint32 {
+	if x != nil {
+		return x.PublishedPorts
+	}
+	return nil
+}
+
+func (x *HostLaunch) GetVisibleNodes() uint32 {
+	if x != nil {
+		return x.VisibleNodes
+	}
+	return 0
 }
 
 type isHostLaunch_Origin interface {
@@ -2289,7 +2307,7 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"migrations\x12(\n" +
 	"\x04maps\x18\x06 \x01(\v2\x14.ssi.v1.MapsResponseR\x04maps\x12\x18\n" +
 	"\aaddress\x18\a \x01(\x04R\aaddress\x12\x12\n" +
-	"\x04data\x18\b \x01(\fR\x04data\"\xe9\x04\n" +
+	"\x04data\x18\b \x01(\fR\x04data\"\xb7\x05\n" +
 	"\n" +
 	"HostLaunch\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12/\n" +
@@ -2307,7 +2325,9 @@ const file_ssi_v1_node_proto_rawDesc = "" +
 	"\x06frozen\x18\v \x01(\bR\x06frozen\x12\x1b\n" +
 	"\ton_demand\x18\f \x01(\bR\bonDemand\x12\x17\n" +
 	"\aboot_id\x18\r \x01(\tR\x06bootId\x12/\n" +
-	"\x14version_may_be_stale\x18\x0e \x01(\bR\x11versionMayBeStaleB\b\n" +
+	"\x14version_may_be_stale\x18\x0e \x01(\bR\x11versionMayBeStale\x12'\n" +
+	"\x0fpublished_ports\x18\x0f \x03(\rR\x0epublishedPorts\x12#\n" +
+	"\rvisible_nodes\x18\x10 \x01(\rR\fvisibleNodesB\b\n" +
 	"\x06originB\x11\n" +
 	"\x0f_crash_at_nanos\"\xc5\x01\n" +
 	"\bTakeover\x125\n" +

@@ -37,6 +37,9 @@ var guestErrors = map[unix.Errno]abi.Errno{
 	unix.EOVERFLOW:    abi.EOVERFLOW,
 	unix.EILSEQ:       abi.EILSEQ,
 	unix.EOPNOTSUPP:   abi.EOPNOTSUPP,
+	unix.ENODATA:      abi.ENODATA,
+	unix.E2BIG:        abi.E2BIG,
+	unix.ERANGE:       abi.ERANGE,
 	unix.ESTALE:       abi.ESTALE,
 	unix.EDQUOT:       abi.EDQUOT,
 	unix.EMFILE:       abi.ENFILE, // our own limit is, to the guest, the system's

@@ -152,7 +152,7 @@ func (h *History) ToUndo(yield func(*Record) bool) {
 	}
 }
 
-// Data returns the bytes of a Content record.
+// Data returns the bytes of a Content or an Xattr record.
 func (h *History) Data(r *Record) ([]byte, error) {
 	path := segmentPath(h.dir, r.segment)
 	file, err := os.Open(path)

@@ -37,6 +37,7 @@ const (
 	Access                   // the file's mode and owner change from Stamp.Mode, UID and GID
 	Restored                 // ends a rollback: the files are as they were at mark Offset
 	Hole                     // as Content, for zeros that took no space
+	Xattr                    // the extended attribute Other changes or goes; if Offset is 1 it had the Length bytes of Data
 )
 
 // Fields is the part of a record that has a fixed size.
@@ -158,10 +159,10 @@ func readRecord(in io.Reader) (r Record, size int64, err error) {
 }
 
 func (r *Record) valid() bool {
-	if r.HoldsBytes() && (r.Length > MaxData || (len(r.Data) != 0 && int64(len(r.Data)) != r.Length)) {
+	if (r.HoldsBytes() || r.Kind == Xattr) && (r.Length > MaxData || (len(r.Data) != 0 && int64(len(r.Data)) != r.Length)) {
 		return false
 	}
-	return r.Kind >= begin && r.Kind <= Hole && r.Offset >= 0 && r.Length >= 0 && r.Stamp.Size >= 0
+	return r.Kind >= begin && r.Kind <= Xattr && r.Offset >= 0 && r.Length >= 0 && r.Stamp.Size >= 0
 }
 
 // HoldsBytes reports whether the record is a [Content] or a [Hole].
