@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"strings"
+
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/kernel/memmap"
 	"github.com/ssisim/ssisim/vmm"
@@ -39,4 +41,16 @@ func (a *App) MapAnonymous(pid PID, at vmm.Addr, length uint64, prot vmm.Prot) (
 		return 0, err
 	}
 	return at, space.Map(region)
+}
+
+// Environment returns the variables that a process has on its stack from execve. It is for use from outside too.
+func (a *App) Environment(pid PID) []string {
+	space, err := a.Memory(pid)
+	if err != nil {
+		return nil
+	}
+	mm := a.process(pid).mm
+	text := make([]byte, mm.EnvEnd-mm.EnvStart)
+	n, _ := space.Read(mm.EnvStart, text) // It may have unmapped them.
+	return strings.Split(string(text[:n]), "\x00")
 }

@@ -33,7 +33,7 @@ func (s *Socket) covers(own, ip netip.Addr) bool {
 
 // clashes reports whether the socket cannot be bound to at because of other.
 func (s *Socket) clashes(at netip.AddrPort, other *Socket) bool {
-	if other == s || other.state.Type != s.state.Type {
+	if other == s || other.protocol() != s.protocol() {
 		return false
 	}
 	theirs := other.endpoint()
@@ -188,4 +188,15 @@ func (s *Socket) takeSource(to netip.Addr) error {
 func (s *Socket) remoteEndpoint() netip.AddrPort {
 	at, _ := Address(s.state.Remote).inet(s.domain) // or there is none
 	return at
+}
+
+// protocol is SO_PROTOCOL.
+func (s *Socket) protocol() int32 {
+	switch {
+	case !s.IsInet():
+		return 0
+	case s.state.UdpLite:
+		return abi.IPPROTO_UDPLITE
+	}
+	return inetProtocols[s.state.Type]
 }

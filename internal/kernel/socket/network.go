@@ -26,7 +26,7 @@ var ErrTCP = errors.New("an open TCP socket cannot be saved")
 // socketCost is what a socket costs of the quota.
 const socketCost = 512
 
-// inetProtocols has the one protocol of each type of Internet socket.
+// inetProtocols has the usual protocol of each type of Internet socket.
 var inetProtocols = map[int32]int32{abi.SOCK_STREAM: abi.IPPROTO_TCP, abi.SOCK_DGRAM: abi.IPPROTO_UDP}
 
 // Network is the sockets of one application.
@@ -57,7 +57,7 @@ func (n *Network) Socket(domain, kind, protocol int32) (*Socket, error) {
 	if err := checkKind(domain, kind, protocol); err != nil {
 		return nil, err
 	}
-	return n.add(domain, &ssiv1.SocketState{Node: n.host.NewInode(), Type: kind, Pid: n.host.Caller().PID()})
+	return n.add(domain, &ssiv1.SocketState{Node: n.host.NewInode(), Type: kind, Pid: n.host.Caller().PID(), UdpLite: protocol == abi.IPPROTO_UDPLITE})
 }
 
 func checkKind(domain, kind, protocol int32) error {
@@ -75,6 +75,7 @@ func checkKind(domain, kind, protocol int32) error {
 		return abi.EPROTONOSUPPORT
 	case !message && (domain == abi.AF_NETLINK || kind != abi.SOCK_STREAM && (inet || kind != abi.SOCK_SEQPACKET)):
 		return abi.ESOCKTNOSUPPORT
+	case inet && kind == abi.SOCK_DGRAM && protocol == abi.IPPROTO_UDPLITE:
 	case domain == abi.AF_NETLINK && protocol != 0, inet && (kind == abi.SOCK_RAW || protocol != 0 && protocol != inetProtocols[kind]):
 		return abi.EPROTONOSUPPORT
 	}

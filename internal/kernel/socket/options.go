@@ -47,6 +47,8 @@ func (s *Socket) hasLevel(level int32) bool {
 		return s.IsTCP()
 	case abi.IPPROTO_UDP:
 		return s.isUDP()
+	case abi.IPPROTO_UDPLITE:
+		return s.state.UdpLite
 	case abi.SOL_NETLINK:
 		return s.IsNetlink()
 	}
@@ -119,7 +121,7 @@ func (s *Socket) intOption(option abi.SocketOption) (value int64, err error) {
 	case abi.SO_DOMAIN:
 		value = int64(s.domain)
 	case abi.SO_PROTOCOL:
-		value = truth(s.IsInet()) * int64(inetProtocols[s.state.Type])
+		value = int64(s.protocol())
 	case abi.SO_ACCEPTCONN:
 		value = truth(s.state.Listening)
 	case abi.TCP_MAXSEG:

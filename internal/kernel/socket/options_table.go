@@ -76,6 +76,7 @@ var intOptions = map[abi.SocketOption]intOption{
 	abi.TCP_KEEPCNT: between(1, math.MaxInt8, 9), abi.TCP_SYNCNT: between(1, math.MaxInt8, 6),
 	abi.TCP_LINGER2: anyInt(60), abi.TCP_DEFER_ACCEPT: anyInt(0), abi.TCP_WINDOW_CLAMP: anyInt(0), abi.TCP_NOTSENT_LOWAT: anyInt(0),
 	abi.TCP_USER_TIMEOUT: between(0, math.MaxInt32, 0), abi.TCP_FASTOPEN: between(0, math.MaxInt32, 0),
+	abi.UDPLITE_SEND_CSCOV: anyInt(0), abi.UDPLITE_RECV_CSCOV: anyInt(0),
 	abi.NETLINK_CAP_ACK: flag, abi.NETLINK_EXT_ACK: flag, abi.NETLINK_GET_STRICT_CHK: flag,
 }
 

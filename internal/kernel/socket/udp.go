@@ -107,7 +107,9 @@ func (s *Socket) newDatagram(m Message) (*ssiv1.SocketMessage, error) {
 func (s *Socket) transmit(m *ssiv1.SocketMessage) error {
 	to, _ := Address(m.Destination).inet(s.domain)
 	from, _ := Address(m.Sender).inet(s.domain)
-	receiver := s.network.boundTo(to, from.Port(), func(r *Socket) bool { return r.isUDP() && (!r.connected() || r.remoteEndpoint() == from) })
+	receiver := s.network.boundTo(to, from.Port(), func(r *Socket) bool {
+		return r.protocol() == s.protocol() && (!r.connected() || r.remoteEndpoint() == from)
+	})
 	switch {
 	case receiver == nil:
 		s.reportUndelivered(m, to)

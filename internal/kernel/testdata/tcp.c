@@ -1,30 +1,7 @@
-#include "io.h"
-#include <arpa/inet.h>
-#include <netinet/tcp.h>
-#include <sys/socket.h>
+#include "net.h"
 
-static struct sockaddr_storage address;
-static socklen_t size;
 static int client, server;
 static char buffer[16];
-
-#define ADDRESS (struct sockaddr *)&address
-
-static int option(int fd, int level, int name) {
-	int value;
-	EQUAL(getsockopt(fd, level, name, &value, &(socklen_t){sizeof value}), 0);
-	return value;
-}
-
-// bound returns a socket on a free port of the loopback address, or -1 if the host has none.
-static int bound(int family) {
-	address = (struct sockaddr_storage){family};
-	if (family == AF_INET) ((struct sockaddr_in *)&address)->sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-	else ((struct sockaddr_in6 *)&address)->sin6_addr = in6addr_loopback;
-	int fd = socket(family, SOCK_STREAM, 0);
-	size = sizeof address;
-	return bind(fd, ADDRESS, size) || getsockname(fd, ADDRESS, &size) ? -1 : fd;
-}
 
 static void connect_to(int listener) {
 	struct sockaddr_storage own, seen;
@@ -113,4 +90,82 @@ TEST(ipv6) {
 	connect_to(listener);
 	SAY(client, "six");
 	HEAR(server, "six");
+}
+
+static int state_of(int fd) {
+	struct tcp_info info;
+	EQUAL(getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info}), 0);
+	return info.tcpi_state;
+}
+
+TEST(states) {
+	int listener = bound(AF_INET);
+	EQUAL(state_of(listener), TCP_CLOSE);
+	EQUAL(listen(listener, 1), 0);
+	EQUAL(state_of(listener), TCP_LISTEN);
+	connect_to(listener);
+	EQUAL(state_of(client), TCP_ESTABLISHED);
+	EQUAL(shutdown(client, SHUT_WR), 0);
+	HEAR(server, "");
+	EQUAL(state_of(server), TCP_CLOSE_WAIT);
+	EQUAL(shutdown(server, SHUT_WR), 0);
+	HEAR(client, "");
+	EQUAL(state_of(client), TCP_CLOSE);
+	FAILS(shutdown(client, SHUT_RDWR), ENOTCONN);
+	FAILS(getpeername(client, ADDRESS, &size), ENOTCONN);
+}
+
+TEST(a_full_backlog_keeps_a_socket_connecting) {
+	int listener = bound(AF_INET), first = socket(AF_INET, SOCK_STREAM, 0), late = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
+	EQUAL(listen(listener, 0), 0);
+	EQUAL(connect(first, ADDRESS, size), 0);
+	SAY(first, "before accept");
+	await_event(listener, POLLIN);
+	FAILS(connect(late, ADDRESS, size), EINPROGRESS);
+	FAILS(connect(late, ADDRESS, size), EALREADY);
+	EQUAL(state_of(late), TCP_SYN_SENT);
+	EQUAL(events_of(late), 0);
+	FAILS(write(late, "x", 1), EAGAIN);
+	HEAR(accept(listener, NULL, NULL), "before accept");
+	await_event(late, POLLOUT);
+	EQUAL(connect(late, ADDRESS, size), 0);
+	FAILS(connect(late, ADDRESS, size), EISCONN);
+	SAY(late, "at last");
+	HEAR(accept(listener, NULL, NULL), "at last");
+}
+
+TEST(urgent_data) {
+	int at_mark;
+	sigset_t urgent;
+	connect_to(bound(AF_INET));
+	sigemptyset(&urgent), sigaddset(&urgent, SIGURG), sigprocmask(SIG_BLOCK, &urgent, NULL);
+	EQUAL(fcntl(server, F_SETOWN, getpid()), 0);
+	FAILS(recv(server, buffer, 1, MSG_OOB), EINVAL);
+	EQUAL(send(client, "ab!", 3, MSG_OOB), 3);
+	SAY(client, "cd");
+	await_event(server, POLLPRI);
+	EQUAL(sigwaitinfo(&urgent, NULL), SIGURG);
+	HEAR(server, "ab");
+	CHECK(ioctl(server, SIOCATMARK, &at_mark) == 0 && at_mark);
+	CHECK(recv(server, buffer, 5, MSG_OOB) == 1 && buffer[0] == '!');
+	FAILS(recv(server, buffer, 1, MSG_OOB), EINVAL);
+	HEAR(server, "cd");
+}
+
+TEST(a_low_water_mark) {
+	connect_to(bound(AF_INET));
+	set_option(server, SOL_SOCKET, SO_RCVLOWAT, 4);
+	SAY(client, "ab");
+	EQUAL(events_of(server), POLLOUT);
+	pid_t writer = CHILD(usleep(5000), SAY(client, "cdef"));
+	HEAR(server, "abcdef");
+	EXITS(writer, 0);
+}
+
+TEST(disconnecting) {
+	connect_to(bound(AF_INET));
+	EQUAL(connect(client, &(struct sockaddr){AF_UNSPEC}, sizeof(struct sockaddr)), 0);
+	FAILS(read(server, buffer, 1), ECONNRESET);
+	EQUAL(state_of(client), TCP_CLOSE);
+	FAILS(recv(server, buffer, 1, MSG_ERRQUEUE), EAGAIN);
 }

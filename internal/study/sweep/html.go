@@ -29,6 +29,9 @@ func (r *report) writeHTML(w io.Writer) error {
 	if r.Advice.Interval != 0 {
 		p.Add(web.Text(r.composition()), r.storageTable())
 	}
+	if ranks := r.byRank(); ranks != nil {
+		p.Add(ranks.table())
+	}
 	p.Add(r.facts())
 	if best := r.Advice.Row; best != nil {
 		at := fmt.Sprintf("at an interval of %s", seconds(best.IntervalSeconds))

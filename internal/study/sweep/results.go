@@ -31,6 +31,7 @@ type results struct {
 	Rows           []predict.Row       `json:"rows"`
 	Regions        []predict.Cause     `json:"regions"`
 	WorkingSet     []workingSet        `json:"working_set"`
+	ByRank         *byRank             `json:"by_rank,omitempty"`
 }
 
 type recommendation struct {
@@ -95,7 +96,7 @@ func (r *report) writeJSON(w io.Writer) error {
 		Problem: r.problem(), CPU: r.cpu(), WallSeconds: r.record.WallTime.Seconds(), ByStorage: r.byStorage, FullImage: r.Image,
 		GuestSeconds: r.Duration.Seconds(), StepSeconds: r.StepLength.Seconds(), MTBFSeconds: r.MTBF.Seconds(),
 		Keep: r.Keep, Profile: r.Profile, Recommendation: r.recommendation(),
-		Rows: append([]predict.Row{}, r.Rows...), Regions: r.causes(), WorkingSet: r.workingSet(),
+		Rows: append([]predict.Row{}, r.Rows...), Regions: r.causes(), WorkingSet: r.workingSet(), ByRank: r.byRank(),
 	})
 }
 

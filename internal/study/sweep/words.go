@@ -13,6 +13,7 @@ import (
 	"github.com/ssisim/ssisim/internal/kernel/abi"
 	"github.com/ssisim/ssisim/internal/study/sweep/predict"
 	"github.com/ssisim/ssisim/internal/study/sweep/trace"
+	"github.com/ssisim/ssisim/internal/ui/web"
 )
 
 const (
@@ -211,15 +212,25 @@ func (r *report) summary() string {
 		}
 	}
 	if table := r.storageTable(); len(table.Rows) > 0 {
-		var heads []string
-		for _, column := range table.Columns {
-			heads = append(heads, column.Name)
-		}
-		paragraphs = append(paragraphs, table.Title+":\n    "+strings.Join(words.Align(append([][]string{heads}, table.Rows...), 1, 2, 3), "\n    "))
+		paragraphs = append(paragraphs, asText(table))
+	}
+	if ranks := r.byRank(); ranks != nil {
+		paragraphs = append(paragraphs, asText(ranks.table()))
 	}
 	return strings.Join(append(paragraphs, "Report: "+filepath.Join(r.Dir, reportName)+"\n"), "\n\n")
 }
 
 func wrap(text string) string {
 	return words.Layout{Width: words.UsualWidth}.Wrap(words.Printable(text))
+}
+
+func asText(table web.Table) string {
+	var heads []string
+	var numeric []int
+	for i, column := range table.Columns {
+		if heads = append(heads, column.Name); column.Numeric {
+			numeric = append(numeric, i)
+		}
+	}
+	return table.Title + ":\n  " + strings.Join(words.Align(append([][]string{heads}, table.Rows...), numeric...), "\n  ")
 }

@@ -711,7 +711,9 @@ type SocketState struct {
 	// Its port was chosen for it, and is given up when it disconnects.
 	AutomaticPort bool `protobuf:"varint,27,opt,name=automatic_port,json=automaticPort,proto3" json:"automatic_port,omitempty"`
 	// Its TCP peer has sent the end of the stream.
-	PeerFinished  bool `protobuf:"varint,28,opt,name=peer_finished,json=peerFinished,proto3" json:"peer_finished,omitempty"`
+	PeerFinished bool `protobuf:"varint,28,opt,name=peer_finished,json=peerFinished,proto3" json:"peer_finished,omitempty"`
+	// Its protocol is UDP-Lite, which is UDP with ports of its own.
+	UdpLite       bool `protobuf:"varint,29,opt,name=udp_lite,json=udpLite,proto3" json:"udp_lite,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -938,6 +940,13 @@ func (x *SocketState) GetAutomaticPort() bool {
 func (x *SocketState) GetPeerFinished() bool {
 	if x != nil {
 		return x.PeerFinished
+	}
+	return false
+}
+
+func (x *SocketState) GetUdpLite() bool {
+	if x != nil {
+		return x.UdpLite
 	}
 	return false
 }
@@ -2505,7 +2514,7 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\asockets\x18\x01 \x03(\v2\x13.ssi.v1.SocketStateR\asockets\x12'\n" +
 	"\x0fautomatic_names\x18\x02 \x01(\rR\x0eautomaticNames\x12\x1d\n" +
 	"\n" +
-	"refuse_tcp\x18\x03 \x01(\bR\trefuseTcp\"\xfb\a\n" +
+	"refuse_tcp\x18\x03 \x01(\bR\trefuseTcp\"\x96\b\n" +
 	"\vSocketState\x12$\n" +
 	"\x04node\x18\x01 \x01(\v2\x10.ssi.v1.AnonNodeR\x04node\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\x05R\x04type\x12\x14\n" +
@@ -2542,7 +2551,8 @@ const file_ssi_v1_ipc_proto_rawDesc = "" +
 	"\x0ereceived_bytes\x18\x19 \x01(\x04R\rreceivedBytes\x12-\n" +
 	"\x06client\x18\x1a \x01(\v2\x15.ssi.v1.OutsideClientR\x06client\x12%\n" +
 	"\x0eautomatic_port\x18\x1b \x01(\bR\rautomaticPort\x12#\n" +
-	"\rpeer_finished\x18\x1c \x01(\bR\fpeerFinished\x1a:\n" +
+	"\rpeer_finished\x18\x1c \x01(\bR\fpeerFinished\x12\x19\n" +
+	"\budp_lite\x18\x1d \x01(\bR\audpLite\x1a:\n" +
 	"\fOptionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"w\n" +

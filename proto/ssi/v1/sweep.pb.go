@@ -53,8 +53,10 @@ type SweepRecord struct {
 	// The size of a sample of a full image's pages, as they are and compressed.
 	SampledBytes    uint64 `protobuf:"varint,14,opt,name=sampled_bytes,json=sampledBytes,proto3" json:"sampled_bytes,omitempty"`
 	CompressedBytes uint64 `protobuf:"varint,15,opt,name=compressed_bytes,json=compressedBytes,proto3" json:"compressed_bytes,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The rank of each address space whose process is one of an MPI job's.
+	Ranks         map[uint64]uint32 `protobuf:"bytes,16,rep,name=ranks,proto3" json:"ranks,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SweepRecord) Reset() {
@@ -190,6 +192,13 @@ func (x *SweepRecord) GetCompressedBytes() uint64 {
 		return x.CompressedBytes
 	}
 	return 0
+}
+
+func (x *SweepRecord) GetRanks() map[uint64]uint32 {
+	if x != nil {
+		return x.Ranks
+	}
+	return nil
 }
 
 // SweepArea is all the regions of one name, in any process.
@@ -452,7 +461,7 @@ var File_ssi_v1_sweep_proto protoreflect.FileDescriptor
 
 const file_ssi_v1_sweep_proto_rawDesc = "" +
 	"\n" +
-	"\x12ssi/v1/sweep.proto\x12\x06ssi.v1\"\xf6\x03\n" +
+	"\x12ssi/v1/sweep.proto\x12\x06ssi.v1\"\xe6\x04\n" +
 	"\vSweepRecord\x12\x18\n" +
 	"\acommand\x18\x01 \x03(\tR\acommand\x12\x19\n" +
 	"\bclock_hz\x18\x02 \x01(\x04R\aclockHz\x12\x14\n" +
@@ -471,7 +480,12 @@ const file_ssi_v1_sweep_proto_rawDesc = "" +
 	"\n" +
 	"wall_nanos\x18\r \x01(\x03R\twallNanos\x12#\n" +
 	"\rsampled_bytes\x18\x0e \x01(\x04R\fsampledBytes\x12)\n" +
-	"\x10compressed_bytes\x18\x0f \x01(\x04R\x0fcompressedBytes\"7\n" +
+	"\x10compressed_bytes\x18\x0f \x01(\x04R\x0fcompressedBytes\x124\n" +
+	"\x05ranks\x18\x10 \x03(\v2\x1e.ssi.v1.SweepRecord.RanksEntryR\x05ranks\x1a8\n" +
+	"\n" +
+	"RanksEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"7\n" +
 	"\tSweepArea\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06mapped\x18\x02 \x01(\bR\x06mapped\"\xae\x01\n" +
@@ -506,22 +520,24 @@ func file_ssi_v1_sweep_proto_rawDescGZIP() []byte {
 	return file_ssi_v1_sweep_proto_rawDescData
 }
 
-var file_ssi_v1_sweep_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_ssi_v1_sweep_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_ssi_v1_sweep_proto_goTypes = []any{
 	(*SweepRecord)(nil), // 0: ssi.v1.SweepRecord
 	(*SweepArea)(nil),   // 1: ssi.v1.SweepArea
 	(*SweepStep)(nil),   // 2: ssi.v1.SweepStep
 	(*SweepSet)(nil),    // 3: ssi.v1.SweepSet
+	nil,                 // 4: ssi.v1.SweepRecord.RanksEntry
 }
 var file_ssi_v1_sweep_proto_depIdxs = []int32{
 	1, // 0: ssi.v1.SweepRecord.areas:type_name -> ssi.v1.SweepArea
 	2, // 1: ssi.v1.SweepRecord.steps:type_name -> ssi.v1.SweepStep
-	3, // 2: ssi.v1.SweepStep.sets:type_name -> ssi.v1.SweepSet
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 2: ssi.v1.SweepRecord.ranks:type_name -> ssi.v1.SweepRecord.RanksEntry
+	3, // 3: ssi.v1.SweepStep.sets:type_name -> ssi.v1.SweepSet
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_ssi_v1_sweep_proto_init() }
@@ -535,7 +551,7 @@ func file_ssi_v1_sweep_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ssi_v1_sweep_proto_rawDesc), len(file_ssi_v1_sweep_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -28,6 +28,7 @@ type capturer struct {
 	areas        []trace.Area
 	areaIndex    map[trace.Area]uint32
 	sawCallbacks bool
+	ranks        ranks
 
 	snapshots uint64
 	// What the next step is if nothing happens, and the counts at the end of the last.
@@ -40,6 +41,7 @@ func (c *capturer) capture() (step trace.Step, work uint64, err error) {
 	if c.snapshots > 0 && c.app.Instructions() == c.instructions && c.app.Faults().WriteFaults == c.writeFaults {
 		return c.idle, 0, nil
 	}
+	c.ranks.look(c.app)
 	faults := c.app.Faults()
 	step = trace.Step{WriteFaults: faults.WriteFaults - c.writeFaults, FullPages: c.app.Group().FullPages()}
 	state, refusal := c.app.Save()

@@ -109,6 +109,7 @@ func (r *recorder) finish(launch *ssiv1.Launch, exited bool) *trace.Record {
 		ClockHz: r.options.Profile.ClockHz, Cores: r.options.Profile.Cores, ExitCode: app.ExitCode(), Interrupted: !exited,
 		CPU: launch.GetCpuModel(), Crash: gravestCrash(app.Outcome()), SampledBytes: r.sample.bytes, CompressedBytes: r.sample.compressed,
 		HasCallbacks: r.capturer.sawCallbacks, Areas: r.capturer.areas, StepLength: r.steps.length, Steps: r.steps.list,
+		Ranks:    r.capturer.ranks.bySpace,
 		Duration: min(app.Now(), r.steps.due()-1), // a checkpoint that is due at the very end is not taken
 	}
 	for _, word := range launch.GetArgs() {

@@ -37,6 +37,12 @@ func Decode(content []byte) (*Record, error) {
 		CPU: m.CpuModel, Crash: m.Crash, WallTime: time.Duration(max(m.WallNanos, 0)),
 		SampledBytes: m.SampledBytes, CompressedBytes: min(m.CompressedBytes, m.SampledBytes),
 	}
+	if len(m.Ranks) > 0 {
+		r.Ranks = map[vmm.ID]uint32{}
+	}
+	for space, rank := range m.Ranks {
+		r.Ranks[vmm.ID(space)] = rank
+	}
 	for _, area := range m.Areas {
 		r.Areas = append(r.Areas, Area{area.Name, area.Mapped})
 	}

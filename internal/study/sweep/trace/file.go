@@ -23,6 +23,10 @@ func (r *Record) Encode() ([]byte, error) {
 		ExitCode: int32(r.ExitCode), Interrupted: r.Interrupted, HasCallbacks: r.HasCallbacks,
 		CpuModel: r.CPU, Crash: r.Crash, WallNanos: int64(r.WallTime), SampledBytes: r.SampledBytes, CompressedBytes: r.CompressedBytes,
 	}
+	m.Ranks = map[uint64]uint32{}
+	for space, rank := range r.Ranks {
+		m.Ranks[uint64(space)] = rank
+	}
 	for _, area := range r.Areas {
 		m.Areas = append(m.Areas, &ssiv1.SweepArea{Name: area.Name, Mapped: area.Mapped})
 	}
@@ -33,7 +37,7 @@ func (r *Record) Encode() ([]byte, error) {
 		}
 		m.Steps = append(m.Steps, step)
 	}
-	body, err := proto.Marshal(m)
+	body, err := proto.MarshalOptions{Deterministic: true}.Marshal(m)
 	if err != nil {
 		return nil, err
 	}

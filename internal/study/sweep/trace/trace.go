@@ -34,6 +34,8 @@ type Record struct {
 	// SampledBytes of a full image's pages take CompressedBytes with --compress.
 	SampledBytes, CompressedBytes uint64
 
+	// Ranks has the rank of each address space that belongs to one, in an MPI job.
+	Ranks map[vmm.ID]uint32
 	Areas []Area
 	Steps []Step
 }
