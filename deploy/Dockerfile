@@ -6,7 +6,8 @@ ARG GUEST_IMAGE=debian:bookworm-slim
 FROM ${GO_IMAGE} AS build
 COPY . /src
 RUN cd /src && CGO_ENABLED=0 go build -trimpath -buildvcs=false -o /out/usr/local/bin/ssi ./cmd/ssi \
- && install -D internal/study/paperapp/guest/paperapp-glibc /out/guest/usr/local/bin/paperapp
+ && install -D internal/study/paperapp/guest/paperapp-glibc /out/guest/usr/local/bin/paperapp \
+ && install -D -m 644 deploy/counter.pl /out/guest/usr/local/share/counter.pl
 
 # Guests are x86-64 on every host. Nothing runs in this stage, so it needs no emulator.
 FROM --platform=linux/amd64 ${GUEST_IMAGE} AS guest

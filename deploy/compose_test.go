@@ -37,6 +37,7 @@ func TestCompose(t *testing.T) {
 	// Each step needs the cluster as the one before left it.
 	_ = t.Run("containers are confined", c.testConfinement) &&
 		t.Run("the page needs its key", c.testPage) &&
+		t.Run("the counter answers from either node", c.testCounter) &&
 		t.Run("the experiment runs", c.testExperiment) &&
 		t.Run("a node is killed", c.testKill) &&
 		t.Run("a node is cut off", c.testPartition) &&
@@ -130,7 +131,8 @@ func (c cluster) testPaperappOnce(t *testing.T) {
 		c.await(t, 2)
 		eventually(t, func() error {
 			app, err := c.checkpointed(t, "/usr/local/bin/paperapp")
-			if running := mustRun(t, c.ssi(t, "ps", "-q")); err == nil && running != fmt.Sprint(app.GetAppId()) {
+			running := strings.Fields(mustRun(t, c.ssi(t, "ps", "-q")))
+			if err == nil && (len(running) != 2 || !slices.Contains(running, fmt.Sprint(app.GetAppId()))) { // with the counter
 				return fmt.Errorf("these applications run: %q", running)
 			}
 			return err
@@ -172,6 +174,19 @@ func (c cluster) testPage(t *testing.T) {
 	})
 }
 
+func (c cluster) testCounter(t *testing.T) {
+	url := c.url(t, "grid", "8080")
+	for i := range 4 {
+		var answer ssiv1.ListApplicationsResponse
+		c.ask(t, &answer, "ps", "counter")
+		others := slices.DeleteFunc(c.nodes(t), func(n *ssiv1.NodeInfo) bool { return n.GetName() == answer.GetApplications()[0].GetNode() })
+		mustRun(t, c.ssi(t, "migrate", "counter", others[0].GetName()))
+		if _, body := get(t, url); body != fmt.Sprintln("request", i+1) {
+			t.Errorf("after %d migrations it says %q", i+1, body)
+		}
+	}
+}
+
 func (c cluster) testExperiment(t *testing.T) {
 	mustRun(t, c.ssi(t, "testbed", "--cluster", "--program", paperapp, "--out", "paper"))
 	mustRun(t, command(t, "docker", "exec", c.grid, "grep", "-q", "incremental", "/nfs/work/paper/results.json"))
@@ -182,7 +197,7 @@ const paperapp = "/usr/local/bin/paperapp"
 // survive runs a user's program, and has fail take its node away. The program gets input until it
 // has checkpoints, and the end of it only after the failure, so that no step depends on speed.
 func (c cluster) survive(t *testing.T, fail func(container string)) {
-	guest := c.ssi(t, "run", "--checkpoint-every", "100ms", "--report", "/tmp/run.json", "--", "perl", "/programs/tally.pl")
+	guest := c.ssi(t, "run", "--checkpoint-every", "100ms", "--report", "/tmp/run.json", "--", "/bin/perl", "/programs/tally.pl")
 	var stdin, stdout, stderr bytes.Buffer
 	guest.Stdout, guest.Stderr = &stdout, &stderr
 	input, err := guest.StdinPipe()
@@ -198,7 +213,7 @@ func (c cluster) survive(t *testing.T, fail func(container string)) {
 	var container string
 	eventually(t, func() (err error) {
 		feed()
-		if app, err = c.checkpointed(t, "perl"); err == nil {
+		if app, err = c.checkpointed(t, "/bin/perl"); err == nil {
 			container, err = c.containerOf(t, app.GetNode())
 		}
 		return err

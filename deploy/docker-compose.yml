@@ -61,6 +61,14 @@ x-node: &node
     grid: {condition: service_healthy}
   stop_grace_period: 40s # a node hands its work over for up to 30 s
 
+x-submitter: &submitter
+  <<: *ssi
+  environment: *access
+  volumes:
+    - secrets:/var/lib/ssi/secrets:ro
+  depends_on:
+    master: {condition: service_healthy}
+
 services:
   grid:
     <<: *ssi
@@ -90,7 +98,7 @@ services:
 
   # The paper's application: a write every millisecond for 46 days, and a checkpoint every second.
   paperapp:
-    <<: *ssi
+    <<: *submitter
     # Its name keeps a container that starts again from starting a second copy.
     command:
       - sh
@@ -99,14 +107,23 @@ services:
         trap 'ssi kill paperapp; exit' TERM INT
         ssi run --detach --name paperapp --checkpoint-every 1s -- /usr/local/bin/paperapp 4000000000
         ssi wait paperapp & wait $$!
-    environment: *access
-    volumes:
-      - secrets:/var/lib/ssi/secrets:ro
-    depends_on:
-      master: {condition: service_healthy}
     healthcheck:
       <<: *checked
       test: [CMD-SHELL, "ssi ps paperapp | grep -q running"]
+
+  # A web server as a guest. The grid container has its port, whichever node it runs on.
+  counter:
+    <<: *submitter
+    command:
+      - sh
+      - -c
+      - |
+        trap 'ssi kill counter; exit' TERM INT
+        ssi run --detach --name counter --checkpoint-every 1s --publish 0.0.0.0:8080:80 -- perl /usr/local/share/counter.pl
+        ssi wait counter & wait $$!
+    healthcheck:
+      <<: *checked
+      test: [CMD-SHELL, "ssi ps counter | grep -q running"]
 
   prometheus:
     <<: *confined

@@ -77,7 +77,7 @@ type project struct {
 }
 
 // services are all but Grafana, which Debian has no package for.
-var services = []string{"grid", "master", "client", "paperapp", "prometheus"}
+var services = []string{"grid", "master", "client", "paperapp", "counter", "prometheus"}
 
 func newProject(t *testing.T) *project {
 	if testing.Short() || !*withDocker && os.Getenv("CI") != "true" {
@@ -91,7 +91,7 @@ func newProject(t *testing.T) *project {
 	programs, err := filepath.Abs("testdata")
 	check(t, err)
 	p := &project{name: "ssitest" + strings.ToLower(rand.Text()[:8])}
-	p.env = append(os.Environ(), "COMPOSE_HTTP_TIMEOUT=300", "PROGRAMS_DIR="+programs, "GRID_PORT=0", "PAGE_PORT=0", "PROMETHEUS_PORT=0",
+	p.env = append(os.Environ(), "COMPOSE_HTTP_TIMEOUT=300", "PROGRAMS_DIR="+programs, "GRID_PORT=0", "PAGE_PORT=0", "COUNTER_PORT=0", "PROMETHEUS_PORT=0",
 		"GO_IMAGE="+p.name+"-go", "BASE_IMAGE="+p.name+"-debian", "GUEST_IMAGE="+p.name+"-debian", "PROMETHEUS_IMAGE="+p.name+"-prometheus")
 	t.Cleanup(func() { p.remove(t) })
 

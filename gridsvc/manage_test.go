@@ -273,7 +273,9 @@ func (c *cluster) startServer(pause string) int32 {
 	compile := exec.Command("gcc", "-pthread", "-I../libkrgcb", "-o", filepath.Join(c.work, "server"), "../libkrgcb/libkrgcb.c", "-xc", "-")
 	compile.Stdin = strings.NewReader(strings.Replace(string(source), "usleep(50000)", pause, 1))
 	c.check(compile.Run())
-	app := c.submit(program(0, "/tmp/server")).GetAppId()
+	spec := program(0, "/tmp/server")
+	spec.GetStart().GetLaunch().RefuseTcp = true
+	app := c.submit(spec).GetAppId()
 	c.await(app, func(*ssiv1.ApplicationInfo) bool { return c.logs(&ssiv1.LogsRequest{Pid: app}) != "" })
 	return app
 }

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -65,9 +64,7 @@ func (w workspace) checkEverywhere(nodes int, argv ...string) {
 		w.Fatalf("moving and through a crash: %.300q, want %.300q", got, want)
 	}
 	r := w.report()
-	// A program with TCP sockets moves only if its turn happens to come while it has none open.
-	heldBack := slices.ContainsFunc(r.FailedMigrations, func(m report.FailedMigration) bool { return strings.Contains(m.Error, "TCP") })
-	if len(r.Migrations) == 0 && !heldBack || len(r.Restarts) != 1 || r.KDDM.PagesReceived == 0 {
+	if len(r.Migrations) == 0 || len(r.Restarts) != 1 || r.KDDM.PagesReceived == 0 {
 		w.Errorf("%d migrations, failed %+v, restarts %+v, %+v", len(r.Migrations), r.FailedMigrations, r.Restarts, r.KDDM)
 	}
 }

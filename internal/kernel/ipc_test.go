@@ -64,6 +64,8 @@ func listenOnHost(t *testing.T, node *guesttest.Node) {
 }
 
 func refuseTCP(t *testing.T, node *guesttest.Node) {
+	node.Launch.RefuseTcp = true
+	node.Restart()
 	for i, want := range []string{
 		`^process \d+ \(isolation\), descriptor 9 \(listening on \[::\]:\d+\): an open TCP socket cannot be saved$`,
 		`on its way through a Unix socket: an open TCP socket`,

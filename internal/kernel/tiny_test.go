@@ -118,12 +118,12 @@ func TestCrashIsReported(t *testing.T) {
 
 func TestWhatIsUnknownIsNamed(t *testing.T) {
 	const (
-		ptrace = "\xb8\x65\x00\x00\x00\x0f\x05"
+		bpf    = "\xb8\x41\x01\x00\x00\x0f\x05"
 		rseq   = "\xb8\x4e\x01\x00\x00\x0f\x05"
 		avx512 = "\x62\xf1\x7d\x48\xfe\xc0"
 	)
-	result := guesttest.Run(t, tiny(rseq+ptrace+ptrace+leave), guesttest.EverySyscall)
-	if calls := result.Outcome.GetUnknownSyscalls(); len(calls) != 1 || calls["ptrace"] != 2 || result.ExitCode != 256-int(abi.ENOSYS) {
+	result := guesttest.Run(t, tiny(rseq+bpf+bpf+leave), guesttest.EverySyscall)
+	if calls := result.Outcome.GetUnknownSyscalls(); len(calls) != 1 || calls["bpf"] != 2 || result.ExitCode != 256-int(abi.ENOSYS) {
 		t.Errorf("exit status %d, unknown calls %v", result.ExitCode, calls)
 	}
 	result = guesttest.Run(t, tiny(avx512), guesttest.Plain)

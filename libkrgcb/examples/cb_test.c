@@ -1,4 +1,4 @@
-/* A server that can be checkpointed although it listens on a TCP socket: its checkpoint callback
+/* A server that can be checkpointed even by `ssi run --refuse-tcp`: its checkpoint callback
  * closes the socket, and its continue and restart callbacks open it again. It serves ten requests
  * of its own, 50 ms apart. */
 #include <arpa/inet.h>

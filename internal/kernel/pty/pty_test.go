@@ -30,7 +30,10 @@ func must[T any](value T, err error) T {
 
 func (r *rig) newSet() *Set {
 	fs := &vfs.FS{} // gives out inode numbers
-	host := &anon.Host{FS: func() *vfs.FS { return fs }, Quota: &quota.Account{}, Queues: waitq.New[int](), Now: func() time.Duration { return 0 }}
+	host := &anon.Host{
+		FS: func() *vfs.FS { return fs }, Quota: &quota.Account{}, Queues: waitq.New[int](), Now: func() time.Duration { return 0 },
+		Signal: func(uint64, abi.PollReason) {},
+	}
 	return NewSet(host, func(_ int32, signal abi.Signal) { r.signals = append(r.signals, signal) })
 }
 

@@ -19,6 +19,7 @@ func newNetwork() *Network {
 	return NewNetwork(&anon.Host{
 		FS:    func() *vfs.FS { return fs },
 		Quota: &quota.Account{}, Queues: waitq.New[int](), Now: func() time.Duration { return 0 }, Caller: func() anon.Caller { return caller{} },
+		Date: time.Now, Signal: func(uint64, abi.PollReason) {},
 	})
 }
 
@@ -95,7 +96,7 @@ func TestQueuedDataSurvivesASave(t *testing.T) {
 	expectData(t, must(restored.Reopen(file)).(*Socket), 10, "kept")
 }
 
-func TestTCPConnectsOnLoopbackOnlyAndCannotBeSaved(t *testing.T) {
+func TestTCPStaysInsideAndIsSavedUnlessRefused(t *testing.T) {
 	n := newNetwork()
 	open := func() *Socket { return must(n.Socket(abi.AF_INET, abi.SOCK_STREAM, 0)) }
 	at := func(text string) Address { return inetAddress(abi.AF_INET, netip.MustParseAddrPort(text)) }
@@ -107,7 +108,12 @@ func TestTCPConnectsOnLoopbackOnlyAndCannotBeSaved(t *testing.T) {
 	expect(t, open().Bind(at("0.0.0.0:8000"), nil), abi.EADDRINUSE)
 	expect(t, client.Connect(at("127.0.0.1:8000"), nil, false), nil)
 	must(client.Write([]byte("hello")))
+	restored := newNetwork()
+	expect(t, restored.Load(must(n.Save())), nil)
+	listener = must(restored.Reopen(must(listener.Save()).(*ssiv1.SocketFile))).(*Socket)
 	expectData(t, must(listener.Accept()), 10, "hello")
+
+	n.RefuseTCP = true
 	_, err := n.Save()
 	expect(t, err, ErrTCP)
 }
@@ -115,3 +121,5 @@ func TestTCPConnectsOnLoopbackOnlyAndCannotBeSaved(t *testing.T) {
 type caller struct{ anon.Caller }
 
 func (caller) PID() int32 { return 10000 }
+
+func (caller) Resumed() bool { return false }

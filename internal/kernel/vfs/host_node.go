@@ -242,3 +242,9 @@ func (n *hostNode) closeHostFile() {
 	n.handle.Close()
 	n.reader, n.writer, n.handle = host.NoFile, host.NoFile, host.NoFile
 }
+
+// hasUnknownLinks reports whether a file may have names on the host that the guest has not come across.
+func (n *node) hasUnknownLinks() bool {
+	onHost := asHost(n)
+	return onHost != nil && onHost.unknownLinks
+}

@@ -123,3 +123,11 @@ func (h *hostFS) rootNode(m *mount) *hostNode {
 	}
 	return h.byHost[m.hostID]
 }
+
+// deviceOf returns the number that the guest sees for the device of a mount, if it has one.
+func (h *hostFS) deviceOf(m *mount) (uint64, bool) {
+	if n := h.rootNode(m); n != nil {
+		return n.id.Dev, true
+	}
+	return 0, false
+}

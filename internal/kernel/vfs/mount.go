@@ -111,8 +111,8 @@ func (fs *FS) MountTable() (table []MountInfo) {
 		}
 		if m.backend == filesystem(fs.memory) {
 			info.Device = memoryDevice
-		} else if n := fs.host.rootNode(m); n != nil {
-			info.Device = n.id.Dev
+		} else if device, ok := fs.host.deviceOf(m); ok {
+			info.Device = device
 		}
 		table = append(table, info)
 	}

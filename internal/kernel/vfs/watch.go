@@ -117,7 +117,7 @@ func (n *node) reportUnlink() {
 
 // reportIfGone ends the watches on a file that has neither a name nor a description.
 func (n *node) reportIfGone() {
-	if onHost := asHost(n); len(n.paths) == 0 && n.opens == 0 && (onHost == nil || !onHost.unknownLinks) {
+	if len(n.paths) == 0 && n.opens == 0 && !n.hasUnknownLinks() {
 		n.fs.tell(n.id, Event{Mask: abi.IN_DELETE_SELF})
 	}
 }

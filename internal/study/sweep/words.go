@@ -232,5 +232,5 @@ func asText(table web.Table) string {
 			numeric = append(numeric, i)
 		}
 	}
-	return table.Title + ":\n  " + strings.Join(words.Align(append([][]string{heads}, table.Rows...), numeric...), "\n  ")
+	return table.Title + ":\n    " + strings.Join(words.Align(append([][]string{heads}, table.Rows...), numeric...), "\n    ")
 }

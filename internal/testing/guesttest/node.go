@@ -173,7 +173,7 @@ type Pending struct {
 	captured *driver.Checkpoint
 }
 
-// Capture begins a checkpoint, unless the kernel refuses one, as it does with a TCP socket open.
+// Capture begins a checkpoint, unless the kernel refuses one, as it does while a file cannot be saved.
 // The program may run on before the checkpoint is committed or abandoned.
 func (n *Node) Capture() (Pending, bool) {
 	captured, err := driver.Capture(n.App, localMemory{n}, driver.Request{Full: n.last == 0, NoSync: true})

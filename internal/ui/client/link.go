@@ -55,6 +55,9 @@ func (l *link) run(ctx context.Context, responses chan<- *ssiv1.RunResponse) err
 		if err == nil || ctx.Err() != nil {
 			return nil
 		}
+		if status.Code(err) == codes.AlreadyExists { // The job is refused, as for a port that is taken.
+			return errors.New(status.Convert(err).Message())
+		}
 		if reached = reached || opened; !reached || l.onLoss == nil || status.Code(err) != codes.Unavailable || l.noteLoss() > reconnectTimeout {
 			return errors.New("lost the grid service: " + status.Convert(err).Message())
 		}

@@ -16,7 +16,7 @@ TEST(the_host_is_out_of_reach) {
 	FAILS(connect(socket(AF_INET, SOCK_STREAM, 0), (void *)&port, sizeof port), ECONNREFUSED);
 	EQUAL(bind(socket(AF_INET, SOCK_STREAM, 0), (void *)&port, sizeof port), 0);
 	EQUAL(connect(socket(AF_UNIX, SOCK_STREAM, 0), (void *)&path, sizeof path), -1);
-	FAILS(socket(AF_INET, SOCK_RAW, IPPROTO_ICMP), EPROTONOSUPPORT);
+	FAILS(socket(AF_INET, SOCK_RAW, IPPROTO_ICMP), EPERM);
 }
 
 // A TCP socket is open until 10 ms, and on its way through a Unix socket until 20 ms.
