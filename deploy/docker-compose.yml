@@ -85,6 +85,7 @@ services:
     ports:
       - 127.0.0.1:${GRID_PORT:-7070}:7070
       - 127.0.0.1:${PAGE_PORT:-7080}:7080
+      - 127.0.0.1:${COUNTER_PORT:-8080}:8080
 
   master:
     <<: *node

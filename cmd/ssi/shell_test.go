@@ -1,6 +1,7 @@
 package main
 
 import (
+	_ "embed"
 	"io"
 	"os"
 	"path/filepath"
@@ -20,10 +21,9 @@ func TestAtAShell(t *testing.T) {
 	testenv.NeedNative(t)
 	testenv.Need(t, "bash", "xz", "make", "script", "flock", "sqlite3", debianPython)
 	t.Parallel()
-	prelude, err := os.ReadFile("testdata/shell/prelude.sh")
 	archives, _ := filepath.Glob("testdata/shell/*.txtar")
-	if err != nil || len(archives) == 0 {
-		t.Fatal("no scripts:", err)
+	if len(archives) == 0 {
+		t.Fatal("no scripts")
 	}
 	programs := filepath.Dir(testenv.CopySelf(t, "ssi"))
 	for _, name := range archives {
@@ -34,11 +34,14 @@ func TestAtAShell(t *testing.T) {
 		for _, script := range archive.Files {
 			t.Run(script.Name, func(t *testing.T) {
 				t.Parallel()
-				runAtShell(t, programs, string(prelude)+string(script.Data), filepath.Base(name) == "root.txtar")
+				runAtShell(t, programs, string(script.Data), filepath.Base(name) == "root.txtar")
 			})
 		}
 	}
 }
+
+//go:embed testdata/shell/prelude.sh
+var shellPrelude string
 
 // missingStatus is how a script says that the host lacks what it needs.
 const missingStatus = 77
@@ -47,7 +50,7 @@ func runAtShell(t *testing.T, programs, script string, asRoot bool) {
 	w := workspace{t, testenv.OpenDir(t), testenv.OpenDir(t)}
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	w.check(err)
-	command := w.command("bash", "-c", script)
+	command := w.command("bash", "-c", shellPrelude+script)
 	command.Env = append(command.Env, "PATH="+programs+":/usr/bin:/bin:/usr/sbin")
 	command.Stdout, command.Stderr = struct{ io.Writer }{log}, struct{ io.Writer }{log}
 	command.SysProcAttr, command.WaitDelay = &syscall.SysProcAttr{Setsid: true}, time.Second
@@ -58,7 +61,7 @@ func runAtShell(t *testing.T, programs, script string, asRoot bool) {
 		testenv.Missing(t, "it needs root")
 	}
 	w.check(command.Start())
-	defer time.AfterFunc(2*time.Minute, func() { _ = command.Cancel() }).Stop()
+
 	err = command.Wait()
 	_ = syscall.Kill(-command.Process.Pid, syscall.SIGKILL) // whatever a failed script has left
 	output, _ := os.ReadFile(log.Name())

@@ -108,6 +108,8 @@ const (
 	F_GET_SEALS     = 1034
 	F_SET_RW_HINT   = 1036
 
+	DN_MULTISHOT = 1 << 31
+
 	F_OWNER_TID  = 0
 	F_OWNER_PID  = 1
 	F_OWNER_PGRP = 2

@@ -55,6 +55,10 @@ func sysFcntl(t *kernel.Task, a args) (uint64, error) {
 		return 0, d.AddSeals(uint32(a[2]))
 	case abi.F_GETPIPE_SZ, abi.F_SETPIPE_SZ:
 		return fcntlPipe(d, command, a[2])
+	case abi.F_NOTIFY:
+		if uint32(a[2])&^abi.DN_MULTISHOT == 0 { // This ends all notices, of which there are none.
+			return 0, nil
+		}
 	}
 	if command >= abi.F_NOTIFY && command <= abi.F_SET_RW_HINT {
 		t.System().Lacks(fmt.Sprint("fcntl ", command))

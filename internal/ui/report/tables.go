@@ -95,7 +95,7 @@ func (r *Report) facts() []fact {
 		add("Memory", words.RefusedMemory(r.RefusedBytes))
 	}
 	if len(r.UnknownSystemCalls) > 0 {
-		add("Unknown", "system calls, answered with ENOSYS: "+tally(r.UnknownSystemCalls))
+		add("Unknown", "system calls and requests, answered with an error: "+tally(r.UnknownSystemCalls))
 	}
 	if len(r.UnknownInstructions) > 0 {
 		add("Unknown", "instructions, answered with SIGILL: "+tally(r.UnknownInstructions))

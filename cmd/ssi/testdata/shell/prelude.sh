@@ -31,3 +31,6 @@ count='for i in $(seq 20); do echo $i; sleep 0.01; done'
 dying='for i in $(seq 20); do echo $i; sleep 0.01; [ $i != 13 -o -e mended ] || kill -9 $$; done'
 often='--checkpoint-every 50ms'
 crashes="$often --crash-at 30ms,90ms,95ms,170ms"
+
+# need PROGRAM... ends a script that the host lacks a program for.
+need() { for program; do type -p "$program" > /dev/null || { echo "it needs $program"; exit 77; }; done; }
