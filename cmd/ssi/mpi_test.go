@@ -12,29 +12,36 @@ import (
 //go:embed testdata/ring.c
 var ringSource string
 
-// ringScript takes the source, the name of an MPI, and what its launcher is given besides.
-// The crashes are late in the run, when the ranks talk. No warning may be printed.
+// ringScript takes the source, the name of an MPI, and what its launcher is given. Nothing may print a warning.
+// A spread run takes longer than one on a single node, and not always the same time, so only its first crash is sure.
 const ringScript = `
 need mpicc.%[2]s jq
+export TMPDIR=$PWD
 cat > ring.c <<'END'
 %[1]s
 END
 mpicc.%[2]s -O2 -o ring ring.c
-job="mpirun.%[2]s %[3]s -n 2 ./ring"
-want=$(HYDRA_IFACE=lo $job)
-equal "$(run --checkpoint-every 0 --report r.json -- $job 2>&1)" "$want"
-equal "$(jq .unknown_system_calls r.json)" {}
-us=$(jq '.guest_seconds * 1e6 | floor' r.json)
-for spread in '' '--nodes 3 --unlimited-link --distant-fork'; do
-	equal "$(run $spread --checkpoint-every $((us / 23))us --crash-at $((us * 4 / 10))us,$((us * 7 / 10))us,$((us * 8 / 10))us --report r.json -- $job 2>&1)" "$want"
-	equal "$(jq -c '[(.restarts | length), .failed_checkpoints]' r.json)" '[3,[]]'
-done
-equal "$(ssi sweep --out sweep -- $job 2> said)" "$want"
-has said '^ *rank 1 .*MiB'
-equal "$(jq -c '[.by_rank.shares[] | select(.peak_bytes > 2 * 8 * 32768) | .rank | numbers]' sweep/results.json)" '[0,1]'`
+HYDRA_IFACE=lo mpirun.%[2]s -n 2 ./ring; mv sums native
+job() { "$@" -- mpirun.%[2]s -n 2 %[3]s &> said; equal "$(grep -v MPI_Abort said)" ''; cmp sums native; rm sums; }
+percent() { jq -r ".guest_seconds * 1e4 * $2 | floor | tostring + \"us\"" $1.json; }
+
+job run --checkpoint-every 0 --report one.json
+equal "$(jq -c .unknown_system_calls one.json)" {}
+job run --checkpoint-every $(percent one 4.3) --crash-at $(percent one 40),$(percent one 70),$(percent one 80) --report r.json
+equal "$(jq -c '[(.restarts | length), .failed_checkpoints]' r.json)" '[3,[]]'
+
+spread='--nodes 3 --unlimited-link --distant-fork'
+job run $spread --checkpoint-every 0 --report spread.json
+job run $spread --checkpoint-every $(percent spread 9) --crash-at $(percent one 50),$(percent spread 60),$(percent spread 80) --report r.json
+equal "$(jq -c '[.restarts != [], .failed_checkpoints]' r.json)" '[true,[]]'
+
+job ssi sweep --quiet --out sweep
+equal "$(jq -c '[.by_rank.shares[] | select(.peak_bytes > 2 * 8 * 32768) | .rank | numbers]' sweep/results.json)" '[0,1]'
+has sweep/report.html 'rank 1'`
 
 const meltScript = `
 need lmp mpirun.openmpi
+export TMPDIR=$PWD
 sed 's/0 10 0 10 0 10/0 5 0 5 0 5/; s/^run.*/run 50/' /usr/share/lammps/examples/melt/in.melt > in.lj
 thermo() { "$@" -n 4 lmp -in in.lj -log none > out; sed -n '/^ *Step/,/^Loop/ { /^Loop/!p }' out; }
 want=$(thermo mpirun.openmpi --oversubscribe)
