@@ -17,7 +17,7 @@ var cpythonModules string
 const cpythonScript = `
 [ -e /usr/lib/python3.11/test/test_os.py ] || { echo "it needs libpython3.11-testsuite"; exit 77; }
 mkdir tmp; export TMPDIR=$PWD/tmp
-run --checkpoint-every 210ms --crash-at 220ms,430ms,650ms,1100ms,2200ms,4300ms,8500ms,17s --report $XDG_STATE_HOME/report.json \
+run --checkpoint-every 17ms --crash-at 50ms,60ms,67ms,84ms,100ms,150ms,220ms,440ms,900ms,2s,4s,8s,16s --report $XDG_STATE_HOME/report.json \
 	-- python3 -m test -W %s
 has $XDG_STATE_HOME/report.json from_version`
 
