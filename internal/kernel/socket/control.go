@@ -37,7 +37,7 @@ func (s *Socket) headerFor(to netip.Addr, controls []Control) (h header, err err
 		if c.Kind.Level() != level {
 			continue
 		}
-		switch source := netip.IPv6Unspecified(); {
+		switch {
 		case c.Kind == abi.IP_TTL:
 			err = c.setNumber(&h.hopLimit, 1)
 		case c.Kind == abi.IPV6_HOPLIMIT:
@@ -49,11 +49,9 @@ func (s *Socket) headerFor(to netip.Addr, controls []Control) (h header, err err
 		case c.Kind == abi.IPV6_TCLASS:
 			err = c.setNumber(&h.trafficClass, -1)
 		case c.Kind == abi.IP_PKTINFO && len(c.Body) == packetInfoSize:
-			source = netip.AddrFrom4([4]byte(c.Body[4:]))
-			err = h.setSource(source)
+			err = h.setSource(netip.AddrFrom4([4]byte(c.Body[4:])))
 		case c.Kind == abi.IPV6_PKTINFO && len(c.Body) >= packetInfo6Size:
-			source = netip.AddrFrom16([16]byte(c.Body))
-			err = h.setSource(source)
+			err = h.setSource(netip.AddrFrom16([16]byte(c.Body)))
 		default:
 			err = abi.EINVAL
 		}

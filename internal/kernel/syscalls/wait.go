@@ -16,9 +16,10 @@ func sysWait4(t *kernel.Task, a args) (uint64, error) {
 	if options&^(abi.WNOHANG|abi.WSTOPPED|abi.WCONTINUED|waitKinds) != 0 {
 		return 0, abi.EINVAL
 	}
-	if id == 0 {
+	switch id {
+	case 0:
 		id = -t.Process().Group()
-	} else if id == math.MinInt32 {
+	case math.MinInt32:
 		return 0, abi.ESRCH
 	}
 	child, err := t.AwaitChild(id, options|abi.WEXITED)
