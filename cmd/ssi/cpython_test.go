@@ -10,7 +10,7 @@ import (
 	"github.com/ssisim/ssisim/internal/testing/testenv"
 )
 
-//go:embed testdata/cpython.txt
+//go:embed testdata/cpython.list
 var cpythonModules string
 
 // cpythonScript takes the arguments of CPython's test runner. The first crash comes before the shortest module ends.
