@@ -59,6 +59,7 @@ func (a *App) processOf(saved *ssiv1.ProcessState) *Process {
 			ParentDeathSignal: abi.Signal(s.GetParentDeathSignal()), Subreaper: s.GetSubreaper(), Undumpable: s.GetUndumpable(),
 			NoNewPrivileges: s.GetNoNewPrivileges(), Nice: s.GetNice(), Personality: s.GetPersonality(),
 			OOMScoreAdjustment: s.GetOomScoreAdjustment(), NoHugePages: s.GetNoHugePages(), KeepCapabilities: s.GetKeepCapabilities(),
+			IOPriority: s.GetIoPriority(),
 		},
 	}
 	if saved != nil && saved.WaitStatus != nil {

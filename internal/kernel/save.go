@@ -79,6 +79,7 @@ func (p *Process) save() *ssiv1.ProcessState {
 			ParentDeathSignal: uint32(p.settings.ParentDeathSignal), Subreaper: p.settings.Subreaper, Undumpable: p.settings.Undumpable,
 			NoNewPrivileges: p.settings.NoNewPrivileges, Nice: p.settings.Nice, Personality: p.settings.Personality,
 			OomScoreAdjustment: p.settings.OOMScoreAdjustment, NoHugePages: p.settings.NoHugePages, KeepCapabilities: p.settings.KeepCapabilities,
+			IoPriority: p.settings.IOPriority,
 		},
 	}
 	if p.parent != nil {

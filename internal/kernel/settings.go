@@ -16,6 +16,7 @@ type Settings struct {
 	OOMScoreAdjustment int32
 	NoHugePages        bool
 	KeepCapabilities   bool
+	IOPriority         uint32
 }
 
 // Hints are what a thread has asked of the scheduler, which ignores them.

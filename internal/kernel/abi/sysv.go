@@ -11,6 +11,12 @@ const (
 	IPC_RMID = 0
 	IPC_SET  = 1
 	IPC_STAT = 2
+	IPC_INFO = 3
+
+	// Each is followed by the kind's _INFO and _STAT_ANY.
+	MSG_STAT = 11
+	SHM_STAT = 13
+	SEM_STAT = 18
 )
 
 // IpcPerm is struct ipc64_perm.

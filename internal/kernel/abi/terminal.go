@@ -4,24 +4,29 @@ import "time"
 
 // Requests of ioctl for terminals. TIOCOUTQ is also for sockets.
 const (
-	TCGETS      = 0x5401
-	TCSETS      = 0x5402
-	TCSETSW     = 0x5403
-	TCSETSF     = 0x5404
-	TCSBRK      = 0x5409
-	TCXONC      = 0x540a
-	TCFLSH      = 0x540b
-	TIOCSCTTY   = 0x540e
-	TIOCGPGRP   = 0x540f
-	TIOCSPGRP   = 0x5410
-	TIOCOUTQ    = 0x5411
-	TIOCGWINSZ  = 0x5413
-	TIOCSWINSZ  = 0x5414
-	TIOCNOTTY   = 0x5422
-	TIOCGSID    = 0x5429
-	TIOCGPTPEER = 0x5441
-	TIOCGPTN    = 0x80045430
-	TIOCSPTLCK  = 0x40045431
+	TCGETS         = 0x5401
+	TCSETS         = 0x5402
+	TCSETSW        = 0x5403
+	TCSETSF        = 0x5404
+	TCGETA         = 0x5405
+	TCSETA         = 0x5406
+	TCSETAW        = 0x5407
+	TCSETAF        = 0x5408
+	TCSBRK         = 0x5409
+	TCXONC         = 0x540a
+	TCFLSH         = 0x540b
+	TIOCSCTTY      = 0x540e
+	TIOCGPGRP      = 0x540f
+	TIOCSPGRP      = 0x5410
+	TIOCOUTQ       = 0x5411
+	TIOCGWINSZ     = 0x5413
+	TIOCSWINSZ     = 0x5414
+	TIOCNOTTY      = 0x5422
+	TIOCGSID       = 0x5429
+	TIOCGPTPEER    = 0x5441
+	TIOCGLCKTRMIOS = 0x5456
+	TIOCGPTN       = 0x80045430
+	TIOCSPTLCK     = 0x40045431
 )
 
 // TCOFLUSH makes TCFLSH leave the input alone.
@@ -32,6 +37,30 @@ type Termios struct {
 	InputModes, OutputModes, ControlModes, LocalModes uint32
 	Discipline                                        uint8
 	Characters                                        [19]uint8
+}
+
+// Termio is struct termio, System V's older form. It has the lower half of each of the four modes.
+type Termio struct {
+	Modes      [4]uint16
+	Discipline uint8
+	Characters [8]uint8
+	_          uint8
+}
+
+// Termio returns the part of the settings that the older form has.
+func (t Termios) Termio() Termio {
+	modes := [4]uint16{uint16(t.InputModes), uint16(t.OutputModes), uint16(t.ControlModes), uint16(t.LocalModes)}
+	return Termio{Modes: modes, Discipline: t.Discipline, Characters: [8]uint8(t.Characters[:])}
+}
+
+// With returns the settings with that part replaced.
+func (t Termios) With(part Termio) Termios {
+	for i, modes := range []*uint32{&t.InputModes, &t.OutputModes, &t.ControlModes, &t.LocalModes} {
+		*modes = *modes&^0xffff | uint32(part.Modes[i])
+	}
+	t.Discipline = part.Discipline
+	copy(t.Characters[:], part.Characters[:])
+	return t
 }
 
 // Bits of Termios.InputModes.

@@ -252,3 +252,16 @@ func (e *Epoll) Close() { e.drop(func(*ssiv1.EpollInterest) bool { return true }
 
 // Save implements [vfs.Foreign].
 func (e *Epoll) Save() (proto.Message, error) { return proto.Clone(e.state), nil }
+
+// Target returns the open file that was added under a descriptor, after skipping as many as shared that number.
+func (e *Epoll) Target(fd int32, skip uint32) (vfs.DescriptionID, error) {
+	for interest := range e.watched() {
+		if interest.Fd != fd {
+			continue
+		} else if skip == 0 {
+			return vfs.DescriptionID(interest.Description), nil
+		}
+		skip--
+	}
+	return 0, abi.ENOENT
+}

@@ -5,6 +5,8 @@ import (
 
 	"github.com/ssisim/ssisim/internal/kernel"
 	"github.com/ssisim/ssisim/internal/kernel/abi"
+	"github.com/ssisim/ssisim/internal/kernel/anon"
+	"github.com/ssisim/ssisim/vmm"
 )
 
 func sysProcessVMReadv(t *kernel.Task, a args) (uint64, error) {
@@ -49,7 +51,9 @@ func sysKcmp(t *kernel.Task, a args) (uint64, error) {
 	var ids [2]uint64
 	for i := range ids {
 		other, err := t.Inspect(a.pid(i))
-		if err == nil {
+		if err == nil && i == 1 && a.int(2) == kcmpEpollTarget {
+			ids[i], err = epollTargetID(t, other, a.addr(4))
+		} else if err == nil {
 			ids[i], err = resourceID(other, a.int(2), a.int(3+i))
 		}
 		if err != nil {
@@ -59,10 +63,33 @@ func sysKcmp(t *kernel.Task, a args) (uint64, error) {
 	return map[int]uint64{0: 0, -1: 1, 1: 2}[cmp.Compare(ids[0], ids[1])], nil
 }
 
+// kcmpEpollTarget compares a file of the first process with one that an epoll instance of the second watches.
+const kcmpEpollTarget = 7
+
+func epollTargetID(t, other *kernel.Task, addr vmm.Addr) (uint64, error) {
+	var slot struct {
+		Instance, Target int32
+		Skip             uint32
+	}
+	if err := t.Load(addr, &slot); err != nil {
+		return 0, err
+	}
+	d, err := other.Descriptors().GetAny(int(slot.Instance))
+	if err != nil {
+		return 0, err
+	}
+	instance, ok := d.File.(*anon.Epoll)
+	if !ok {
+		return 0, abi.EINVAL
+	}
+	id, err := instance.Target(slot.Target, slot.Skip)
+	return uint64(id), err
+}
+
 func resourceID(t *kernel.Task, kind, fd int32) (uint64, error) {
-	const file, memory, files, context, handlers, ioContext, undoList, epollTarget = 0, 1, 2, 3, 4, 5, 6, 7
+	const file, memory, files, context, handlers, ioContext, undoList = 0, 1, 2, 3, 4, 5, 6
 	switch kind {
-	case file:
+	case file, kcmpEpollTarget:
 		d, err := t.Descriptors().GetAny(int(fd))
 		if err != nil {
 			return 0, err
@@ -74,12 +101,16 @@ func resourceID(t *kernel.Task, kind, fd int32) (uint64, error) {
 		return uint64(t.Descriptors().ID()), nil
 	case context:
 		return uint64(t.FSContext().ID()), nil
-	case handlers, undoList:
+	case undoList:
+		if !t.System().SysV().HasUndo(int32(t.Process().PID())) {
+			return 0, nil
+		}
+		fallthrough
+	case handlers:
 		return uint64(t.Process().PID()), nil
 	case ioContext:
 		return 0, nil // as for two tasks that have none
-	case epollTarget:
-		return 0, abi.EOPNOTSUPP
+
 	}
 	return 0, abi.EINVAL
 }

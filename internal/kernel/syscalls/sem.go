@@ -50,7 +50,7 @@ func sysSemctl(t *kernel.Task, a args) (uint64, error) {
 	case abi.SETALL:
 		return 0, setAllSemaphores(t, id, a.addr(3))
 	default:
-		return 0, sysvControl[abi.SemidDS]{n.StatSet, n.SetSet, n.RemoveSet}.run(t, id, command, a.addr(3))
+		return setListing(t).run(t, id, command, a.addr(3), sysvControl[abi.SemidDS]{n.StatSet, n.SetSet, n.RemoveSet}.run)
 	}
 }
 

@@ -161,3 +161,37 @@ func priorityTargets(t *kernel.Task, a args) (targets []*kernel.Process, err err
 	}
 	return targets, nil
 }
+
+// An I/O priority is a class above a level. The classes are none, real-time, best-effort and idle.
+const ioClassShift, ioRealTime, ioIdle, ioLevels = 13, 1, 3, 8
+
+// sysIoprioGet returns the best of the priorities, which is the lowest number.
+func sysIoprioGet(t *kernel.Task, a args) (uint64, error) {
+	targets, err := priorityTargets(t, args{a[0] - 1, a[1]})
+	if err != nil {
+		return 0, err
+	}
+	best := targets[0].Settings().IOPriority
+	for _, p := range targets {
+		best = min(best, p.Settings().IOPriority)
+	}
+	return uint64(best), nil
+}
+
+func sysIoprioSet(t *kernel.Task, a args) (uint64, error) {
+	priority := uint32(uint16(a[2]))
+	switch class := priority >> ioClassShift; {
+	case class == ioRealTime:
+		return 0, abi.EPERM
+	case class > ioIdle, class == 0 && priority%ioLevels != 0:
+		return 0, abi.EINVAL
+	}
+	targets, err := priorityTargets(t, args{a[0] - 1, a[1]})
+	if err != nil {
+		return 0, err
+	}
+	for _, p := range targets {
+		p.Settings().IOPriority = priority
+	}
+	return 0, nil
+}

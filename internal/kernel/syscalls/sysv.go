@@ -93,7 +93,7 @@ func sysShmctl(t *kernel.Task, a args) (uint64, error) {
 		_, err := stat(a.int(0)) // Nothing is ever swapped out.
 		return 0, err
 	}
-	return 0, sysvControl[abi.ShmidDS]{stat, n.SetSegment, n.RemoveSegment}.run(t, a.int(0), a.int(1), a.addr(2))
+	return segmentListing(t).run(t, a.int(0), a.int(1), a.addr(2), sysvControl[abi.ShmidDS]{stat, n.SetSegment, n.RemoveSegment}.run)
 }
 
 func sysMsgget(t *kernel.Task, a args) (uint64, error) {
@@ -130,5 +130,5 @@ func sysMsgrcv(t *kernel.Task, a args) (uint64, error) {
 
 func sysMsgctl(t *kernel.Task, a args) (uint64, error) {
 	n := t.System().SysV()
-	return 0, sysvControl[abi.MsqidDS]{n.StatQueue, n.SetQueue, n.RemoveQueue}.run(t, a.int(0), a.int(1), a.addr(2))
+	return queueListing(t).run(t, a.int(0), a.int(1), a.addr(2), sysvControl[abi.MsqidDS]{n.StatQueue, n.SetQueue, n.RemoveQueue}.run)
 }

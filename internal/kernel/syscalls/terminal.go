@@ -41,6 +41,15 @@ func ioctlTerminal(t *kernel.Task, tty terminal, request uint32, arg vmm.Addr) e
 	case abi.TCSETSF:
 		tty.DiscardInput()
 		return apply(t, arg, tty.SetTermios)
+	case abi.TCGETA:
+		return t.Store(arg, tty.Termios().Termio())
+	case abi.TCSETAF:
+		tty.DiscardInput()
+		fallthrough
+	case abi.TCSETA, abi.TCSETAW:
+		return apply(t, arg, func(part abi.Termio) { tty.SetTermios(tty.Termios().With(part)) })
+	case abi.TIOCGLCKTRMIOS:
+		return t.Store(arg, abi.Termios{}) // Locking a setting needs a privilege.
 	case abi.TCFLSH:
 		if arg != abi.TCOFLUSH {
 			tty.DiscardInput()

@@ -196,3 +196,10 @@ func (n *Namespace) RemoveSet(id int32) error {
 	}
 	return err
 }
+
+// HasUndo reports whether [Namespace.Undo] would find anything of a process.
+func (n *Namespace) HasUndo(pid int32) bool {
+	return slices.ContainsFunc(n.sets.all(), func(s *ssiv1.SysvSemaphoreSet) bool {
+		return slices.ContainsFunc(s.Undos, func(u *ssiv1.SysvUndo) bool { return u.Pid == pid })
+	})
+}

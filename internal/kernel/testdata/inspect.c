@@ -59,6 +59,14 @@ TEST(kcmp_tells_shared_from_equal) {
 		EQUAL(syscall(SYS_kcmp, self, child, KCMP_FILE, first, second) + syscall(SYS_kcmp, child, self, KCMP_FILE, second, first), 3);
 		CHECK(syscall(SYS_kcmp, self, child, KCMP_VM, 0, 0) > 0 && syscall(SYS_kcmp, self, self, KCMP_FILES, 0, 0) == 0);
 		FAILS(syscall(SYS_kcmp, self, child, KCMP_FILE, first, 99), EBADF);
+		EQUAL(syscall(SYS_kcmp, self, child, KCMP_SYSVSEM, 0, 0), 0);
+		int p[2];
+		pipe(p);
+		struct kcmp_epoll_slot slot = {epoll_create1(0), p[0], 0};
+		epoll_ctl(slot.efd, EPOLL_CTL_ADD, p[0], &(struct epoll_event){EPOLLIN});
+		CHECK(syscall(SYS_kcmp, self, self, KCMP_EPOLL_TFD, p[0], &slot) == 0 && syscall(SYS_kcmp, self, self, KCMP_EPOLL_TFD, p[1], &slot) > 0);
+		slot.toff = 1;
+		FAILS(syscall(SYS_kcmp, self, self, KCMP_EPOLL_TFD, p[0], &slot), ENOENT);
 	}
 	kill(child, SIGKILL), DIES(child, SIGKILL);
 }
@@ -101,4 +109,13 @@ TEST(an_exclusive_epoll_wakes_one) {
 	SAY(shared[1], "x");
 	for (int i = 0; i < 2; i++) pthread_join(threads[i], &woken[i]);
 	EQUAL((long)woken[0] + (long)woken[1], 1);
+}
+
+TEST(an_io_priority_is_kept_and_inherited) {
+	enum { process = 1, real_time = 1 << 13, best_effort = 2 << 13, idle = 3 << 13 };
+	EQUAL(syscall(SYS_ioprio_set, process, 0, best_effort | 6), 0);
+	EXITS(CHILD(EQUAL(syscall(SYS_ioprio_get, process, 0), best_effort | 6); EQUAL(syscall(SYS_ioprio_set, process, 0, idle), 0)), 0);
+	EQUAL(syscall(SYS_ioprio_get, process, getpid()), best_effort | 6);
+	FAILS(syscall(SYS_ioprio_set, process, 0, idle + real_time), EINVAL);
+	FAILS(syscall(SYS_ioprio_get, 0, 0), EINVAL);
 }

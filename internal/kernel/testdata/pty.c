@@ -96,3 +96,14 @@ TEST(signals_reach_the_session) {
 	close(master);
 	DIES(child, SIGHUP);
 }
+
+TEST(the_older_form_of_the_settings_is_a_part_of_them) {
+	int master = posix_openpt(O_RDWR | O_NOCTTY);
+	struct termios before, after;
+	struct termio old;
+	EQUAL(tcgetattr(master, &before) | ioctl(master, TCGETA, &old), 0);
+	CHECK(old.c_lflag == (before.c_lflag & 0xffff) && old.c_cc[VINTR] == before.c_cc[VINTR]);
+	old.c_lflag &= ~ECHO, old.c_cc[VINTR] = 'x';
+	EQUAL(ioctl(master, TCSETAF, &old) | tcgetattr(master, &after), 0);
+	CHECK(after.c_lflag == (before.c_lflag & ~ECHO) && after.c_cc[VINTR] == 'x' && after.c_cc[VSUSP] == before.c_cc[VSUSP]);
+}

@@ -142,3 +142,28 @@ TEST(waits_for_a_queue) {
 		FAILS(fetch(id, 0, 0), EINTR);
 	});
 }
+
+// The host may have other objects, so the sums are only known to include these.
+TEST(objects_can_be_listed) {
+	int segment = shmget(IPC_PRIVATE, 5000, 0600), set = semget(IPC_PRIVATE, 3, 0600), queue = msgget(IPC_PRIVATE, 0600), found = 0;
+	struct shm_info pages;
+	struct shminfo segment_limits;
+	struct seminfo sets;
+	struct msginfo queues;
+	struct shmid_ds of_segment;
+	struct semid_ds of_set;
+	struct msqid_ds of_queue;
+	msgsnd(queue, &(struct { long type; char text[7]; }){1}, 7, 0);
+	for (int i = shmctl(0, SHM_INFO, (void *)&pages); i >= 0; i--)
+		found += shmctl(i, SHM_STAT, &of_segment) == segment && of_segment.shm_segsz == 5000;
+	for (int i = semctl(0, 0, SEM_INFO, &sets); i >= 0; i--)
+		found += semctl(i, 0, SEM_STAT, &of_set) == set && of_set.sem_nsems == 3;
+	for (int i = msgctl(0, MSG_INFO, (void *)&queues); i >= 0; i--)
+		found += msgctl(i, MSG_STAT, &of_queue) == queue && of_queue.msg_qnum == 1;
+	EQUAL(shmctl(segment, IPC_RMID, NULL) | semctl(set, 0, IPC_RMID) | msgctl(queue, IPC_RMID, NULL), 0);
+	EQUAL(found, 3);
+	CHECK(pages.used_ids >= 1 && pages.shm_tot >= 2 && sets.semusz >= 1 && sets.semaem >= 3 && queues.msgmap >= 1 && queues.msgtql >= 7);
+	CHECK(shmctl(0, IPC_INFO, (void *)&segment_limits) >= 0 && segment_limits.shmmin == 1);
+	CHECK(semctl(0, 0, IPC_INFO, &sets) >= 0 && sets.semusz == 20 && sets.semvmx == 32767);
+	CHECK(msgctl(0, IPC_INFO, (void *)&queues) >= 0 && queues.msgssz == 16 && queues.msgseg == 0xffff && queues.msgpool == 512000);
+}

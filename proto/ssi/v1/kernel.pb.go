@@ -1251,8 +1251,10 @@ type ProcessSettings struct {
 	OomScoreAdjustment int32                  `protobuf:"varint,7,opt,name=oom_score_adjustment,json=oomScoreAdjustment,proto3" json:"oom_score_adjustment,omitempty"`
 	NoHugePages        bool                   `protobuf:"varint,8,opt,name=no_huge_pages,json=noHugePages,proto3" json:"no_huge_pages,omitempty"`
 	KeepCapabilities   bool                   `protobuf:"varint,9,opt,name=keep_capabilities,json=keepCapabilities,proto3" json:"keep_capabilities,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// What ioprio_set set.
+	IoPriority    uint32 `protobuf:"varint,10,opt,name=io_priority,json=ioPriority,proto3" json:"io_priority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -1346,6 +1348,13 @@ func (x *ProcessSettings) GetKeepCapabilities() bool {
 		return x.KeepCapabilities
 	}
 	return false
+}
+
+func (x *ProcessSettings) GetIoPriority() uint32 {
+	if x != nil {
+		return x.IoPriority
+	}
+	return 0
 }
 
 // ResourceLimit is one of setrlimit's limits.
@@ -2629,7 +2638,7 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\ftraced_exits\x18\x16 \x03(\v2\x12.ssi.v1.TracedExitR\vtracedExits\x12#\n" +
 	"\rleader_tracer\x18\x17 \x01(\x05R\fleaderTracer\x12\x12\n" +
 	"\x04held\x18\x1e \x01(\bR\x04heldB\x0e\n" +
-	"\f_wait_status\"\xe4\x02\n" +
+	"\f_wait_status\"\x85\x03\n" +
 	"\x0fProcessSettings\x12.\n" +
 	"\x13parent_death_signal\x18\x01 \x01(\rR\x11parentDeathSignal\x12\x1c\n" +
 	"\tsubreaper\x18\x02 \x01(\bR\tsubreaper\x12\x1e\n" +
@@ -2641,7 +2650,10 @@ const file_ssi_v1_kernel_proto_rawDesc = "" +
 	"\vpersonality\x18\x06 \x01(\rR\vpersonality\x120\n" +
 	"\x14oom_score_adjustment\x18\a \x01(\x05R\x12oomScoreAdjustment\x12\"\n" +
 	"\rno_huge_pages\x18\b \x01(\bR\vnoHugePages\x12+\n" +
-	"\x11keep_capabilities\x18\t \x01(\bR\x10keepCapabilities\"S\n" +
+	"\x11keep_capabilities\x18\t \x01(\bR\x10keepCapabilities\x12\x1f\n" +
+	"\vio_priority\x18\n" +
+	" \x01(\rR\n" +
+	"ioPriority\"S\n" +
 	"\rResourceLimit\x12\x12\n" +
 	"\x04soft\x18\x01 \x01(\x04R\x04soft\x12\x12\n" +
 	"\x04hard\x18\x02 \x01(\x04R\x04hard\x12\x1a\n" +
