@@ -69,7 +69,7 @@ func (a owner) Pause(wait time.Duration) {
 	}
 }
 
-// reached returns the guest time that the wall clock stands for now, or 0 before the first wait.
+// reached returns the guest time that matches the wall clock, or 0 before the first wait.
 func (p *pace) reached() time.Duration {
 	if p.origin.IsZero() {
 		return 0

@@ -29,8 +29,8 @@ func (r *report) writeHTML(w io.Writer) error {
 	if r.Advice.Interval != 0 {
 		p.Add(web.Text(r.composition()), r.storageTable())
 	}
-	if ranks := r.byRank(); ranks != nil {
-		p.Add(ranks.table())
+	if r.byRank != nil {
+		p.Add(r.byRank.table())
 	}
 	p.Add(r.facts())
 	if best := r.Advice.Row; best != nil {

@@ -15,8 +15,8 @@ type byRank struct {
 	Shares          []predict.Share `json:"shares"`
 }
 
-// byRank is nil for any other job. The record's clock need not be the profile's.
-func (r *report) byRank() *byRank {
+// splitByRank returns nil for any other job. The record's clock need not be the profile's.
+func (r *report) splitByRank() *byRank {
 	toRecord := float64(r.record.StepLength) / float64(max(r.StepLength, 1))
 	shares, used := predict.Shares(r.record, time.Duration(math.Round(min(float64(r.Advice.Interval)*toRecord, float64(r.record.Duration)))))
 	if shares == nil {

@@ -96,7 +96,7 @@ func (r *report) writeJSON(w io.Writer) error {
 		Problem: r.problem(), CPU: r.cpu(), WallSeconds: r.record.WallTime.Seconds(), ByStorage: r.byStorage, FullImage: r.Image,
 		GuestSeconds: r.Duration.Seconds(), StepSeconds: r.StepLength.Seconds(), MTBFSeconds: r.MTBF.Seconds(),
 		Keep: r.Keep, Profile: r.Profile, Recommendation: r.recommendation(),
-		Rows: append([]predict.Row{}, r.Rows...), Regions: r.causes(), WorkingSet: r.workingSet(), ByRank: r.byRank(),
+		Rows: append([]predict.Row{}, r.Rows...), Regions: r.causes(), WorkingSet: r.workingSet(), ByRank: r.byRank,
 	})
 }
 

@@ -140,6 +140,7 @@ type report struct {
 	*predict.Prediction
 	record    *trace.Record
 	byStorage []storageAdvice
+	byRank    *byRank // nil unless it is an MPI job
 }
 
 // reportOn withholds the advice from a run that has a [report.problem].
@@ -148,7 +149,7 @@ func (o Options) reportOn(record *trace.Record) *report {
 	if r.problem() != "" {
 		r.Advice = predict.Advice{}
 	}
-	r.byStorage = r.adviseByStorage()
+	r.byStorage, r.byRank = r.adviseByStorage(), r.splitByRank()
 	return r
 }
 

@@ -214,8 +214,8 @@ func (r *report) summary() string {
 	if table := r.storageTable(); len(table.Rows) > 0 {
 		paragraphs = append(paragraphs, asText(table))
 	}
-	if ranks := r.byRank(); ranks != nil {
-		paragraphs = append(paragraphs, asText(ranks.table()))
+	if r.byRank != nil {
+		paragraphs = append(paragraphs, asText(r.byRank.table()))
 	}
 	return strings.Join(append(paragraphs, "Report: "+filepath.Join(r.Dir, reportName)+"\n"), "\n\n")
 }
